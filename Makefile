@@ -1,0 +1,31 @@
+# Run `make run` or `make test`. Each installs what it needs on Debian or Ubuntu.
+VENV := .venv
+BIN := $(VENV)/bin
+PLAN ?=
+
+.PHONY: run test lint install install-test pin
+
+run: install
+	$(BIN)/chanbank serve $(PLAN)
+
+test: lint
+	$(BIN)/pytest -q
+
+lint: install-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install:
+	@deploy/install.sh run
+
+install-test:
+	@deploy/install.sh test
+
+# Needs uv. Run it after changing the dependencies in pyproject.toml.
+pin:
+	uv pip compile pyproject.toml --universal --python-version 3.11 --generate-hashes --no-header -q \
+		-o deploy/requirements.txt
+	uv pip compile pyproject.toml --universal --python-version 3.11 --generate-hashes --no-header -q --extra test \
+		-c deploy/requirements.txt -o deploy/requirements-test.txt

@@ -1,0 +1,1 @@
+"""Private: plan models, units and loading."""

@@ -1,0 +1,94 @@
+"""What every table of a plan has in common: its field types, and its errors."""
+
+import difflib
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
+
+from chanbank.config.errors import PlanError
+from chanbank.config.units import Written, as_written, hertz
+
+NAME_PATTERN = r"[A-Za-z0-9_-]{1,64}"
+
+
+def _positive(value: Written) -> Written:
+    if hertz(value) <= 0:
+        raise ValueError("must be above 0")
+    return value
+
+
+def check_name(name: str) -> str:
+    if not re.fullmatch(NAME_PATTERN, name):
+        raise ValueError(f"{name[:80]!r} is not a name: use 1 to 64 letters, digits, - and _")
+    return name
+
+
+Frequency = Annotated[Written, PlainValidator(as_written, json_schema_input_type=Written)]
+Width = Annotated[Frequency, AfterValidator(_positive)]
+Name = Annotated[str, AfterValidator(check_name)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Whole = Annotated[int, Field(strict=True)]
+Switch = Annotated[bool, Field(strict=True)]
+
+
+class Table(BaseModel):
+    """A frozen table that remembers which keys were written, and refuses unknown ones."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        known = list(cls.model_fields)
+        for key in data:
+            if key not in known:
+                nearest = difflib.get_close_matches(str(key).lower()[:80], known, n=1, cutoff=0)[0]
+                raise PlanError(f"unknown key; the nearest known key is {nearest!r}", _printable(key))
+        return {key: value for key, value in data.items() if value is not None}
+
+    @classmethod
+    def parse(cls, data: object, place: str = "") -> Self:
+        """Validate `data`, found at the dotted path `place`, or raise a PlanError for its first fault."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise first_fault(error.errors()[0], place) from None
+
+    def written(self) -> dict[str, Any]:
+        """The table as the user wrote it, with defaults left out."""
+        return self.model_dump(exclude_unset=True)
+
+
+def first_fault(detail: Mapping[str, Any], place: str = "") -> PlanError:
+    """Turn one of pydantic's error details into one line."""
+    path = [place, *(_printable(part) for part in detail["loc"] if part != "[key]")]
+    cause = detail.get("ctx", {}).get("error")
+    if isinstance(cause, PlanError):
+        path.append(cause.field)
+        reason = cause.reason
+    elif isinstance(cause, Exception):
+        reason = str(cause)
+    elif detail["type"] == "missing":
+        reason = "is required"
+    elif detail["type"] in ("model_type", "dict_type", "model_attributes_type"):
+        reason = "must be a table of keys and values"
+    else:
+        reason = f"{detail['msg'].replace('Input should', 'must')}, not {_printable(repr(detail['input']))}"
+    return PlanError(reason, ".".join(part for part in path if part))
+
+
+def _printable(value: object) -> str:
+    text = str(value)[:80]
+    return text if text.isprintable() else ascii(text)

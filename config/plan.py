@@ -1,0 +1,70 @@
+"""The plan: one model for the TOML file, REST bodies and the library."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from chanbank.config.errors import PlanError
+from chanbank.config.model import Frequency, Name, Number, Table, Whole, Width
+from chanbank.config.server import ServerSettings
+from chanbank.config.source import Decibels, SourceSettings
+
+MOST_BANK_CHANNELS = 65_536
+
+
+class ChannelSettings(Table):
+    """The fields that banks and tuners share."""
+
+    bandwidth: Width | None = None
+    """The two-sided width of the passband."""
+    stop_bandwidth: Width | None = None
+    """The two-sided width outside which `attenuation_db` holds."""
+    rate: Width | None = None
+    """Output samples per second, exactly."""
+    ripple_db: Annotated[Number, Field(ge=0.001, le=6)] = 0.1
+    """Passband ripple, peak to peak."""
+    attenuation_db: Annotated[Number, Field(ge=10, le=120)] = 80
+    gain_db: Decibels = 0
+
+
+class Bank(ChannelSettings):
+    """Evenly spaced channels, lowest frequency first."""
+
+    count: Annotated[Whole, Field(ge=1, le=MOST_BANK_CHANNELS)] | None = None
+    spacing: Width | None = None
+    first: Frequency | None = None
+    """The centre of the first channel."""
+    first_id: Annotated[Whole, Field(ge=0, le=10**9)] = 0
+
+    @model_validator(mode="after")
+    def _sized(self) -> Self:
+        if self.count is None and self.spacing is None:
+            raise PlanError("give `count`, `spacing` or both")
+        return self
+
+
+class Tuner(ChannelSettings):
+    """One channel at any centre."""
+
+    center: Frequency
+
+    @model_validator(mode="after")
+    def _sized(self) -> Self:
+        if self.bandwidth is None and self.rate is None:
+            raise PlanError("give `bandwidth`, `rate` or both")
+        return self
+
+
+class Plan(Table):
+    """A source, and the banks and tuners cut from it."""
+
+    source: SourceSettings = Field(default_factory=SourceSettings)
+    banks: dict[Name, Bank] = Field(default_factory=dict)
+    tuners: dict[Name, Tuner] = Field(default_factory=dict)
+    server: ServerSettings = Field(default_factory=ServerSettings)
+
+    @model_validator(mode="after")
+    def _distinct_names(self) -> Self:
+        for name in sorted(self.banks.keys() & self.tuners.keys()):
+            raise PlanError("a bank has this name already; banks and tuners share one set of names", f"tuners.{name}")
+        return self

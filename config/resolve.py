@@ -1,0 +1,179 @@
+"""Work out a plan's defaults against a source, and check the result."""
+
+import functools
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from chanbank.config.errors import PlanError
+from chanbank.config.plan import MOST_BANK_CHANNELS, Bank, Plan, Tuner
+from chanbank.config.source import SourceSettings
+from chanbank.config.units import Written, hertz, show
+
+MOST_CHANNELS = 262_144
+_PASSBAND_SHARE = Fraction(4, 5)
+
+
+@dataclass(frozen=True)
+class Span:
+    """The band that a source delivers."""
+
+    rate: Fraction
+    center: Fraction
+    real: bool = False
+    zones: tuple[int, ...] = (1,)
+
+    @functools.cached_property
+    def bands(self) -> list[tuple[Fraction, Fraction]]:
+        """The lowest and highest radio frequency of the span, or of each of its zones."""
+        half = self.rate / 2
+        if not self.real:
+            return [(self.center - half, self.center + half)]
+        return [(self.center + (zone - 1) * half, self.center + zone * half) for zone in self.zones]
+
+    def holds(self, frequency: Fraction) -> bool:
+        return any(low <= frequency <= high for low, high in self.bands)
+
+    def __str__(self) -> str:
+        return " or ".join(f"{show(low)} to {show(high)}" for low, high in self.bands)
+
+
+@dataclass(frozen=True)
+class Group:
+    """A bank or a tuner with every value settled: `count` channels at `first` + k * `spacing`."""
+
+    name: str
+    is_bank: bool
+    first: Fraction
+    spacing: Fraction
+    count: int
+    first_id: int
+    bandwidth: Fraction
+    stop_bandwidth: Fraction
+    rate: Fraction
+    ripple_db: float
+    attenuation_db: float
+    gain_db: float
+
+    @property
+    def place(self) -> str:
+        return f"{'banks' if self.is_bank else 'tuners'}.{self.name}"
+
+    def channel_id(self, member: int) -> str:
+        return f"{self.name}/{self.first_id + member}" if self.is_bank else self.name
+
+    def center(self, member: int) -> Fraction:
+        return self.first + member * self.spacing if member else self.first
+
+    def members_within(self, low: Fraction, high: Fraction) -> range:
+        """The channels whose centres lie from `low` to `high`, ends included."""
+        if self.count == 1:
+            return range(low <= self.first <= high)
+        start = max(0, math.ceil((low - self.first) / self.spacing))
+        return range(start, min(self.count, math.floor((high - self.first) / self.spacing) + 1))
+
+    def inner_members(self, span: Span) -> set[int]:
+        """The channels whose stop width crosses no edge of the span or of a zone."""
+        half = self.stop_bandwidth / 2
+        return {member for low, high in span.bands for member in self.members_within(low + half, high - half)}
+
+
+def span_of(settings: SourceSettings, rate: Fraction, center: Fraction, real: bool) -> Span:
+    """The span of a source that runs at these values, which may differ from those in `settings`."""
+    if not real and settings.zones != (1,):
+        raise PlanError("applies only to a real source (real = true)", "source.nyquist_zone")
+    if real and settings.iq_correction:
+        raise PlanError("applies only to a complex source", "source.iq_correction")
+    return Span(rate, center, real, settings.zones)
+
+
+def resolve(plan: Plan, span: Span) -> dict[str, Group]:
+    """Every bank and tuner of the plan, by name."""
+    groups = {name: resolve_bank(name, bank, span) for name, bank in plan.banks.items()}
+    groups |= {name: resolve_tuner(name, tuner, span) for name, tuner in plan.tuners.items()}
+    total = sum(group.count for group in groups.values())
+    if total > MOST_CHANNELS:
+        raise PlanError(f"the plan has {total:,} channels, and the limit is {MOST_CHANNELS:,}", "banks")
+    return groups
+
+
+def resolve_bank(name: str, bank: Bank, span: Span) -> Group:
+    first, spacing, count = _raster(bank, span, f"banks.{name}")
+    rate = _optional(bank.rate)
+    bandwidth = _optional(bank.bandwidth) or _PASSBAND_SHARE * min(spacing, rate or spacing)
+    rate = rate or spacing * math.ceil(bandwidth / _PASSBAND_SHARE / spacing)
+    group = _group(name, bank, first, spacing, count, bandwidth, rate)
+    inside = 0
+    for low, high in span.bands:
+        members = group.members_within(low, high)
+        if members and members.start <= inside:
+            inside = members.stop
+    if inside < count:
+        outside = f"channel {group.channel_id(inside)} at {show(group.center(inside))} is outside the span, {span}"
+        if bank.first is not None and not inside:
+            raise PlanError(outside, f"{group.place}.first")
+        most = inside if bank.first is not None else 2 * math.floor(_width(span) / 2 / spacing) + 1
+        raise PlanError(f"{outside}; a count of 1 to {most} fits", f"{group.place}.count")
+    return group
+
+
+@functools.lru_cache(maxsize=8192)
+def resolve_tuner(name: str, tuner: Tuner, span: Span) -> Group:
+    center = hertz(tuner.center)
+    if not span.holds(center):
+        raise PlanError(f"{show(center)} is outside the span, {span}", f"tuners.{name}.center")
+    rate = _optional(tuner.rate) or hertz(tuner.bandwidth) / _PASSBAND_SHARE
+    bandwidth = _optional(tuner.bandwidth) or _PASSBAND_SHARE * rate
+    return _group(name, tuner, center, Fraction(0), 1, bandwidth, rate)
+
+
+def _optional(value: Written | None) -> Fraction | None:
+    return None if value is None else hertz(value)
+
+
+def _width(span: Span) -> Fraction:
+    return sum((high - low for low, high in span.bands), Fraction(0))
+
+
+def _raster(bank: Bank, span: Span, place: str) -> tuple[Fraction, Fraction, int]:
+    """A bank's first centre, spacing and count."""
+    first, width, top = _optional(bank.first), _width(span), span.bands[-1][1]
+    if first is None and len(span.bands) > 1:
+        raise PlanError("is required when the source has a list of zones", f"{place}.first")
+    spacing = _optional(bank.spacing) or width / (bank.count or 1)
+    if bank.count:
+        count = bank.count
+    elif first is None:
+        count = math.floor(width / spacing)
+    else:
+        count = max(1, math.ceil((top - first) / spacing)) if span.holds(first) else 1
+    if not 1 <= count <= MOST_BANK_CHANNELS:
+        raise PlanError(
+            f"gives {count:,} channels; use {show(width / MOST_BANK_CHANNELS)} to {show(width)}, or give `count`",
+            f"{place}.spacing",
+        )
+    return (top - width / 2 - count // 2 * spacing if first is None else first), spacing, count
+
+
+def _group(
+    name: str, table: Bank | Tuner, first: Fraction, spacing: Fraction, count: int, bandwidth: Fraction, rate: Fraction
+) -> Group:
+    widest = 2 * rate - bandwidth
+    limits = [bandwidth * 3 / 2, widest]
+    if 2 * spacing - bandwidth >= bandwidth * 11 / 10:
+        limits.append(2 * spacing - bandwidth)
+    stop = _optional(table.stop_bandwidth) or min(limits)
+    first_id = table.first_id if isinstance(table, Bank) else 0
+    levels = table.ripple_db, table.attenuation_db, table.gain_db
+    group = Group(name, isinstance(table, Bank), first, spacing, count, first_id, bandwidth, stop, rate, *levels)
+    if bandwidth >= rate:
+        raise PlanError(
+            f"must be below the rate, {show(rate, 'S/s')}, not {show(bandwidth)}; or raise `rate` above it",
+            f"{group.place}.bandwidth",
+        )
+    if not bandwidth < stop <= widest:
+        raise PlanError(
+            f"must be above {show(bandwidth)} and at most {show(widest)} (2 x rate - bandwidth), not {show(stop)}",
+            f"{group.place}.stop_bandwidth",
+        )
+    return group

@@ -1,0 +1,122 @@
+"""The [source] table of a plan."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from chanbank.config.errors import PlanError
+from chanbank.config.model import Frequency, Number, Switch, Table, Width
+
+HIGHEST_ZONE = 1000
+
+
+def _zones(value: Any) -> int | list[int]:
+    zones = value if isinstance(value, list | tuple) else [value]
+    if not zones or any(type(zone) is not int or not 1 <= zone <= HIGHEST_ZONE for zone in zones):
+        raise ValueError(f"must be a whole number from 1 to {HIGHEST_ZONE}, or a list of them")
+    return list(value) if isinstance(value, list | tuple) else zones[0]
+
+
+def _as_text(value: Any) -> Any:
+    """Drivers take every setting as text, but people write `true` and `8` bare."""
+    return str(value).lower() if isinstance(value, bool | int | float) else value
+
+
+Text = Annotated[str, Field(max_length=4096, pattern=r"^[^\x00]*$")]
+Keywords = dict[Text, Annotated[Text, BeforeValidator(_as_text)]]
+Decibels = Annotated[Number, Field(ge=-200, le=200)]
+
+
+class Signal(Table):
+    """One transmitter of the simulator."""
+
+    kind: Literal["tone", "am", "fm"] = "tone"
+    frequency: Frequency
+    """The carrier's radio frequency."""
+    level_db: Decibels = -20
+    """The carrier's amplitude in dB of full scale."""
+    audio: Width = 1000
+    """The modulating tone, for `am` and `fm`."""
+    deviation: Width = 2500
+    """The peak deviation, for `fm`."""
+    depth: Annotated[Number, Field(ge=0, le=1)] = 0.8
+    """The modulation depth, for `am`."""
+    period_seconds: Annotated[Number, Field(ge=0.001, le=1e6)] | None = None
+    """Send in bursts, one at the start of each period."""
+    duty: Annotated[Number, Field(gt=0, le=1)] = 0.25
+    """The share of each period that a burst lasts."""
+
+
+class SourceSettings(Table):
+    """Where samples come from, and how that source is tuned."""
+
+    kind: Literal["sim", "soapy", "file"] = "sim"
+    rate: Width | None = None
+    center: Frequency | None = None
+    """The radio frequency that lands on 0 Hz."""
+    real: Switch = False
+    nyquist_zone: Annotated[int | list[int], PlainValidator(_zones, json_schema_input_type=int | list[int])] = 1
+    dc_removal: Switch = False
+    iq_correction: Switch = False
+
+    args: Text = ""
+    """SoapySDR device arguments, such as `driver=rtlsdr,serial=42`."""
+    channel: Annotated[int, Field(strict=True, ge=0, le=255)] = 0
+    gain: Decibels | None = None
+    """Overall gain in dB. Giving any gain turns AGC off."""
+    gains: dict[Text, Decibels] = Field(default_factory=dict)
+    """Gain in dB of named elements, set after `gain`."""
+    agc: Switch | None = None
+    antenna: Text | None = None
+    bandwidth: Width | None = None
+    """The width of the analogue filter."""
+    ppm: Annotated[Number, Field(ge=-1000, le=1000)] | None = None
+    """How fast the radio's oscillator runs, in parts per million."""
+    clock_source: Text | None = None
+    time_source: Text | None = None
+    settings: Keywords = Field(default_factory=dict)
+    """Driver settings, such as `biastee`."""
+    stream_args: Keywords = Field(default_factory=dict)
+    tune_args: Keywords = Field(default_factory=dict)
+
+    path: Text | None = None
+    format: Text | None = None
+    """The encoding of the file's samples."""
+    loop: Switch = False
+    pace: Switch = True
+    """Play in real time. Otherwise, as fast as the slowest subscriber reads."""
+
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
+    noise_db: Decibels = -60
+    """The simulator's total noise power in dB of full scale."""
+    signals: Annotated[list[Signal], Field(max_length=256)] | None = None
+    """The simulator's transmitters. By default, a mixed band."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in sorted(self.model_fields_set - COMMON_KEYS - KIND_KEYS[self.kind]):
+            kinds = " or ".join(f'"{kind}"' for kind, keys in KIND_KEYS.items() if key in keys)
+            raise PlanError(f'needs kind = {kinds}, but this source is "{self.kind}"', key)
+        if self.kind == "file" and not self.path:
+            raise PlanError('is required when kind = "file"', "path")
+        if self.agc and (self.gain is not None or self.gains):
+            raise PlanError("cannot be on together with `gain` or `gains`; remove one", "agc")
+        return self
+
+    @property
+    def zones(self) -> tuple[int, ...]:
+        zone = self.nyquist_zone
+        return tuple(sorted(set(zone))) if isinstance(zone, list) else (zone,)
+
+
+COMMON_KEYS = {"kind", "rate", "center", "real", "nyquist_zone", "dc_removal", "iq_correction"}
+KIND_KEYS = {
+    "sim": {"seed", "noise_db", "signals", "pace"},
+    "file": {"path", "format", "loop", "pace"},
+    "soapy": {
+        *("args", "channel", "gain", "gains", "agc", "antenna", "bandwidth", "ppm"),
+        *("clock_source", "time_source", "settings", "stream_args", "tune_args"),
+    },
+}
+FIXED_KEYS = ("kind", "args", "channel", "stream_args", "real", "path", "format", "loop", "pace")
+"""What only a restart can change."""

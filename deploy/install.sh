@@ -1,0 +1,50 @@
+#!/usr/bin/env bash
+# Install what `make run`, `make test` or `make bench` needs: system packages, then pinned Python packages in .venv.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+purpose=$1
+packages=(ca-certificates python3 python3-venv libsoapysdr0.8)
+requirements=deploy/requirements.txt
+if [ "$purpose" != run ]; then
+    packages+=(dbus-daemon g++ git iproute2 libsoapysdr-dev rtl-433 soapyremote-server soapysdr0.8-module-remote)
+    requirements=deploy/requirements-test.txt
+fi
+if [ "$purpose" = bench ]; then
+    packages+=(gnuradio libliquid-dev)
+fi
+
+if command -v apt-get >/dev/null; then
+    missing=()
+    for package in "${packages[@]}"; do
+        dpkg-query -W -f '${Status}\n' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
+    done
+    if [ ${#missing[@]} -gt 0 ]; then
+        echo "Installing ${missing[*]}"
+        as_root=(env DEBIAN_FRONTEND=noninteractive)
+        [ "$(id -u)" = 0 ] || as_root=(sudo "${as_root[@]}")
+        "${as_root[@]}" apt-get update -qq
+        "${as_root[@]}" apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null
+    fi
+else
+    echo "No apt-get here. Install your system's equivalents of: ${packages[*]}" >&2
+fi
+
+if [ ! -x .venv/bin/pip ]; then
+    for python in ${PYTHON:-python3 python3.13 python3.12 python3.11} ""; do
+        "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
+    done
+    if [ -z "$python" ]; then
+        echo "chanbank needs Python 3.11 or later (Debian 12, Ubuntu 24.04). Name one: make run PYTHON=python3.11" >&2
+        exit 1
+    fi
+    "$python" -m venv .venv
+fi
+
+stamp=.venv/installed-$(basename "$requirements")
+if [ ! "$stamp" -nt "$requirements" ] || [ ! "$stamp" -nt pyproject.toml ]; then
+    echo "Installing Python packages into .venv"
+    .venv/bin/pip install -q --require-hashes -r "$requirements"
+    .venv/bin/pip install -q --no-deps -e .
+    touch "$stamp"
+fi

@@ -1,0 +1,1 @@
+"""One radio in, any number of baseband channels out."""

@@ -1,0 +1,1 @@
+"""Private: samples to and from the outside."""

@@ -1,0 +1,55 @@
+"""What every source of samples offers to the ingest thread."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from chanbank.config.resolve import Span
+from chanbank.config.source import SourceSettings
+
+READ_TIMEOUT = 0.1
+"""Seconds. A read returns within about this long, so that controls and shutdown get their turn."""
+
+
+@dataclass(frozen=True)
+class Read:
+    """The result of one read. A loss lies just before the samples."""
+
+    count: int = 0
+    lost: int = 0
+    estimated: bool = False
+    """The size of the loss is a guess. It is at least 1."""
+    ended: bool = False
+    """Nothing follows these samples."""
+
+
+class Source(ABC):
+    """An open source. Its constructor applies the settings, and one thread at a time makes every call."""
+
+    span: Span
+    """The tuning in force, as read back."""
+    live: bool = True
+    """Samples come at their own pace and are lost if not taken."""
+    start_time_ns: int | None = None
+    """UTC of the first sample, where the source knows it."""
+
+    @abstractmethod
+    def preview(self, settings: SourceSettings) -> Span:
+        """The span that `configure` is expected to give. Changes nothing; raises PlanError if it would refuse."""
+
+    @abstractmethod
+    def configure(self, settings: SourceSettings) -> None:
+        """Apply changed settings. If that changes `span`, no sample taken under the old one is read afterwards."""
+
+    @abstractmethod
+    def read(self, out: NDArray[Any]) -> Read:
+        """Fill the start of `out` (complex64, or float32 when real; contiguous) with samples of full scale 1."""
+
+    def readings(self) -> dict[str, Any]:
+        """Other values in force, such as gain, under the names that the plan gives them."""
+        return {}
+
+    @abstractmethod
+    def close(self) -> None: ...

@@ -1,0 +1,1 @@
+"""Private: rings, threads, REST and the command line."""
