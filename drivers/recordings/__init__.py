@@ -1,0 +1,1 @@
+"""Recordings: reading the files that SDR programs write, and writing SigMF."""

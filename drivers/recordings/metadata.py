@@ -1,0 +1,57 @@
+"""The SigMF metadata that chanbank writes."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from chanbank.config.units import exact_text, from_double
+from chanbank.drivers.recordings import times
+
+META_SUFFIX = ".sigmf-meta"
+DATA_SUFFIX = ".sigmf-data"
+EXACT_KEYS = {"core:sample_rate": "chanbank:sample_rate", "core:frequency": "chanbank:frequency"}
+"""Where a fraction goes, as "p/q", when it cannot be recovered from its double."""
+
+
+@dataclass(frozen=True)
+class Capture:
+    """A stretch of a data file with no gap and one centre."""
+
+    sample_start: int
+    center: Fraction
+    time_ns: int | None = None
+    """UTC of its first sample."""
+    index: int | None = None
+    """The stream's index of its first sample."""
+
+
+def metadata_text(rate: Fraction, captures: Sequence[Capture], description: str, datatype: str = "cf32_le") -> str:
+    """The contents of a .sigmf-meta file. It states no length or hash, so it stays true while the data grows."""
+    overall = {
+        "core:datatype": datatype,
+        **_frequency("core:sample_rate", rate),
+        "core:version": "1.2.0",
+        "core:recorder": "chanbank",
+        "core:description": description,
+    }
+    entries = [_capture(capture) for capture in captures]
+    if any(key in table for table in (overall, *entries) for key in EXACT_KEYS.values()):
+        overall["core:extensions"] = [{"name": "chanbank", "version": "1.0.0", "optional": True}]
+    return json.dumps({"global": overall, "captures": entries, "annotations": []}, indent=2) + "\n"
+
+
+def _capture(capture: Capture) -> dict[str, Any]:
+    entry = {"core:sample_start": capture.sample_start, **_frequency("core:frequency", capture.center)}
+    if capture.time_ns is not None:
+        entry["core:datetime"] = times.to_iso(capture.time_ns)
+    if capture.index is not None:
+        entry["core:global_index"] = capture.index
+    return entry
+
+
+def _frequency(key: str, value: Fraction) -> dict[str, Any]:
+    if value.denominator == 1 or from_double(float(value)) == value:
+        return {key: float(value)}
+    return {key: float(value), EXACT_KEYS[key]: exact_text(value)}
