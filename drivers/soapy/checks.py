@@ -1,0 +1,79 @@
+"""Check settings against what a radio advertises. Nothing here calls the device."""
+
+from collections.abc import Collection, Sequence
+from fractions import Fraction
+
+from chanbank.config.errors import PlanError
+from chanbank.config.source import SourceSettings
+from chanbank.config.units import from_double, hertz, show
+from chanbank.drivers.soapy.capabilities import Capabilities, show_ranges
+from chanbank.drivers.soapy.device import Range
+
+RATE_TOLERANCE = 0.1
+"""A rate within this share of one that the radio offers is moved there."""
+
+
+def check_names(settings: SourceSettings, radio: Capabilities) -> None:
+    """Refuse an antenna, a gain element or the like that the radio does not have."""
+    _check_name(settings.clock_source, radio.clock_sources, "clock_source", "clock source")
+    _check_name(settings.time_source, radio.time_sources, "time_source", "time source")
+    _check_name(settings.antenna, radio.antennas, "antenna", "antenna")
+    for name in settings.gains:
+        _check_name(name, radio.gains, "gains", "gain element")
+    if settings.agc and not radio.has_agc:
+        raise PlanError("this radio has no AGC; give `gain` instead", "source.agc")
+    for key, value in settings.settings.items():
+        option = radio.settings.get(key)
+        if option and option.choices and value not in option.choices:
+            raise PlanError(f"must be one of {', '.join(option.choices)}, not {value!r}", f"source.settings.{key}")
+
+
+def check_ranges(settings: SourceSettings, previous: SourceSettings, radio: Capabilities) -> None:
+    """Refuse a changed number that the radio cannot reach. Drivers would often clip it and say nothing."""
+    if settings.rate is not None and settings.rate != previous.rate:
+        offered_rate(hertz(settings.rate), radio)
+    if settings.center is not None and settings.center != previous.center and not _bypasses_tuner(settings):
+        _check_within(float(hertz(settings.center)), radio.frequencies, "center", "Hz")
+    if settings.bandwidth is not None and settings.bandwidth != previous.bandwidth and radio.bandwidths:
+        # Between the ends, drivers pick the nearest filter.
+        _check_within(float(hertz(settings.bandwidth)), [extent(radio.bandwidths)], "bandwidth", "Hz")
+    if settings.gain is not None and settings.gain != previous.gain and any(radio.gain):
+        _check_within(settings.gain, [radio.gain], "gain", "dB")
+    for name, gain in settings.gains.items():
+        if gain != previous.gains.get(name) and any(radio.gains.get(name, ())):
+            _check_within(gain, [radio.gains[name]], f"gains.{name}", "dB")
+
+
+def offered_rate(rate: Fraction, radio: Capabilities) -> Fraction:
+    """The rate to ask the driver for. Some drivers echo any request, so it must be one that they advertise."""
+    wanted = float(rate)
+    options = (min(max(wanted, low), high) for low, high in radio.rates)
+    nearest = min(options, key=lambda option: abs(option - wanted), default=wanted)
+    if abs(nearest - wanted) > RATE_TOLERANCE * wanted:
+        offers = show_ranges(radio.rates, "S/s")
+        reason = f"this radio cannot run at {show(rate, 'S/s')}; the nearest is {show(nearest, 'S/s')}, of {offers}"
+        raise PlanError(reason, "source.rate")
+    return rate if nearest == wanted else from_double(nearest)
+
+
+def extent(ranges: Sequence[Range]) -> Range:
+    return Range(min(low for low, _ in ranges), max(high for _, high in ranges))
+
+
+def _bypasses_tuner(settings: SourceSettings) -> bool:
+    """An RTL-SDR's advertised range is its tuner's, which direct sampling does not use."""
+    in_args = any(f"direct_samp={branch}" in settings.args for branch in "12")
+    return in_args or settings.settings.get("direct_samp", "0") != "0"
+
+
+def _check_name(name: str | None, known: Collection[str], field: str, noun: str) -> None:
+    if name is not None and name not in known:
+        cure = f"use one of {', '.join(known)}" if known else "it lists none, so leave this out"
+        raise PlanError(f"this radio has no {noun} {name[:80]!r}; {cure}", f"source.{field}")
+
+
+def _check_within(value: float, ranges: Sequence[Range], field: str, unit: str) -> None:
+    # The margin covers limits that a driver holds as float32, such as 49.6.
+    if ranges and not any(low - 1e-4 <= value <= high + 1e-4 for low, high in ranges):
+        reason = f"{show(value, unit)} is outside this radio's range, {show_ranges(ranges, unit)}"
+        raise PlanError(reason, f"source.{field}")
