@@ -85,12 +85,15 @@ def _members(path: Path) -> dict[str, _Member]:
 
 
 def _zip_members(path: Path) -> dict[str, _Member]:
-    with zipfile.ZipFile(path) as archive:
-        return {
-            entry.filename: _Member(functools.partial(_open_zipped, path, entry.filename), 0, entry.file_size)
-            for entry in archive.infolist()
-            if not entry.is_dir()
-        }
+    try:
+        with zipfile.ZipFile(path) as archive:
+            entries = [entry for entry in archive.infolist() if not entry.filename.endswith("/")]
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        raise SourceError(f"{printable(path)} is a zip archive whose index is damaged or cut off") from None
+    return {
+        entry.filename: _Member(functools.partial(_open_zipped, path, entry.filename), 0, entry.file_size)
+        for entry in entries
+    }
 
 
 @contextlib.contextmanager
@@ -98,9 +101,9 @@ def _open_zipped(path: Path, name: str) -> Iterator[Any]:
     with zipfile.ZipFile(path) as archive:
         try:
             stream = archive.open(name)
-        except RuntimeError:
+        except (RuntimeError, ValueError):
             raise SourceError(
-                f"{printable(path)} is encrypted, or compressed in an unknown way; unpack it first"
+                f"{printable(path)} is encrypted, damaged or of an unknown kind; unpack it first"
             ) from None
         with stream:
             yield stream

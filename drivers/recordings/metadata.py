@@ -1,18 +1,19 @@
 """The SigMF metadata that chanbank writes."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from chanbank.config.units import exact_text, from_double
+from chanbank.config.units import exact_text
 from chanbank.drivers.recordings import times
 
 META_SUFFIX = ".sigmf-meta"
 DATA_SUFFIX = ".sigmf-data"
 EXACT_KEYS = {"core:sample_rate": "chanbank:sample_rate", "core:frequency": "chanbank:frequency"}
-"""Where a fraction goes, as "p/q", when it cannot be recovered from its double."""
+"""Where a fraction goes, as "p/q", when its double might not give it back."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ def _capture(capture: Capture) -> dict[str, Any]:
 
 
 def _frequency(key: str, value: Fraction) -> dict[str, Any]:
-    if value.denominator == 1 or from_double(float(value)) == value:
-        return {key: float(value)}
-    return {key: float(value), EXACT_KEYS[key]: exact_text(value)}
+    number = float(value)
+    # Fractions with denominators q and under 10q lie over 1/(10q^2) apart, so only one of them rounds to `number`.
+    if value.denominator < 10**6 and 10 * value.denominator**2 * math.ulp(number) < 1:
+        return {key: number}
+    return {key: number, EXACT_KEYS[key]: exact_text(value)}

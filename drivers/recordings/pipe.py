@@ -1,5 +1,7 @@
 """Standard input and named pipes."""
 
+import contextlib
+import fcntl
 import os
 import select
 
@@ -50,6 +52,9 @@ class Pipe:
             # Without O_NONBLOCK, opening a named pipe waits for its writer.
             standard = self._path == STANDARD_INPUT
             self._descriptor = os.dup(0) if standard else os.open(self._path, os.O_RDONLY | os.O_NONBLOCK)
+            # The default 64 KiB is 14 ms of an RTL-SDR, whose writer drops samples when it has to wait.
+            with contextlib.suppress(OSError, AttributeError):
+                fcntl.fcntl(self._descriptor, fcntl.F_SETPIPE_SZ, 2**20)
         return self._descriptor
 
     def _ready(self, timeout: float | None) -> bool:

@@ -113,8 +113,9 @@ class Metadata:
             if header.center is None:
                 header.center = center
             elif center is not None and center != header.center and table is not self._global:
+                start = self._whole(table, "core:sample_start")
                 header.warnings.append(
-                    f"the recording is retuned to {show(center)} at sample {self._whole(table, 'core:sample_start'):,}, "
+                    f"the recording is retuned to {show(center)} at sample {start:,}, "
                     "but all of it is read as if at its first centre"
                 )
                 return
@@ -205,6 +206,18 @@ def _parse(text: str, name: str) -> Any:
     try:
         return json.loads(text, strict=False)
     except json.JSONDecodeError as error:
-        raise SourceError(f"{name} is not valid JSON: {error.msg}, line {error.lineno}, column {error.colno}") from None
+        place = f"line {error.lineno}, column {error.colno}"
+        raise SourceError(f"{name} is not valid JSON at {place}: {_json_fault(text, error)}") from None
     except (ValueError, RecursionError):
         raise SourceError(f"{name} is not SigMF metadata: its numbers or its nesting are out of range") from None
+
+
+def _json_fault(text: str, error: json.JSONDecodeError) -> str:
+    before, after = text[: error.pos].rstrip(), text[error.pos :].lstrip()
+    if not after:
+        return "the text is cut off"
+    if after.startswith(("//", "/*", "#")):
+        return "JSON has no comments"
+    if after.startswith(",") or (before.endswith(",") and after.startswith(("}", "]"))):
+        return "there is a comma too many"
+    return f"{error.msg.removesuffix(' at')}, at {after[:20]!r}"

@@ -46,6 +46,8 @@ def read_wav(file: BinaryIO, size: int, name: str) -> Header:
             if kind.strip(b"\0") and not kind.startswith((b"ID3", b"TAG")):
                 header.warnings.append(f"{size - position:,} bytes follow the length in the header, and are not read")
             break
+        if not kind.strip(b"\0"):
+            break
         if kind == b"data":
             length = _data_length(file, chunks, start, length, size)
             header.add_stretch(start, length)

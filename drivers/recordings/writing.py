@@ -95,7 +95,7 @@ class ChannelFiles:
         for sample, index in ({0: 0} | dict(channel.resumptions)).items():
             time_ns = self._start_time_ns
             if time_ns is not None and index:
-                time_ns += round(index * times.SECOND / info.rate)
+                time_ns = times.plausible(time_ns + round(index * times.SECOND / info.rate))
             captures.append(Capture(sample, info.center, time_ns, index if channel.resumptions else None))
         return metadata_text(info.rate, captures, f"Channel {info.id}").encode()
 
