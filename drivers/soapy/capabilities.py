@@ -29,6 +29,7 @@ class Capabilities:
     rates: tuple[Range, ...]
     frequencies: tuple[Range, ...]
     bandwidths: tuple[Range, ...]
+    tuning_stages: tuple[str, ...]
     has_tuner: bool
     has_agc: bool
     has_correction: bool
@@ -43,12 +44,14 @@ class Capabilities:
     @classmethod
     def of(cls, device: Calls, channel: Calls) -> Self:
         frequencies = ask((), channel.ranges, "getFrequencyRange")
-        tuner = frequencies or ask((), channel.names, "listFrequencies") or ask(0.0, channel.number, "getFrequency")
+        stages = ask((), channel.names, "listFrequencies")
+        center = ask(0.0, channel.number, "getFrequency")
         return cls(
             rates=ask((), channel.ranges, "getSampleRateRange"),
             frequencies=frequencies,
             bandwidths=ask((), channel.ranges, "getBandwidthRange"),
-            has_tuner=bool(tuner),
+            tuning_stages=stages,
+            has_tuner=bool(frequencies or stages or center),
             has_agc=ask(False, channel.call, "hasGainMode"),
             has_correction=ask(False, channel.call, "hasFrequencyCorrection"),
             gain=ask(Range(0, 0), channel.range, "getGainRange"),

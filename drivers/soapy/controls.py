@@ -15,6 +15,10 @@ from chanbank.drivers.soapy.checks import check_names, check_ranges, extent, off
 from chanbank.drivers.soapy.device import Calls, Device, DriverError
 from chanbank.drivers.soapy.log import logger
 
+_CORRECTION_STAGE = "CORR"
+"""Drivers such as RTL-SDR's list their ppm among the tuning stages. SoapySDR 0.8 then treats it as hertz:
+tuning sets it to zero, and the frequency read back includes it."""
+
 UNSET = SourceSettings(kind="soapy")
 """The settings of a radio that has just been opened."""
 
@@ -59,6 +63,10 @@ class Change:
 def _value(settings: SourceSettings, field: str) -> Any:
     value = getattr(settings, field)
     return hertz(value) if value is not None and field in ("rate", "center", "bandwidth") else value
+
+
+def _sets_gain(settings: SourceSettings) -> bool:
+    return settings.gain is not None or bool(settings.gains)
 
 
 class Controls:
@@ -193,7 +201,8 @@ class Controls:
             return
         center = Fraction(change.target("center"))
         if center or change.new.center is not None:
-            self._channel.call("setFrequency", float(center / self._scale), change.new.tune_args)
+            spared = {_CORRECTION_STAGE: "IGNORE"} if _CORRECTION_STAGE in self.capabilities.tuning_stages else {}
+            self._channel.call("setFrequency", float(center / self._scale), spared | change.new.tune_args)
 
     def _write_bandwidth(self, change: Change) -> None:
         if change.new.bandwidth is not None:
@@ -209,10 +218,12 @@ class Controls:
 
     def _write_agc(self, change: Change) -> None:
         if self.capabilities.has_agc and change.touches("agc", "gain", "gains"):
-            manual = change.new.gain is not None or change.new.gains
-            automatic = not manual and bool(change.target("agc"))
-            if change.opening or automatic != ask(None, self._channel.call, "getGainMode"):
-                self._channel.call("setGainMode", automatic)
+            # The mode read back is no guide: some drivers report "manual" until it is first written.
+            if _sets_gain(change.new):
+                if not _sets_gain(change.old):
+                    self._channel.call("setGainMode", False)
+            else:
+                self._channel.call("setGainMode", bool(change.target("agc")))
 
     def _write_gain(self, change: Change) -> None:
         dropped = change.old.gains.keys() - change.new.gains.keys()
@@ -241,12 +252,19 @@ class Controls:
             return ask("", self._channel.text, "readChannelSetting", key)
         return ask("", self._device.text, "readSetting", key)
 
+    def _read_center(self) -> float:
+        center, stages = ask(0.0, self._channel.number, "getFrequency"), self.capabilities.tuning_stages
+        if _CORRECTION_STAGE not in stages:
+            return center
+        parts = {name: ask(0.0, self._channel.number, "getFrequencyComponent", name) for name in stages}
+        return center - parts[_CORRECTION_STAGE] if abs(center - sum(parts.values())) < 1e-3 else center
+
     def _read_state(self, setting_keys: Iterable[str]) -> State:
         device, channel, radio = self._device, self._channel, self.capabilities
         ppm = ask(0.0, channel.number, "getFrequencyCorrection") if radio.has_correction else 0.0
         return State(
             rate=ask(0.0, channel.number, "getSampleRate"),
-            center=float(Fraction(ask(0.0, channel.number, "getFrequency")) * self._scale),
+            center=float(Fraction(self._read_center()) * self._scale),
             ppm=float((10**6 + Fraction(ppm)) * self._scale - 10**6),
             gain=ask(None, channel.number, "getGain"),
             gains={name: ask(0.0, channel.number, "getGainElement", name) for name in radio.gains},

@@ -107,6 +107,7 @@ _PROTOTYPES: dict[str, tuple[Any, ...]] = {
     "Device_getFrequencyArgsInfo": (_INFOS, *_CHANNEL, _LENGTH),
     "Device_setFrequency": (c_int, *_CHANNEL, c_double, _KEYWORDS),
     "Device_getFrequency": (c_double, *_CHANNEL),
+    "Device_getFrequencyComponent": (c_double, *_CHANNEL, c_char_p),
     "Device_getSampleRateRange": (_RANGES, *_CHANNEL, _LENGTH),
     "Device_setSampleRate": (c_int, *_CHANNEL, c_double),
     "Device_getSampleRate": (c_double, *_CHANNEL),

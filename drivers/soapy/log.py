@@ -54,7 +54,9 @@ def sequence_gaps() -> set[bool]:
 def forward() -> None:
     """Log what has been queued."""
     for level, text in _take():
-        logger.log(_LEVELS.get(level, logging.DEBUG), "driver: %s", text)
+        # SoapyRemote's search calls a host without Avahi an error.
+        routine = text.startswith("avahi_")
+        logger.log(logging.DEBUG if routine else _LEVELS.get(level, logging.DEBUG), "driver: %s", text)
 
 
 def take_complaints() -> list[str]:

@@ -12,8 +12,9 @@
 //   rates=HZ;...       advertise only these, but echo any request. Otherwise 100e3 to 64e6.
 //   center_step=HZ     the tuner rounds to a multiple of this. It covers 1e6 to 6e9.
 //   tuner=0            there is no tuner
-//   correction=1|whole the driver corrects ppm; "whole" drops the fraction
+//   correction=1|stage the driver corrects ppm. "stage" does it as RTL-SDR's does: in whole ppm, as a tuning stage.
 //   agc=on|off|none    at the start (off). Gain is ignored while AGC is on. LNA is 0 to 30 dB, VGA 0 to 20.
+//   agc=hidden         on at the start, but reported as off
 //   channels=N         receive channels, which share their controls (1)
 // Format
 //   native=NAME        CF32 (the default), CS16, CS8, CU8, F32, S16, ...
@@ -134,8 +135,8 @@ public:
     void setTimeSource(const string &name) override { note("time", name), timeSource = name; }
 
     bool hasGainMode(int, size_t) const override { return text(args, "agc") != "none"; }
-    bool getGainMode(int, size_t) const override { return agc; }
-    void setGainMode(int, size_t, bool on) override { note("agc", whole(on)), agc = on; }
+    bool getGainMode(int, size_t) const override { return reportedAgc; }
+    void setGainMode(int, size_t, bool on) override { note("agc", whole(on)), reportedAgc = agc = on; }
     Names listGains(int, size_t) const override { return {"LNA", "VGA"}; }
     Range getGainRange(int, size_t, const string &name) const override { return {0, name == "LNA" ? 30. : 20.}; }
     double getGain(int, size_t, const string &name) const override { return gains.at(name); }
@@ -149,12 +150,16 @@ public:
     void setFrequencyCorrection(int, size_t, double ppm) override {
         note("ppm", whole(ppm));
         Lock lock(mutex);
-        correction = text(args, "correction") == "whole" ? std::trunc(ppm) : ppm;
+        correction = correctionStage ? std::trunc(ppm) : ppm;
     }
 
     RangeList getFrequencyRange(int, size_t) const override { return tuner ? RangeList{{1e6, 6e9}} : RangeList{}; }
-    double getFrequency(int, size_t) const override { return center; }
-    void setFrequency(int, size_t, double value, const Kwargs &extra) override {
+    Names listFrequencies(int, size_t) const override {
+        return correctionStage ? Names{"RF", "CORR"} : tuner ? Names{"RF"} : Names{};
+    }
+    double getFrequency(int, size_t, const string &stage) const override { return stage == "RF" ? center : correction; }
+    void setFrequency(int, size_t, const string &stage, double value, const Kwargs &extra) override {
+        if (stage == "CORR") return setFrequencyCorrection(0, 0, value);
         note("center", whole(value));
         for (const auto &pair : extra) note("tune_arg", pair.first + "=" + pair.second);
         Lock lock(mutex);
@@ -363,11 +368,12 @@ private:
     const size_t mtu = number(args, "mtu", 4096);
     const bool counter = number(args, "counter", 0), timestamps = number(args, "timestamps", 0);
     const bool paced = number(args, "pace", 1), tuner = number(args, "tuner", 1);
+    const bool correctionStage = text(args, "correction") == "stage";
     std::vector<double> tones;
 
     double rate = number(args, "rate", 2e6), center = tuner ? number(args, "center", 100e6) : 0;
     double bandwidth = rate, correction = 0;
-    bool agc = text(args, "agc") == "on";
+    bool reportedAgc = text(args, "agc") == "on", agc = reportedAgc || text(args, "agc") == "hidden";
     std::map<string, double> gains{{"LNA", 0}, {"VGA", 0}};
     string antenna = "RX", clockSource = "internal", timeSource = "none", boost = "false";
     Kwargs settings{{"biastee", "false"}, {"mode", "a"}};
