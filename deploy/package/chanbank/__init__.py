@@ -1,1 +1,33 @@
-"""One radio in, any number of baseband channels out."""
+"""A real-time SDR channelizer.
+
+The names here and in `chanbank.stages` are the public library. Every other module is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from chanbank.config.errors import ChanbankError, PlanError
+    from chanbank.drivers.subscriber import Block, subscribe
+    from chanbank.service.channelizer import Channelizer
+
+__all__ = ["Block", "ChanbankError", "Channelizer", "PlanError", "subscribe"]
+
+# Imported on first use, so that a subscriber does not load numba.
+_HOMES = {
+    "Block": "drivers.subscriber",
+    "ChanbankError": "config.errors",
+    "Channelizer": "service.channelizer",
+    "PlanError": "config.errors",
+    "subscribe": "drivers.subscriber",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'chanbank' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"chanbank.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from chanbank.service.cli import main
+
+main()

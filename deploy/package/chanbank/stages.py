@@ -1,0 +1,8 @@
+"""The stages that chanbank's routes are made of, for building a receiver by hand."""
+
+from chanbank.dsp.stages.analysis import AnalysisBank
+from chanbank.dsp.stages.mixer import Mixer
+from chanbank.dsp.stages.real import BandSelector, HilbertDemodulator
+from chanbank.dsp.stages.resampler import Resampler
+
+__all__ = ["AnalysisBank", "BandSelector", "HilbertDemodulator", "Mixer", "Resampler"]

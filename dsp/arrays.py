@@ -1,0 +1,43 @@
+"""Arrays laid out as the kernels like them."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Samples = NDArray[Any]
+"""complex64, or float32 for a real signal. Full scale is 1."""
+
+_LINE = 64
+
+
+def address(array: NDArray[Any]) -> int:
+    return int(array.ctypes.data)
+
+
+def sample_type(real: bool) -> np.dtype[Any]:
+    return np.dtype(np.float32 if real else np.complex64)
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """An empty array that starts on a cache line."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + _LINE, np.uint8)
+    return np.ndarray(shape, dtype, memory, -address(memory) % _LINE)
+
+
+def aligned_copy(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+    copy = aligned(values.shape, dtype)
+    copy[...] = values
+    return copy
+
+
+def row_pitch(size: int) -> int:
+    """Bytes from one row to the next: an odd number of cache lines, so that rows do not evict each other."""
+    return (-(-size // _LINE) | 1) * _LINE
+
+
+def empty_rows(rows: int, count: int) -> Samples:
+    """complex64[rows, count], with each row contiguous."""
+    return aligned((rows, row_pitch(8 * count) // 8), np.complex64)[:, :count]

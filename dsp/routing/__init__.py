@@ -1,0 +1,1 @@
+"""Choosing the stages that compute a channel, and running them."""

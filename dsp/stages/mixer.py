@@ -1,0 +1,49 @@
+"""The mixer."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from chanbank.dsp.arrays import Samples, address, aligned
+from chanbank.dsp.kernels.mixing import TABLE_PITCH, fill_tables, mix
+from chanbank.dsp.stages.geometry import Geometry
+from chanbank.dsp.stages.stage import Run, Stage
+
+
+def frequency_word(top: int, bottom: int) -> int:
+    """top / bottom cycles per sample, as a 128-bit fraction. At index 2^63 its phase is within 2^-65 of a turn."""
+    return (top % bottom << 128) // bottom
+
+
+def word_of(frequency: Fraction | float) -> int:
+    return frequency_word(*Fraction(frequency).as_integer_ratio())
+
+
+class Mixer(Stage):
+    """y[n] = gain x[n] exp(-2 pi j frequency n), with frequency in cycles per sample.
+
+    With `real`, input is float32 and the result is doubled, so that a cosine keeps its amplitude.
+    """
+
+    def __init__(self, *, real: bool = False) -> None:
+        self._real, self._geometry = real, Geometry(Fraction(1), 0, 1)
+
+    def __call__(
+        self, samples: ArrayLike, frequency: Fraction | float, gain: complex = 1, *, start: int = 0
+    ) -> Samples:
+        """complex64[..., sample], for input that begins at index `start`."""
+        return self._apply(samples, start, [(word_of(frequency), gain)])[..., 0, :]
+
+    def _bind(self, sources: NDArray[np.int64], settings: Sequence[tuple[int, complex]]) -> Run:
+        words = np.array([divmod(word, 2**64) for word, _ in settings], np.uint64)
+        gains = np.array([gain for _, gain in settings], np.complex128) * (2 if self._real else 1)
+        tables = aligned((len(words), TABLE_PITCH), np.complex64)
+        fill_tables(words, tables)
+
+        def run(window: Samples, out: Samples, start: int) -> None:
+            rows, target = (address(window), window.strides[0], sources), (address(out), out.strides[0], out.shape[1])
+            mix(*rows, self._real, words, gains, address(tables), start, *target)
+
+        return run

@@ -1,0 +1,72 @@
+"""The resampler, for any ratio."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from chanbank.dsp.arrays import Samples, address, aligned_copy
+from chanbank.dsp.kernels.filters import decimate, resample
+from chanbank.dsp.stages.geometry import Geometry
+from chanbank.dsp.stages.stage import Run, Stage, centred_taps, whole_number
+
+TAP_MULTIPLE = 8
+_NODES = np.arange(-1, 3)
+_ONE = 2**128
+# Keeps a position that is exactly whole from rounding to just below.
+_NUDGE = 2**64
+
+
+class Resampler(Stage):
+    """y[n] = sum over m of h(n step - m) x[m], where h(i / phases) = taps[c + i] and c is the middle tap.
+
+    `step` is input samples per output. If step x phases is whole, this is a polyphase filter. Otherwise it is a
+    Farrow filter: h is the cubic through the four nearest taps.
+    """
+
+    def __init__(self, taps: ArrayLike, step: Fraction | int, phases: int = 1) -> None:
+        prototype, step = centred_taps(taps), Fraction(step)
+        if step <= 0:
+            raise ValueError(f"step must be above 0, not {step}")
+        self._phases = whole_number("phases", phases)
+        self._cubic = (step * phases).denominator != 1
+        nodes = _NODES if self._cubic else np.zeros(1, int)
+        middle = len(prototype) // 2
+        ahead, behind = (middle + phases - 1 + int(nodes[-1])) // phases, (middle - int(nodes[0])) // phases
+        width = -(-(ahead + 1 + behind) // TAP_MULTIPLE) * TAP_MULTIPLE
+        before = width - 1 - ahead
+        index = middle + np.arange(phases)[:, None, None] + nodes[:, None] + (before - np.arange(width)) * phases
+        table = np.where((index >= 0) & (index < len(prototype)), prototype.take(index, mode="clip"), 0)
+        if self._cubic:
+            table = np.linalg.inv(np.vander(_NODES, increasing=True)) @ table
+        self._table = aligned_copy(np.repeat(table, 2, axis=-1), np.float32)
+        # With so large a denominator, the nudge may carry a position into the next sample.
+        self._geometry = Geometry(step, before, width + (step.denominator >= 2**62))
+        self._fixed_step = step.numerator * _ONE // step.denominator
+
+    def __call__(self, samples: ArrayLike, *, start: int = 0) -> Samples:
+        """complex64[..., sample], for input that begins at index `start`."""
+        return self._apply(samples, start)[..., 0, :]
+
+    def _bind(self, sources: NDArray[np.int64], settings: Sequence[Any]) -> Run:
+        table, length = address(self._table), 4 * self._table.shape[-1]
+        top, bottom = self._geometry.step.as_integer_ratio()
+        whole_step, fraction_step = divmod(self._fixed_step, _ONE)
+        steps = whole_step, _halves(fraction_step)
+
+        def run(window: Samples, out: Samples, start: int) -> None:
+            target = address(out), out.strides[0], out.shape[1]
+            if self._phases == 1 and not self._cubic:
+                decimate(address(window), window.strides[0], sources, 8 * top, False, table, 0, length, *target)
+                return
+            whole, fraction = divmod(start * self._fixed_step + _NUDGE, _ONE)
+            rows = address(window) + 8 * (whole - start * top // bottom), window.strides[0], sources
+            resample(*rows, _halves(fraction), *steps, table, self._phases, self._cubic, length, *target)
+
+        return run
+
+
+def _halves(fraction: int) -> tuple[np.uint64, np.uint64]:
+    return np.uint64(fraction >> 64), np.uint64(fraction & (2**64 - 1))

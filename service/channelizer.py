@@ -1,0 +1,106 @@
+"""The channelizer as a library: arrays in, arrays out."""
+
+import operator
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from chanbank.config.loading import PlanLike, load_plan
+from chanbank.dsp.arrays import Samples, sample_type
+from chanbank.dsp.corrections import Corrections
+from chanbank.dsp.routing.graph import Graph
+from chanbank.dsp.routing.signal import Signal
+from chanbank.dsp.stages.geometry import Reach
+from chanbank.service.layout import Layout, lay_out, stated_span
+from chanbank.service.pool import Pool
+
+Outputs = dict[str, NDArray[np.complex64]]
+
+
+class Channelizer:
+    """Cut a stream of samples into the banks and tuners of a plan.
+
+    `plan` is a mapping, the path of a TOML file or the name of an example. Only its source's rate, centre, zone
+    and corrections matter here. Input begins at source index `start`. `workers` defaults to the plan's, else to
+    one for each core. Use each instance from one thread at a time.
+    """
+
+    def __init__(self, plan: PlanLike, workers: int | None = None, start: int = 0) -> None:
+        loaded = load_plan(plan)
+        self._begin(lay_out(loaded, stated_span(loaded)), workers, start)
+
+    @classmethod
+    def _of(cls, layout: Layout, workers: int | None = None) -> "Channelizer":
+        channelizer = cls.__new__(cls)
+        channelizer._begin(layout, workers, 0)
+        return channelizer
+
+    def _begin(self, layout: Layout, workers: int | None, start: int) -> None:
+        if workers is not None and operator.index(workers) < 1:
+            raise ValueError(f"workers must be at least 1, not {workers}")
+        self._position = operator.index(start)
+        if not 0 <= self._position <= 2**60:
+            raise ValueError(f"start must be from 0 to 2**60, not {start}")
+        self._layout, source = layout, layout.plan.source
+        self._pool = Pool(workers or layout.plan.server.workers)
+        self._corrections = Corrections(float(layout.span.rate), source.dc_removal, source.iq_correction)
+        self._graph = Graph(path.demand() for path in layout.paths.values())
+        self._next = {leaf: leaf.reach.at(self._position) for leaf in self._graph.leaves}
+        self._history = np.zeros(0, sample_type(layout.span.real))
+        self._held = 0
+        self._ended = False
+
+    def process(self, samples: ArrayLike) -> Outputs:
+        """Take the next samples, and return every output that is now complete.
+
+        `samples` is complex64[sample], or float32 on a real source. A bank gives complex64[channel, sample] and a
+        tuner gives complex64[sample].
+        """
+        block = np.asarray(samples)
+        kind = self._history.dtype
+        if block.ndim != 1 or (block.size and block.dtype.kind not in ("fiu" if self._layout.span.real else "c")):
+            raise ValueError(f"this source takes one row of {kind} samples, not {block.dtype} of shape {block.shape}")
+        block = np.require(block if block.size else np.zeros(0, kind), kind, "CA")
+        if self._corrections.active:
+            block = block.copy()
+            self._corrections.apply(block)
+        outputs = self._advance(block, Reach.ready)
+        self._remember(block)
+        return outputs
+
+    def flush(self) -> Outputs:
+        """End the stream, and return the remaining outputs whose times lie within it."""
+        outputs = self._advance(self._history[:0], Reach.at)
+        self._ended = True
+        self._pool.close()
+        return outputs
+
+    def _advance(self, block: Samples, limit: Callable[[Reach, int], int]) -> Outputs:
+        if self._ended:
+            raise ValueError("flush() has ended this stream; make a new Channelizer for another")
+        signal = Signal([(self._position - self._held, self._history[: self._held]), (self._position, block)])
+        stop = self._position + len(block)
+        wanted = {
+            leaf: range(start, max(start, min(limit(leaf.reach, stop), leaf.reach.at(stop))))
+            for leaf, start in self._next.items()
+        }
+        results = self._graph.compute(signal, wanted, self._pool)
+        self._position, self._next = stop, {leaf: outputs.stop for leaf, outputs in wanted.items()}
+        named = {name: rows[part] for leaf, rows in results.items() for name, part in leaf.channels.items()}
+        return {name: named[name] if path.group.is_bank else named[name][0] for name, path in self._layout.paths.items()}
+
+    def _remember(self, block: Samples) -> None:
+        """Keep what later outputs will read. Small blocks are appended, so that a long filter is not copied for each."""
+        oldest = min((leaf.reach.window(range(n, n + 1)).start for leaf, n in self._next.items()), default=self._position)
+        needed = min(max(0, self._position - oldest), self._held + len(block))
+        if len(block) < needed and self._held + len(block) <= len(self._history):
+            self._history[self._held : self._held + len(block)] = block
+            self._held += len(block)
+            return
+        old = self._history[self._held - max(0, needed - len(block)) : self._held]
+        if len(self._history) < 2 * needed:
+            self._history = np.empty(3 * needed, self._history.dtype)
+        self._history[: len(old)] = old
+        self._history[len(old) : needed] = block[len(block) - (needed - len(old)) :]
+        self._held = needed

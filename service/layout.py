@@ -1,0 +1,86 @@
+"""A plan made ready to run on one source: resolved, routed and designed."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from chanbank.config.errors import PlanError
+from chanbank.config.plan import Plan
+from chanbank.config.resolve import Group, Span, resolve, span_of
+from chanbank.config.units import hertz
+from chanbank.dsp.routing.planner import RouteError, plan_routes
+from chanbank.dsp.routing.route import Request, Route
+from chanbank.dsp.routing.tree import Demand
+from chanbank.dsp.stages.geometry import Reach
+
+LONGEST_FILTER = 2**27
+"""Source samples. The ring must hold a whole filter."""
+_FASTEST_INTERPOLATION = 1024
+_TOO_SHARP = "widen the gap between `bandwidth` and `stop_bandwidth`"
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """A bank or a tuner, and its route."""
+
+    group: Group
+    route: Route
+
+    @functools.cached_property
+    def reach(self) -> Reach:
+        return Reach([step.stage()._geometry for step in self.route.steps])
+
+    def demand(self, members: Sequence[int] | None = None, turns: Fraction = Fraction(0)) -> Demand:
+        chosen = range(self.group.count) if members is None else members
+        return Demand(self.group.name, self.route.steps, self.route.settings(chosen, turns))
+
+
+@dataclass(frozen=True)
+class Layout:
+    plan: Plan
+    span: Span
+    paths: dict[str, Path]
+
+    @functools.cached_property
+    def longest_filter(self) -> int:
+        """In source samples."""
+        return max((path.reach.length for path in self.paths.values()), default=0)
+
+
+def lay_out(plan: Plan, span: Span, running: Layout | None = None) -> Layout:
+    """This may take a while, and waits for FFTW's planner. What is unchanged from `running` is taken from there."""
+    groups = resolve(plan, span)
+    before = running.paths if running and running.span == span else {}
+    kept = {name: before[name] for name, group in groups.items() if name in before and before[name].group == group}
+    requests = {name: kept[name].route.request if name in kept else _request(groups[name], span) for name in groups}
+    try:
+        routes = plan_routes(span.rate, span.real, requests, {name: path.route for name, path in before.items()})
+    except RouteError as error:
+        raise PlanError(f"{error}; {_TOO_SHARP}", f"{groups[error.name].place}.stop_bandwidth") from None
+    paths = {name: kept.get(name) or _checked(Path(group, routes[name])) for name, group in groups.items()}
+    return Layout(plan, span, paths)
+
+
+def stated_span(plan: Plan) -> Span:
+    """The span of a source that runs exactly as the plan says."""
+    source = plan.source
+    if source.rate is None:
+        raise PlanError("is required", "source.rate")
+    return span_of(source, hertz(source.rate), hertz(source.center or 0), source.real)
+
+
+def _request(group: Group, span: Span) -> Request:
+    if group.rate > _FASTEST_INTERPOLATION * span.rate:
+        raise PlanError(f"must be at most {_FASTEST_INTERPOLATION} times the source's rate", f"{group.place}.rate")
+    if group.bandwidth * LONGEST_FILTER < span.rate:
+        raise PlanError(f"must be at least 1/{LONGEST_FILTER:,} of the source's rate", f"{group.place}.bandwidth")
+    shape = group.bandwidth, group.stop_bandwidth, group.rate, group.ripple_db, group.attenuation_db, group.gain_db
+    return Request(group.first - span.center, group.spacing, group.count, *shape)
+
+
+def _checked(path: Path) -> Path:
+    if path.reach.length > LONGEST_FILTER:
+        reason = f"needs a filter over {path.reach.length:,} source samples, and the limit is {LONGEST_FILTER:,}"
+        raise PlanError(f"{reason}; {_TOO_SHARP}", f"{path.group.place}.stop_bandwidth")
+    return path
