@@ -16,3 +16,7 @@ class PlanError(ChanbankError, ValueError):
 
 class SourceError(ChanbankError):
     """A radio or a recording that cannot be opened, set or read."""
+
+
+class UnavailableError(ChanbankError):
+    """A sound request that cannot be met just now."""

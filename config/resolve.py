@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -58,6 +59,17 @@ class Group:
     @property
     def place(self) -> str:
         return f"{'banks' if self.is_bank else 'tuners'}.{self.name}"
+
+    @property
+    def shape(self) -> tuple[Fraction, Fraction, Fraction, float, float, float]:
+        """Everything about a channel but its centre."""
+        return self.bandwidth, self.stop_bandwidth, self.rate, self.ripple_db, self.attenuation_db, self.gain_db
+
+    def centers(self, members: Iterable[int]) -> list[float]:
+        """The nearest doubles, found with whole numbers because a bank may be large."""
+        bottom = math.lcm(self.first.denominator, self.spacing.denominator)
+        first, spacing = int(self.first * bottom), int(self.spacing * bottom)
+        return [(first + member * spacing) / bottom for member in members]
 
     def channel_id(self, member: int) -> str:
         return f"{self.name}/{self.first_id + member}" if self.is_bank else self.name

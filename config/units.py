@@ -81,6 +81,6 @@ def exact_text(value: Fraction) -> str:
 def show(value: Fraction | float, unit: str = "Hz") -> str:
     """A value for people, such as "433.92 MHz"."""
     for prefix, scale in (("G", 10**9), ("M", 10**6), ("k", 10**3)):
-        if abs(value) >= scale:
+        if abs(float(value)) >= scale:
             return f"{float(value / scale):.10g} {prefix}{unit}"
     return f"{float(value):.10g} {unit}"

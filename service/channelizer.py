@@ -28,7 +28,7 @@ class Channelizer:
 
     def __init__(self, plan: PlanLike, workers: int | None = None, start: int = 0) -> None:
         loaded = load_plan(plan)
-        self._begin(lay_out(loaded, stated_span(loaded)), workers, start)
+        self._begin(lay_out(loaded, stated_span(loaded.source)), workers, start)
 
     @classmethod
     def _of(cls, layout: Layout, workers: int | None = None) -> "Channelizer":
@@ -45,7 +45,7 @@ class Channelizer:
         self._layout, source = layout, layout.plan.source
         self._pool = Pool(workers or layout.plan.server.workers)
         self._corrections = Corrections(float(layout.span.rate), source.dc_removal, source.iq_correction)
-        self._graph = Graph(path.demand() for path in layout.paths.values())
+        self._graph = Graph(path.whole for path in layout.paths.values())
         self._next = {leaf: leaf.reach.at(self._position) for leaf in self._graph.leaves}
         self._history = np.zeros(0, sample_type(layout.span.real))
         self._held = 0
@@ -61,7 +61,7 @@ class Channelizer:
         kind = self._history.dtype
         if block.ndim != 1 or (block.size and block.dtype.kind not in ("fiu" if self._layout.span.real else "c")):
             raise ValueError(f"this source takes one row of {kind} samples, not {block.dtype} of shape {block.shape}")
-        block = np.require(block if block.size else np.zeros(0, kind), kind, "CA")
+        block = np.require(block if block.size else np.zeros(0, kind), kind, ["C", "A"])
         if self._corrections.active:
             block = block.copy()
             self._corrections.apply(block)
@@ -76,6 +76,16 @@ class Channelizer:
         self._pool.close()
         return outputs
 
+    def _indices(self) -> dict[str, int]:
+        """The index of the next output of each bank and tuner."""
+        return {name: index for leaf, index in self._next.items() for name in leaf.channels}
+
+    def _skip(self, lost: int) -> None:
+        """Step over a gap in the input. Outputs whose filters touch it are left out."""
+        self._position += lost
+        self._held = 0
+        self._next = {leaf: max(index, leaf.reach.first_from(self._position)) for leaf, index in self._next.items()}
+
     def _advance(self, block: Samples, limit: Callable[[Reach, int], int]) -> Outputs:
         if self._ended:
             raise ValueError("flush() has ended this stream; make a new Channelizer for another")
@@ -88,11 +98,15 @@ class Channelizer:
         results = self._graph.compute(signal, wanted, self._pool)
         self._position, self._next = stop, {leaf: outputs.stop for leaf, outputs in wanted.items()}
         named = {name: rows[part] for leaf, rows in results.items() for name, part in leaf.channels.items()}
-        return {name: named[name] if path.group.is_bank else named[name][0] for name, path in self._layout.paths.items()}
+        return {
+            name: named[name] if path.group.is_bank else named[name][0] for name, path in self._layout.paths.items()
+        }
 
     def _remember(self, block: Samples) -> None:
-        """Keep what later outputs will read. Small blocks are appended, so that a long filter is not copied for each."""
-        oldest = min((leaf.reach.window(range(n, n + 1)).start for leaf, n in self._next.items()), default=self._position)
+        """Keep what later outputs will read. Small blocks are appended, to spare copying a long filter for each."""
+        oldest = min(
+            (leaf.reach.window(range(n, n + 1)).start for leaf, n in self._next.items()), default=self._position
+        )
         needed = min(max(0, self._position - oldest), self._held + len(block))
         if len(block) < needed and self._held + len(block) <= len(self._history):
             self._history[self._held : self._held + len(block)] = block

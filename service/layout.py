@@ -1,6 +1,7 @@
 """A plan made ready to run on one source: resolved, routed and designed."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,7 +9,9 @@ from fractions import Fraction
 from chanbank.config.errors import PlanError
 from chanbank.config.plan import Plan
 from chanbank.config.resolve import Group, Span, resolve, span_of
+from chanbank.config.source import SourceSettings
 from chanbank.config.units import hertz
+from chanbank.drivers.wire import FEWEST_SAMPLES
 from chanbank.dsp.routing.planner import RouteError, plan_routes
 from chanbank.dsp.routing.route import Request, Route
 from chanbank.dsp.routing.tree import Demand
@@ -31,9 +34,16 @@ class Path:
     def reach(self) -> Reach:
         return Reach([step.stage()._geometry for step in self.route.steps])
 
-    def demand(self, members: Sequence[int] | None = None, turns: Fraction = Fraction(0)) -> Demand:
-        chosen = range(self.group.count) if members is None else members
-        return Demand(self.group.name, self.route.steps, self.route.settings(chosen, turns))
+    @functools.cached_property
+    def look_back(self) -> int:
+        return self.reach.length + math.ceil(2 * FEWEST_SAMPLES * self.reach.step)
+
+    @functools.cached_property
+    def whole(self) -> Demand:
+        return self.demand(range(self.group.count), Fraction(0))
+
+    def demand(self, members: Sequence[int], turns: Fraction) -> Demand:
+        return Demand(self.group.name, self.route.steps, self.route.settings(members, turns))
 
 
 @dataclass(frozen=True)
@@ -43,9 +53,9 @@ class Layout:
     paths: dict[str, Path]
 
     @functools.cached_property
-    def longest_filter(self) -> int:
-        """In source samples."""
-        return max((path.reach.length for path in self.paths.values()), default=0)
+    def look_back(self) -> int:
+        """The most source samples that one message of the least size depends on."""
+        return max((path.look_back for path in self.paths.values()), default=0)
 
 
 def lay_out(plan: Plan, span: Span, running: Layout | None = None) -> Layout:
@@ -62,11 +72,10 @@ def lay_out(plan: Plan, span: Span, running: Layout | None = None) -> Layout:
     return Layout(plan, span, paths)
 
 
-def stated_span(plan: Plan) -> Span:
+def stated_span(source: SourceSettings) -> Span:
     """The span of a source that runs exactly as the plan says."""
-    source = plan.source
     if source.rate is None:
-        raise PlanError("is required", "source.rate")
+        raise PlanError("is required, since no source is opened to tell it", "source.rate")
     return span_of(source, hertz(source.rate), hertz(source.center or 0), source.real)
 
 
@@ -75,12 +84,11 @@ def _request(group: Group, span: Span) -> Request:
         raise PlanError(f"must be at most {_FASTEST_INTERPOLATION} times the source's rate", f"{group.place}.rate")
     if group.bandwidth * LONGEST_FILTER < span.rate:
         raise PlanError(f"must be at least 1/{LONGEST_FILTER:,} of the source's rate", f"{group.place}.bandwidth")
-    shape = group.bandwidth, group.stop_bandwidth, group.rate, group.ripple_db, group.attenuation_db, group.gain_db
-    return Request(group.first - span.center, group.spacing, group.count, *shape)
+    return Request(group.first - span.center, group.spacing, group.count, *group.shape)
 
 
 def _checked(path: Path) -> Path:
-    if path.reach.length > LONGEST_FILTER:
-        reason = f"needs a filter over {path.reach.length:,} source samples, and the limit is {LONGEST_FILTER:,}"
+    if path.look_back > LONGEST_FILTER:
+        reason = f"needs a window of {path.look_back:,} source samples, and the limit is {LONGEST_FILTER:,}"
         raise PlanError(f"{reason}; {_TOO_SHARP}", f"{path.group.place}.stop_bandwidth")
     return path

@@ -52,7 +52,8 @@ def taps_from(samples: Floats, length: int) -> Floats:
 def _grid(low: float, high: float, length: int) -> Floats:
     """Lobes crowd towards the ends of a band, and so do these points."""
     count = _POINTS_PER_LOBE + math.ceil((high - low) * length * _POINTS_PER_LOBE)
-    return low + (high - low) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2
+    points: Floats = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2
+    return points
 
 
 def _dirichlet(frequency: Floats, length: int) -> Floats:
@@ -78,7 +79,7 @@ def _exchange(basis: Floats, target: Floats) -> tuple[Floats, float]:
         except np.linalg.LinAlgError:
             break
         solution, level = answer[:-1], abs(answer[-1])
-    return best, least
+    return np.asarray(best, np.float64), least
 
 
 def _alternating_peaks(error: Floats, count: int) -> list[int]:

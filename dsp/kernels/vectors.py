@@ -15,8 +15,8 @@ from numba.extending import lower_builtin, models, register_model
 
 from chanbank.dsp.kernels.compiling import Kernel
 
-_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-LANES = 16 if "+avx512f" in _FEATURES else 8
+CPU_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 16 if "+avx512f" in CPU_FEATURES else 8
 PAIRS = LANES // 2
 BYTES = 4 * LANES
 ROWS = 8
@@ -240,3 +240,10 @@ def call_transform(builder: Any, function: Any, plan: Any, source: Any, target: 
     pointers = [_at(builder, address, _F32) for address in (plan, source, target)]
     signature = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
     builder.call(_at(builder, function, signature), pointers)
+
+
+@_operation(types.int32, _int, _int, _int, _int, types.int32)
+def call_send(builder: Any, function: Any, socket: Any, data: Any, size: Any, flags: Any) -> Any:
+    """Call a C function with the signature of zmq_send."""
+    values = [_at(builder, socket, _F32), _at(builder, data, _F32), size, flags]
+    return builder.call(_at(builder, function, ir.FunctionType(_I32, [value.type for value in values])), values)

@@ -80,7 +80,9 @@ def resampler(step: Fraction, mask: Mask) -> Resample:
     error = min(mask.leak / 4, mask.deviation / 64)
     phases = math.ceil(2 * math.pi * mask.stopband / (error * 128 / 3) ** 0.25)
     exact = step.denominator
-    if exact <= 4 * phases or (exact <= _SMALL_TABLE_TAPS and _finer(mask, exact).estimated_length() <= _SMALL_TABLE_TAPS):
+    if exact <= 4 * phases or (
+        exact <= _SMALL_TABLE_TAPS and _finer(mask, exact).estimated_length() <= _SMALL_TABLE_TAPS
+    ):
         return Resample(step, exact, _finer(mask, exact))
     return Resample(step, phases, replace(_finer(mask, phases), deviation=mask.deviation - 2 * error))
 

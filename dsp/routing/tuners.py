@@ -52,7 +52,9 @@ def tuning(around: Surroundings, budget: Budget, rows: int, margin: float) -> Ch
     needed = budget.helper(0, 0)
     usable = [
         step
-        for step in sorted(around.running, key=lambda step: (-step.paths, step.mask.deviation, step.mask.attenuation_db))
+        for step in sorted(
+            around.running, key=lambda step: (-step.paths, step.mask.deviation, step.mask.attenuation_db)
+        )
         if step.paths <= finest and step.mask.deviation <= needed.deviation
         if step.mask.attenuation_db >= needed.attenuation_db
     ]

@@ -27,9 +27,7 @@ class SynthesisBank:
         padded = np.pad(prototype * hop, (front, -(front + len(prototype)) % hop))
         self._taps = padded.astype(np.float32).reshape(-1, hop)
 
-    def __call__(
-        self, channels: ArrayLike, slots: Sequence[int], weights: ArrayLike = 1, *, start: int = 0
-    ) -> Samples:
+    def __call__(self, channels: ArrayLike, slots: Sequence[int], weights: ArrayLike = 1, *, start: int = 0) -> Samples:
         """complex64[sample] from index `start` x hop, for channels [channel, sample] that begin at index `start`."""
         rows = np.asarray(channels)
         if rows.ndim != 2 or len(rows) != len(slots):

@@ -1,0 +1,124 @@
+"""A simulated band. Each sample depends only on the settings and its index, however reads fall."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chanbank.config.resolve import Span, span_of
+from chanbank.config.source import Signal, SourceSettings
+from chanbank.config.units import hertz
+from chanbank.drivers.source import Read, Source
+from chanbank.dsp.arrays import Samples
+from chanbank.dsp.stages.mixer import Mixer, word_of
+
+DEFAULT_RATE = 2_400_000
+_PIECE = 2**16
+_NOISE_SAMPLES = 2**19
+_LONGEST_PERIOD = 2**18
+_RAMP_SECONDS = 0.0002
+_MIXED_BAND: tuple[tuple[Fraction, dict[str, Any]], ...] = (
+    (Fraction(-5), {"kind": "fm", "level_db": -22, "deviation": 5000}),
+    (Fraction(-3), {"kind": "am", "level_db": -30, "audio": 600}),
+    (Fraction(-1) + Fraction(1, 15), {"level_db": -20}),
+    (Fraction(2), {"kind": "fm", "level_db": -26, "audio": 800, "period_seconds": 2}),
+    (Fraction(4) - Fraction(1, 6), {"level_db": -45}),
+    (Fraction(6), {"level_db": -24, "period_seconds": 0.5, "duty": 0.2}),
+)
+"""Each place is in sixteenths of the span, from its middle."""
+
+
+def simulated_span(settings: SourceSettings) -> Span:
+    return span_of(settings, hertz(settings.rate or DEFAULT_RATE), hertz(settings.center or 0), settings.real)
+
+
+class Simulator(Source):
+    live = False
+
+    def __init__(self, settings: SourceSettings) -> None:
+        self.span, self._index = simulated_span(settings), 0
+        low, high = self.span.bands[0]
+        # Placed once, so that they keep their radio frequencies through a retune.
+        self._mixed_band = [
+            Signal(frequency=str((low + high) / 2 + place * (high - low) / 16), **fields)
+            for place, fields in _MIXED_BAND
+        ]
+        self.configure(settings)
+
+    def preview(self, settings: SourceSettings) -> Span:
+        return simulated_span(settings)
+
+    def configure(self, settings: SourceSettings) -> None:
+        span = simulated_span(settings)
+        if span != self.span:
+            self.span, self._index = span, 0
+        signals = self._mixed_band if settings.signals is None else settings.signals
+        self._transmitters = [_Transmitter(signal, span) for signal in signals if span.holds(hertz(signal.frequency))]
+        self._seed = settings.seed
+        self._noise = (
+            np.random.default_rng(self._seed).standard_normal(2 * _NOISE_SAMPLES, np.float32).view(np.complex64)
+        )
+        self._noise *= 10 ** (settings.noise_db / 20) * (1 if span.real else math.sqrt(0.5))
+
+    def read(self, out: NDArray[Any]) -> Read:
+        filled = 0
+        while filled < len(out):
+            filled += self._fill_piece(out[filled:])
+        return Read(filled)
+
+    def close(self) -> None:
+        self._transmitters = []
+
+    def _fill_piece(self, out: NDArray[Any]) -> int:
+        piece, offset = divmod(self._index, _PIECE)
+        count = min(len(out), _PIECE - offset)
+        # Each piece of noise comes from its own place in the table, so that the band has no lines from repeating.
+        place = np.random.default_rng([self._seed, piece]).integers(_NOISE_SAMPLES - _PIECE) + offset
+        band = self._noise[place : place + count].copy()
+        for transmitter in self._transmitters:
+            transmitter.add_to(band, self._index)
+        out[:count] = band.real if self.span.real else band
+        self._index += count
+        return count
+
+
+class _Transmitter:
+    """One period of the modulation, mixed up to the carrier."""
+
+    def __init__(self, signal: Signal, span: Span) -> None:
+        self._signal, self._rate = signal, float(span.rate)
+        audio = (hertz(signal.audio) / span.rate).limit_denominator(_LONGEST_PERIOD)
+        self._period = 1 if signal.kind == "tone" else audio.denominator
+        angle = 2 * np.pi * float(audio) * np.arange(self._period + _PIECE)
+        if signal.kind == "fm":
+            envelope = np.exp(1j * float(hertz(signal.deviation) / hertz(signal.audio)) * np.sin(angle))
+        else:
+            envelope = 1 + np.cos(angle) * (signal.depth if signal.kind == "am" else 0)
+        self._envelope = envelope.astype(np.complex64)[np.newaxis]
+        carrier = word_of((span.center - hertz(signal.frequency)) / span.rate), 10 ** (signal.level_db / 20)
+        self._mix = Mixer()._bind(np.zeros(1, np.int64), [carrier])
+
+    def add_to(self, band: Samples, index: int) -> None:
+        keying = self._keying(index, len(band))
+        if keying is None:
+            return
+        wave = np.empty((1, len(band)), np.complex64)
+        self._mix(self._envelope[:, index % self._period :], wave, index)
+        band += wave[0] if isinstance(keying, int) else wave[0] * keying
+
+    def _keying(self, index: int, count: int) -> NDArray[np.float32] | int | None:
+        """The gain of each sample: 1 if all are on, None if all are off. Bursts ramp, so as not to splatter."""
+        period, duty = self._signal.period_seconds, self._signal.duty
+        if period is None or duty == 1:
+            return 1
+        first = index / self._rate % period
+        last = first + count / self._rate
+        if first >= period * duty and last <= period:
+            return None
+        if first >= _RAMP_SECONDS and last <= period * duty - _RAMP_SECONDS:
+            return 1
+        times = (index + np.arange(count)) / self._rate % period
+        ramp = np.clip(np.minimum(times, period * duty - times) / _RAMP_SECONDS, 0, 1).astype(np.float32)
+        return ramp * ramp * (3 - 2 * ramp)

@@ -1,0 +1,58 @@
+"""The bytes of a ZeroMQ message. See docs/wire.md."""
+
+import enum
+import struct
+from typing import NamedTuple
+
+import numpy as np
+
+VERSION = 1
+HEADER = struct.Struct("<HHIQQqdd")
+LARGEST_PAYLOAD = 2**20
+FEWEST_SAMPLES = 16
+FAMILIES = ("cf32", "cs16", "gr")
+
+
+class Flag(enum.IntEnum):
+    LOST = 1
+    ESTIMATED = 2
+    CHANGED = 4
+    ENDED = 8
+
+
+class Header(NamedTuple):
+    version: int
+    flags: int
+    revision: int
+    run: int
+    first: int
+    time_ns: int
+    rate: float
+    center: float
+
+
+HEADER_FIELDS = np.dtype([(name, f"<{code}") for name, code in zip(Header._fields, HEADER.format[1:], strict=True)])
+
+
+def topic(family: str, channel: str) -> str:
+    return f"{family}/{channel}/"
+
+
+def _symbol(text: str) -> bytes:
+    return struct.pack(">BH", 2, len(text)) + text.encode()
+
+
+def tag_header(index: int, time_ns: int, rate: float) -> bytes:
+    """GNU Radio's header with rx_time, rx_rate and rx_freq on the first sample. The caller fills in TAG_CENTER."""
+    seconds, nanoseconds = divmod(max(0, time_ns), 10**9)
+    values = {
+        "rx_time": struct.pack(">BIBQBd", 0x0C, 2, 0x0B, seconds, 4, nanoseconds / 1e9),
+        "rx_rate": struct.pack(">Bd", 4, rate),
+        "rx_freq": struct.pack(">Bd", 4, 0),
+    }
+    tags = (struct.pack("<Q", index) + _symbol(key) + value + b"\x01" for key, value in values.items())
+    return struct.pack("<HBQQ", 0x5FF0, 1, index, len(values)) + b"".join(tags)
+
+
+TAG_CENTER = slice(-9, -1)
+"""The bytes of rx_freq's value in a tag header: a big-endian double."""

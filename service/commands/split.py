@@ -1,0 +1,71 @@
+"""`chanbank split`."""
+
+import contextlib
+from pathlib import Path
+
+import numpy as np
+from rich.console import Console
+from rich.progress import Progress
+
+from chanbank.config.errors import ChanbankError, PlanError
+from chanbank.config.plan import Plan
+from chanbank.config.source import COMMON_KEYS, SourceSettings
+from chanbank.drivers.recordings.opening import Stated
+from chanbank.drivers.recordings.source import FileSource
+from chanbank.drivers.recordings.writing import ChannelFiles, ChannelInfo, overwritten_input
+from chanbank.dsp.arrays import sample_type
+from chanbank.service.channelizer import Channelizer, Outputs
+from chanbank.service.layout import Layout, lay_out
+from chanbank.service.wisdom import remembering_transforms
+
+_LARGEST_BLOCK = 2**22
+_BLOCK_OUTPUTS = 2**22
+
+
+def split(path: str, plan: Plan, given: Stated, folder: Path) -> str:
+    """Write each channel of `plan` to `folder`. Return a line that says what was written."""
+    if not plan.banks and not plan.tuners:
+        raise PlanError("the plan has no banks or tuners, so there is nothing to write")
+    kept = {key: value for key, value in plan.source.written().items() if key in COMMON_KEYS}
+    settings = SourceSettings.parse(kept | {"kind": "file", "path": path}, "source")
+    with contextlib.closing(FileSource(settings, given, Stated.written_in(plan.source))) as source:
+        with remembering_transforms():
+            layout = lay_out(plan, source.span)
+        groups = {name: path.group for name, path in layout.paths.items()}
+        ids = {name: [group.channel_id(member) for member in range(group.count)] for name, group in groups.items()}
+        channels = [
+            ChannelInfo(channel, group.rate, group.center(member))
+            for name, group in groups.items()
+            for member, channel in enumerate(ids[name])
+        ]
+        if clash := overwritten_input(source.recording, folder, (channel.id for channel in channels)):
+            raise ChanbankError(f"the output would replace the input {clash}; choose another --out")
+        with ChannelFiles(folder, channels, source.start_time_ns) as files:
+            count = _pump(source, layout, files, ids)
+    seconds = count / float(layout.span.rate)
+    return f"Wrote {len(channels):,} channel{'s' * (len(channels) != 1)} of {seconds:.6g} s to {folder}"
+
+
+def _pump(source: FileSource, layout: Layout, files: ChannelFiles, ids: dict[str, list[str]]) -> int:
+    channelizer = Channelizer._of(layout)
+    growth = float(sum(path.group.count * path.group.rate for path in layout.paths.values()) / layout.span.rate)
+    block = np.empty(max(64, min(_LARGEST_BLOCK, int(_BLOCK_OUTPUTS / growth))), sample_type(layout.span.real))
+
+    def write(indices: dict[str, int], outputs: Outputs) -> None:
+        for name, samples in outputs.items():
+            for channel, row in zip(ids[name], np.atleast_2d(samples), strict=True):
+                files.append(channel, row, indices[name])
+
+    console, count = Console(stderr=True), 0
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Splitting", total=source.recording.samples)
+        while True:
+            read = source.read(block)
+            if read.lost:
+                channelizer._skip(read.lost)
+            write(channelizer._indices(), channelizer.process(block[: read.count]))
+            count += read.count
+            progress.advance(task, read.count)
+            if read.ended:
+                write(channelizer._indices(), channelizer.flush())
+                return count

@@ -1,0 +1,79 @@
+"""The FastAPI application: its routes, its refusals and its schema."""
+
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.openapi.utils import get_openapi
+from fastapi.responses import JSONResponse
+from pydantic.json_schema import models_json_schema
+from starlette.exceptions import HTTPException
+
+from chanbank.config.errors import ChanbankError, PlanError
+from chanbank.config.model import first_fault
+from chanbank.config.plan import Plan
+from chanbank.service.control import StaleError
+from chanbank.service.receiver import Receiver
+from chanbank.service.rest import changes, watching
+from chanbank.service.rest.models import Json, Refusal
+
+_REFUSALS = {
+    404: "There is no such thing.",
+    412: "The plan has changed since the revision in If-Match.",
+    413: "The request is too large.",
+    422: "The request was refused, and nothing changed.",
+    503: "The source cannot do that just now.",
+}
+
+
+def make_app(receiver: Receiver) -> FastAPI:
+    app = FastAPI(
+        title="chanbank",
+        version=watching.VERSION,
+        summary="Control a running channelizer.",
+        responses={status: {"model": Refusal, "description": text} for status, text in _REFUSALS.items()},
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+        redoc_url=None,
+    )
+    app.state.receiver = receiver
+    app.include_router(changes.router)
+    app.include_router(watching.router)
+    for kind in (ChanbankError, RequestValidationError, HTTPException):
+        app.add_exception_handler(kind, _refuse)
+    app.openapi = lambda: _schema(app)  # type: ignore[method-assign]
+    return app
+
+
+async def _refuse(request: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, HTTPException):
+        return JSONResponse({"detail": error.detail, "field": ""}, error.status_code, error.headers)
+    if isinstance(error, RequestValidationError):
+        detail = error.errors()[0]
+        error = first_fault(detail | {"loc": detail["loc"][1:]})
+    status = 422 if isinstance(error, PlanError) else 412 if isinstance(error, StaleError) else 503
+    texts = {"detail": str(error), "field": getattr(error, "field", "")}
+    return JSONResponse({key: text.encode(errors="replace").decode() for key, text in texts.items()}, status)
+
+
+def _schema(app: FastAPI) -> Json:
+    """FastAPI's schema, with the bodies that routes read for themselves."""
+    if not app.openapi_schema:
+        schema = get_openapi(title=app.title, version=app.version, summary=app.summary, routes=app.routes)
+        _, bodies = models_json_schema([(Plan, "validation")], ref_template="#/components/schemas/{model}")
+        known = schema["components"]["schemas"]
+        known |= bodies["$defs"]
+        for name in ("Bank", "Tuner", "SourceSettings"):
+            fields = {key: _or_null(field) for key, field in known[name]["properties"].items()}
+            known[f"{name}Patch"] = {
+                "type": "object",
+                "description": "A JSON merge patch: null takes a field out, so that its default applies.",
+                "properties": fields,
+                "additionalProperties": False,
+            }
+        app.openapi_schema = schema
+    return app.openapi_schema
+
+
+def _or_null(field: dict[str, Any]) -> Json:
+    return {"anyOf": [{key: value for key, value in field.items() if key != "default"}, {"type": "null"}]}

@@ -1,0 +1,151 @@
+"""The bodies of REST replies. Plans, banks, tuners and sources come back as written, with the values in force."""
+
+from typing import Any
+
+from pydantic import ConfigDict
+
+from chanbank.config.plan import Bank, Tuner
+from chanbank.config.source import SourceSettings
+from chanbank.service.summary import BankSummary, Estimate, Reply, SpanSummary, TunerSummary
+
+
+class Refusal(Reply):
+    detail: str
+    """One line that names the cause."""
+    field: str = ""
+    """The dotted path of the value at fault, if there is one."""
+
+
+class Estimated(Reply):
+    estimate: Estimate | None = None
+    """For the whole plan. Only a dry run gives it."""
+
+
+class ResolvedSource(SpanSummary):
+    """A radio adds what it reads back, such as `gain`."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+class ResolvedPlan(Reply):
+    source: ResolvedSource
+    banks: dict[str, BankSummary]
+    tuners: dict[str, TunerSummary]
+
+
+class BankReply(Bank, Estimated):
+    revision: int
+    resolved: BankSummary
+
+
+class TunerReply(Tuner, Estimated):
+    revision: int
+    resolved: TunerSummary
+
+
+class SourceReply(SourceSettings, Estimated):
+    revision: int
+    resolved: ResolvedSource
+
+
+class PlanReply(Estimated):
+    source: SourceSettings
+    banks: dict[str, Bank]
+    tuners: dict[str, Tuner]
+    revision: int
+    resolved: ResolvedPlan
+
+
+class Deleted(Estimated):
+    revision: int
+
+
+class Channel(Reply):
+    id: str
+    topic: str
+    center: float
+    center_exact: str
+    bandwidth: float
+    stop_bandwidth: float
+    rate: float
+    rate_exact: str
+    edge: bool
+    """Its stop width crosses the edge of the span or of its zone."""
+    phase: float
+    """Radians. A tuner's output is turned by this, so that moving it made no step."""
+    revision: int
+    active: bool
+    """Something consumes it, so it is being computed."""
+    power_db: float | None = None
+    """Its mean power in dB of full scale, if asked for."""
+
+
+class Channels(Reply):
+    revision: int
+    channels: list[Channel]
+
+
+class Spectrum(Reply):
+    first: float
+    """The radio frequency of the first bin."""
+    bin_width: float
+    noise_bandwidth: float
+    """Subtract 10 log10 of this from a bin for the density in dB/Hz."""
+    power_db: list[float]
+    """Lowest frequency first. A tone of amplitude A reads 20 log10 A."""
+    averages: int
+    run: str
+    index: int
+    """The first source sample that was used."""
+    time_ns: int
+
+
+class Latency(Reply):
+    median_ms: float
+    p99_ms: float
+
+
+class Losses(Reply):
+    gaps: int
+    """How often the source lost samples."""
+    source_samples: dict[str, int]
+    """By cause."""
+    channel_samples: dict[str, int]
+    """By cause, over all channels that were being consumed."""
+
+
+class Status(Reply):
+    version: str
+    ready: bool
+    trouble: str | None
+    """Why samples are not flowing."""
+    uptime_seconds: float
+    revision: int
+    run: str
+    """The header's `run` in decimal. It is text because JavaScript would round it."""
+    index: int
+    """The source's next sample."""
+    zmq: str
+    workers: int
+    load: float
+    """Seconds of work for each second of signal, lately. Above 1, the workers are falling behind."""
+    latency: Latency | None
+    """From the arrival of a block's first source sample until its messages are sent, lately."""
+    ring_seconds: float
+    ring_fill: float
+    """The share of the ring that waits for the workers."""
+    channels: int
+    active_channels: int
+    subscriptions: int
+    samples_in: int
+    samples_out: int
+    messages: int
+    lost: Losses
+    clipped: dict[str, int]
+
+
+class Health(Reply):
+    status: str
+
+
+Json = dict[str, Any]

@@ -1,0 +1,96 @@
+"""Reading requests: JSON bodies with exact decimals, and the options that every change takes."""
+
+import json
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from fastapi import Depends, Header, HTTPException, Query, Request
+from pydantic import BaseModel
+
+from chanbank.config.errors import PlanError
+from chanbank.config.loading import exact_decimal
+from chanbank.service.receiver import Receiver
+from chanbank.service.rest.models import Json
+
+LARGEST_BODY = 4 * 2**20
+DEEPEST_NESTING = 16
+_LONGEST_NUMBER = 64
+_REPLY_FIELDS = ("revision", "resolved", "estimate")
+
+
+async def _receiver(request: Request) -> Receiver:
+    receiver: Receiver = request.app.state.receiver
+    return receiver
+
+
+async def _body(request: Request) -> Json:
+    """Whatever its content type says, since `curl -d` calls JSON a form."""
+    data = bytearray()
+    async for chunk in request.stream():
+        data += chunk
+        if len(data) > LARGEST_BODY:
+            raise HTTPException(413, f"a request has at most {LARGEST_BODY:,} bytes")
+    try:
+        body = json.loads(data, parse_float=_decimal, parse_int=_whole, parse_constant=_decimal)
+        _check_nesting(body)
+    except RecursionError:
+        raise PlanError(f"the body nests more than {DEEPEST_NESTING} deep") from None
+    except ValueError as error:
+        raise PlanError(f"the body is not usable JSON: {error}") from None
+    if not isinstance(body, dict):
+        raise PlanError("the body must be a JSON object")
+    return {key: value for key, value in body.items() if key not in _REPLY_FIELDS}
+
+
+def _short(number: str) -> str:
+    if len(number) > _LONGEST_NUMBER:
+        raise ValueError(f"a number has at most {_LONGEST_NUMBER} characters")
+    return number
+
+
+def _whole(text: str) -> int:
+    return int(_short(text))
+
+
+def _decimal(text: str) -> float | str:
+    return exact_decimal(_short(text))
+
+
+def _check_nesting(body: Any) -> None:
+    level = [body]
+    for _ in range(DEEPEST_NESTING + 1):
+        tables = (
+            value.values() if isinstance(value, dict) else value for value in level if isinstance(value, dict | list)
+        )
+        level = [value for table in tables for value in table]
+    if level:
+        raise RecursionError
+
+
+@dataclass(frozen=True)
+class Options:
+    dry_run: bool
+    if_match: str | None
+
+    def accepts(self, revision: int) -> bool:
+        tags = [tag.strip().removeprefix("W/").strip('"') for tag in (self.if_match or "*").split(",")]
+        return "*" in tags or str(revision) in tags
+
+
+async def _options(
+    dry_run: Annotated[bool, Query(description="Check and prepare the change, but do not make it.")] = False,
+    if_match: Annotated[str | None, Header(description="Refuse the change unless this is the revision.")] = None,
+) -> Options:
+    return Options(dry_run, if_match)
+
+
+Running = Annotated[Receiver, Depends(_receiver)]
+Body = Annotated[Json, Depends(_body)]
+ChangeOptions = Annotated[Options, Depends(_options)]
+
+
+def takes(model: type[BaseModel], patch: bool = False) -> Json:
+    """Declare the body that a route reads for itself."""
+    schema = {"$ref": f"#/components/schemas/{model.__name__}{'Patch' if patch else ''}"}
+    kinds = ["application/json", "application/merge-patch+json"][: 1 + patch]
+    return {"requestBody": {"required": True, "content": {kind: {"schema": schema} for kind in kinds}}}

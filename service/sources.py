@@ -1,0 +1,28 @@
+"""Opening the source that a plan names."""
+
+from chanbank.config.resolve import Span
+from chanbank.config.source import SourceSettings
+from chanbank.drivers.pacing import Paced
+from chanbank.drivers.recordings.source import FileSource
+from chanbank.drivers.simulator import Simulator, simulated_span
+from chanbank.drivers.soapy.source import SoapySource
+from chanbank.drivers.source import Source
+from chanbank.service.layout import stated_span
+
+
+def open_source(settings: SourceSettings) -> Source:
+    if settings.kind == "soapy":
+        return SoapySource(settings)
+    source = FileSource(settings) if settings.kind == "file" else Simulator(settings)
+    return Paced(source) if settings.pace else source
+
+
+def expected_span(settings: SourceSettings) -> Span:
+    """The span that the source should have, found without touching a radio."""
+    if settings.kind == "sim":
+        return simulated_span(settings)
+    if settings.kind != "file":
+        return stated_span(settings)
+    source = FileSource(settings)
+    source.close()
+    return source.span

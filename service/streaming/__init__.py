@@ -1,0 +1,1 @@
+"""The path of samples through the running service: ingest, ring and engine."""

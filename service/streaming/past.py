@@ -1,0 +1,68 @@
+"""Looking back into the ring, on the asker's own thread. It costs nothing while nobody asks."""
+
+import math
+import time
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chanbank.config.errors import UnavailableError
+from chanbank.dsp.arrays import Samples
+from chanbank.dsp.routing.graph import Graph
+from chanbank.dsp.routing.signal import Signal
+from chanbank.service.layout import Path
+from chanbank.service.pool import Pool
+from chanbank.service.streaming.ingest import Ingest
+from chanbank.service.streaming.ring import Ring
+
+_POWER_SAMPLES = 2**21
+_POWER_SECONDS = 0.02
+
+
+def latest(ingest: Ingest, ring: Ring, least: int, most: int) -> tuple[Signal, range]:
+    """The newest `least` to `most` samples that have no gap and follow the last change of the source."""
+    if least > ring.capacity * 3 // 4:
+        raise UnavailableError(f"that takes {least:,} samples, which the ring does not hold; raise history_seconds")
+    deadline = time.monotonic() + 1 + min(4, least / float(ring.span.rate))
+    while ring is ingest.ring:
+        contents = ring.contents
+        segment = contents.segments[-1]
+        # A source that has stopped will give nothing fresher.
+        settled = 0 if contents.ended or ingest.waiting else ingest.settled_from
+        start = max(segment.start, settled, segment.stop - min(most, ring.capacity * 3 // 4), ring.oldest)
+        if segment.stop - start >= least:
+            return contents.signal(segment), range(start, segment.stop)
+        if contents.ended or time.monotonic() > deadline:
+            break
+        time.sleep(0.005)
+    raise UnavailableError(f"the source has not given {least:,} samples in a row since it last changed")
+
+
+def check_intact(ring: Ring, start: int) -> None:
+    if start < ring.oldest:
+        raise UnavailableError("the ring was overwritten while it was read; raise history_seconds")
+
+
+def latest_samples(ingest: Ingest, ring: Ring, least: int, most: int) -> tuple[Samples, int]:
+    signal, span = latest(ingest, ring, least, most)
+    samples = signal.copy(span)
+    check_intact(ring, span.start)
+    return samples, span.start
+
+
+def channel_powers(ingest: Ingest, ring: Ring, paths: Iterable[Path]) -> dict[str, NDArray[np.float64]]:
+    """The mean of |y|^2 over the last moment, for every channel of each path."""
+    graph = Graph(path.whole for path in paths)
+    least = max((leaf.reach.length + 16 * math.ceil(leaf.reach.step) for leaf in graph.leaves), default=1)
+    extra = min(_POWER_SAMPLES, int(_POWER_SECONDS * ring.span.rate))
+    signal, span = latest(ingest, ring, least, least + extra)
+    wanted = {}
+    for leaf in graph.leaves:
+        stop = leaf.reach.ready(span.stop)
+        most = max(16, min(math.ceil(extra / leaf.reach.step), _POWER_SAMPLES // len(leaf.sources)))
+        wanted[leaf] = range(max(leaf.reach.first_from(span.start), stop - most), stop)
+    results = graph.compute(signal, wanted, Pool(1))
+    check_intact(ring, span.start)
+    powers = {leaf: np.mean(np.square(np.abs(rows), dtype=np.float64), axis=1) for leaf, rows in results.items()}
+    return {name: power[rows] for leaf, power in powers.items() for name, rows in leaf.channels.items()}

@@ -1,0 +1,96 @@
+"""The service's long-lived threads, and work handed to them."""
+
+import collections
+import logging
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+from chanbank.config.errors import ChanbankError, UnavailableError
+
+log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+Failed = Callable[[ChanbankError], None]
+
+
+class Loop(ABC):
+    """A thread that takes steps until it is stopped. Between two steps it runs calls for other threads."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._calls: collections.deque[tuple[Callable[[], Any], Future[Any]]] = collections.deque()
+        self._woken = threading.Event()
+        self._stopping = False
+        self._thread: threading.Thread | None = None
+
+    @abstractmethod
+    def _step(self) -> None:
+        """Do some work, or wait for some."""
+
+    def _finish(self) -> None:  # noqa: B027
+        """Release what the thread owns."""
+
+    def start(self, failed: Failed) -> None:
+        # A daemon, because a driver may never return from a read.
+        self._thread = threading.Thread(target=self._run, args=[failed], name=self._name, daemon=True)
+        self._thread.start()
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self.wake()
+
+    def join(self, timeout: float) -> None:
+        if self._thread:
+            self._thread.join(timeout)
+
+    def call(self, function: Callable[[], Result], patience: float | None = None) -> Result:
+        """Run `function` on this thread. If its turn does not come within `patience` seconds, it never runs."""
+        future: Future[Result] = Future()
+        self._calls.append((function, future))
+        self.wake()
+        waited = 0.0
+        while not (self._stopping and future.cancel()):
+            try:
+                return future.result(0.1)
+            except TimeoutError:
+                waited += 0.1
+                if future.done():
+                    return future.result()
+                if patience and waited >= patience and future.cancel():
+                    raise UnavailableError(f"the {self._name} has not answered for {patience:g} s") from None
+        raise UnavailableError("the service is stopping")
+
+    def _wait(self, timeout: float | None = None) -> None:
+        """Sleep until woken. A wake since the step began counts."""
+        self._woken.wait(timeout)
+
+    def _run(self, failed: Failed) -> None:
+        try:
+            while True:
+                self._woken.clear()
+                if self._stopping:
+                    break
+                self._serve_calls()
+                self._step()
+        except ChanbankError as error:
+            failed(error)
+        except Exception as error:
+            log.exception("the %s failed", self._name)
+            failed(ChanbankError(f"the {self._name} failed: {error!r}"))
+        finally:
+            self._stopping = True
+            self._finish()
+
+    def _serve_calls(self) -> None:
+        while self._calls:
+            function, future = self._calls.popleft()
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(function())
+                except Exception as error:
+                    future.set_exception(error)

@@ -1,0 +1,29 @@
+import contextlib
+import itertools
+import os
+
+import pytest
+
+# Before NumPy loads: idle BLAS threads would spin on the cores that the services under test need.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from support.service import Service, write_plan
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Start `chanbank serve` on a plan, given as a dictionary or by name. It ends with the test."""
+    numbers = itertools.count()
+    with contextlib.ExitStack() as stack:
+
+        def start(plan, *arguments, **options):
+            if isinstance(plan, dict):
+                plan = write_plan(tmp_path / f"plan{next(numbers)}.toml", plan)
+            return stack.enter_context(Service(plan, *arguments, **options))
+
+        yield start
