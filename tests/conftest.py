@@ -7,7 +7,8 @@ import pytest
 # Before NumPy loads: idle BLAS threads would spin on the cores that the services under test need.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from support.service import Service, write_plan
+import chanbank
+from support.service import PATIENCE, Service, write_plan
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -25,5 +26,25 @@ def serve(tmp_path):
             if isinstance(plan, dict):
                 plan = write_plan(tmp_path / f"plan{next(numbers)}.toml", plan)
             return stack.enter_context(Service(plan, *arguments, **options))
+
+        yield start
+
+
+@pytest.fixture
+def receive():
+    """Run the service's threads in this process, where a test can hold one up. Gives it and a subscription."""
+    from chanbank.config.loading import load_plan
+    from chanbank.service.receiver import Receiver
+    from chanbank.service.sources import open_source
+
+    with contextlib.ExitStack() as stack:
+
+        def start(written, channel):
+            plan = load_plan(written, ["server.zmq=tcp://127.0.0.1:*"])
+            receiver = Receiver(plan, open_source(plan.source))
+            receiver.start()
+            stack.callback(receiver.stop)
+            subscription = chanbank.subscribe(receiver.publisher.endpoint, channel, timeout=PATIENCE)
+            return receiver, stack.enter_context(subscription)
 
         yield start

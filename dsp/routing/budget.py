@@ -15,6 +15,7 @@ from chanbank.dsp.routing.steps import Resample
 
 # A stopband that falls as 1 / f lets through 3.9 dB more over all images than in the first.
 _IMAGES_DB = 4.5
+_PHASE_ERROR = 0.001
 _SMALL_TABLE_TAPS = 32_768
 
 
@@ -75,7 +76,10 @@ def resampler(step: Fraction, mask: Mask) -> Resample:
     """The step that changes the rate under `mask`, which is at the input rate: polyphase if its table is small."""
     if step.denominator == 1:
         return Resample(step, 1, mask)
-    mask = replace(mask, attenuation_db=mask.attenuation_db + _IMAGES_DB)
+    # An image may land beside its tone, and then passes for an error of gain and phase.
+    unseen_db = -20 * math.log10(min(mask.deviation / 2, _PHASE_ERROR))
+    mask = replace(mask, attenuation_db=max(mask.attenuation_db, unseen_db) + _IMAGES_DB)
+    mask = replace(mask, deviation=mask.deviation - mask.leak)
     # A cubic through samples of exp(j w n) is off by at most 3 w^4 / 128.
     error = min(mask.leak / 4, mask.deviation / 64)
     phases = math.ceil(2 * math.pi * mask.stopband / (error * 128 / 3) ** 0.25)

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from chanbank.stages import AnalysisBank, BandSelector, HilbertDemodulator, Mixer, Resampler
+from chanbank.stages import AnalysisBank, BandSelector, HilbertDemodulator, Mixer, Resampler, SynthesisBank
 from support.definitions import assert_close, down_converted, noise, oscillator, resampled
 
 STARTS = [0, 2**50 + 12345]
@@ -108,3 +108,20 @@ def test_band_selector(decimation, start):
 def test_bad_arguments_are_named(make, reason):
     with pytest.raises(ValueError, match=reason):
         make()
+
+
+@pytest.mark.parametrize("start", [0, 2**50 + 1])
+@pytest.mark.parametrize("paths", [2, 8, 14])
+def test_synthesis_bank(paths, start):
+    taps, x, hop = random_taps(5 * paths + 3), noise(7, 3, 41), paths // 2
+    slots, weights = [0, -3, 4], [1, 2j, 0.5 - 1j]
+    stuffed = np.zeros((3, 41 * hop), complex)
+    stuffed[:, ::hop] = x
+    wanted = sum(
+        weight
+        * hop
+        * np.convolve(row, taps)[len(taps) // 2 :][: len(row)]
+        * oscillator(Fraction(slot, paths), start * hop, len(row))
+        for row, slot, weight in zip(stuffed, slots, weights, strict=True)
+    )
+    assert_close(SynthesisBank(taps, paths)(x, slots, weights, start=start), wanted)
