@@ -11,7 +11,7 @@ import numpy as np
 import zmq
 from numpy.typing import NDArray
 
-from chanbank.config.errors import ChanbankError
+from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.units import from_double
 from chanbank.drivers import sockets, wire
 from chanbank.drivers.wire import Flag
@@ -52,6 +52,7 @@ class Subscription(Iterator[Block]):
     ) -> None:
         self._timeout, self._follow = timeout, follow
         self._awaited = {_checked(channel) for channel in channels}
+        self._private = {channel for channel in self._awaited if channel.startswith(wire.PRIVATE)}
         self._open: set[str] = set()
         self._last: dict[str, tuple[int, float, int]] = {}
         if not self._awaited:
@@ -59,6 +60,8 @@ class Subscription(Iterator[Block]):
         # Subscriptions travel through the send queue, which would silently keep only 1,000.
         self._socket = socket = sockets.open_socket(zmq.SUB, sndhwm=0, rcvhwm=_QUEUED_MESSAGES)
         try:
+            for channel in self._private:
+                socket.subscribe(wire.topic(wire.REFUSED, channel))
             for channel in self._awaited:
                 socket.subscribe(wire.topic("cf32", channel) if channel else "cf32/")
             for endpoint in endpoints:
@@ -74,7 +77,9 @@ class Subscription(Iterator[Block]):
         deadline = None if self._timeout is None else time.monotonic() + self._timeout
         while True:
             try:
-                return self._block(self._socket.recv_multipart(zmq.DONTWAIT, copy=False))
+                block = self._block(self._socket.recv_multipart(zmq.DONTWAIT, copy=False))
+                if block:
+                    return block
             except zmq.Again:
                 wait = None if deadline is None else max(0, math.ceil(1000 * (deadline - time.monotonic())))
                 if not self._socket.poll(wait):
@@ -93,14 +98,18 @@ class Subscription(Iterator[Block]):
         if hasattr(self, "_socket"):
             self.close()
 
-    def _block(self, frames: list[zmq.Frame]) -> Block:
+    def _block(self, frames: list[zmq.Frame]) -> Block | None:
         envelope = frames[0].bytes
+        if envelope.startswith(wire.REFUSED.encode()):
+            raise PlanError(frames[-1].bytes.decode(errors="replace"))
         if len(frames) != 2 or len(envelope) <= wire.HEADER.size or len(frames[1]) % 8:
             raise ChanbankError("the publisher's messages are not chanbank's")
         header = wire.Header(*wire.HEADER.unpack(envelope[-wire.HEADER.size :]))
         if header.version != wire.VERSION:
             raise ChanbankError(f"the server sends wire version {header.version}; upgrade chanbank here")
         channel = envelope[len("cf32/") : -wire.HEADER.size - 1].decode(errors="replace")
+        if channel.startswith(wire.PRIVATE) and channel not in self._private:
+            return None
         samples = np.frombuffer(frames[1].buffer, "<c8").copy()
         run, rate, expected = self._last.get(channel, (None, header.rate, 0))
         if rate != header.rate:
@@ -123,6 +132,9 @@ def subscribe(
 ) -> Subscription:
     """Receive a channel ("b/7"), a tuner, a whole bank ("b") or everything (""). Both arguments may be lists.
 
+    An id such as "@433.92M,250k" is a tuner of your own, with that centre and rate, for as long as you subscribe.
+    Iteration raises PlanError if the service cannot make it.
+
     Iteration waits through restarts of the server, and stops once every channel has ended, unless `follow`.
     It raises TimeoutError when nothing comes for `timeout` seconds, and may be resumed after that.
     """
@@ -134,6 +146,6 @@ def _as_list(value: str | Iterable[str]) -> list[str]:
 
 
 def _checked(channel: str) -> str:
-    if not re.fullmatch(r"(?:[A-Za-z0-9_-]+(?:/\d+)?/?)?", channel):
+    if not re.fullmatch(r"(?:[A-Za-z0-9_-]+(?:/\d+)?/?|@[\w.,:+-]{1,160})?", channel, re.ASCII):
         raise ValueError(f"{channel!r} is not a channel id such as band/7, or the name of a bank or tuner")
     return channel.rstrip("/")

@@ -2,6 +2,7 @@
 
 import enum
 import struct
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,9 @@ HEADER = struct.Struct("<HHIQQqdd")
 LARGEST_PAYLOAD = 2**20
 FEWEST_SAMPLES = 16
 FAMILIES = ("cf32", "cs16", "gr")
+POWER, ACTIVITY, REFUSED = "power", "activity", "refused"
+"""Families that carry no samples."""
+PRIVATE = "@"
 
 
 class Flag(enum.IntEnum):
@@ -36,6 +40,18 @@ HEADER_FIELDS = np.dtype([(name, f"<{code}") for name, code in zip(Header._field
 
 def topic(family: str, channel: str) -> str:
     return f"{family}/{channel}/"
+
+
+def private_channel(center: Fraction, rate: Fraction, bandwidth: Fraction | None = None) -> str:
+    """The id of a tuner that exists while someone subscribes to it, such as @433920000,250000."""
+    values = (center, rate) if bandwidth is None else (center, rate, bandwidth)
+    return PRIVATE + ",".join(str(value).replace("/", ":") for value in values)
+
+
+def private_tuner(channel: str) -> dict[str, str]:
+    """The tuner that a private channel's id describes, as a plan would have it."""
+    values = channel.removeprefix(PRIVATE).replace(":", "/").split(",", 2)
+    return dict(zip(("center", "rate", "bandwidth"), values, strict=False))
 
 
 def _symbol(text: str) -> bytes:

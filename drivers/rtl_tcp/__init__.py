@@ -1,0 +1,1 @@
+"""The protocol of rtl_tcp, and a source that speaks it."""
