@@ -13,6 +13,8 @@ from chanbank.dsp.design.remez import Floats
 MOST_TAPS = 2**23
 # Room for crests that lie between the design grid's points.
 _GRID_MARGIN = 0.99
+# What a sinc reaches with no window at all.
+_PLAIN_SINC_DB = 21
 
 
 class DesignError(ValueError):
@@ -21,7 +23,7 @@ class DesignError(ValueError):
 
 @functools.lru_cache(maxsize=64)
 def shortest(mask: Mask, multiple: int = 1, spare: int = 0) -> Floats:
-    """Symmetric taps, odd in number, with a stopband that falls as 1 / f.
+    """Symmetric taps, odd in number, with a stopband that falls as 1 / f from just beyond its edge.
 
     Kernels pad taps to a `multiple`, so the length is one of k x `multiple` - `spare`, or one less.
     """
@@ -52,6 +54,14 @@ def nyquist(paths: int, attenuation_db: float) -> Floats:
     return _windowed(mask, lambda count: count | 1)
 
 
+def kaiser(mask: Mask, length: int, decibels: float) -> Floats:
+    """A sinc of odd `length`, cut off midway between the edges, under Kaiser's window for errors `decibels` down."""
+    excess, width = max(0, decibels - _PLAIN_SINC_DB), mask.passband + mask.stopband
+    shape = 0.1102 * (decibels - 8.7) if decibels > 50 else 0.5842 * excess**0.4 + 0.07886 * excess
+    taps: Floats = width * np.sinc(width * (np.arange(length) - length // 2)) * np.kaiser(length, shape)
+    return taps
+
+
 def _minimax(mask: Mask, multiple: int, length: Callable[[int], int]) -> Floats | None:
     """Search the sizes, each time by as much as the last design's miss suggests."""
     taps_per_decibel = 1 / (14.6 * (mask.stopband - mask.passband))
@@ -77,14 +87,12 @@ def _minimax(mask: Mask, multiple: int, length: Callable[[int], int]) -> Floats 
 
 def _windowed(mask: Mask, length: Callable[[int], int]) -> Floats:
     """A Kaiser window: longer than a minimax design, but it works for any mask."""
-    needed = max(mask.attenuation_db, -20 * math.log10(mask.deviation), 50)
-    cutoff = (mask.passband + mask.stopband) / 2
+    needed = max(mask.attenuation_db, -20 * math.log10(mask.deviation), _PLAIN_SINC_DB)
     for extra in (0.5, 1.5, 3, 5, 8, 12, 20, 30):
         count = length(math.ceil((needed + extra - 7.95) / (14.36 * (mask.stopband - mask.passband))) + 1)
         if count > MOST_TAPS:
             raise DesignError(f"needs a filter of {count:,} taps, and the limit is {MOST_TAPS:,}")
-        window = np.kaiser(count, 0.1102 * (needed + extra - 8.7))
-        taps: Floats = 2 * cutoff * np.sinc(2 * cutoff * (np.arange(count) - count // 2)) * window
+        taps = kaiser(mask, count, needed + extra)
         if mask.met_by(taps):
             return taps
     raise DesignError("no filter was found that meets the mask")

@@ -51,11 +51,11 @@ class Mask:
         return found.deviation <= self.deviation and found.leak <= self.leak and found.peak <= 1 + self.deviation
 
     def measure(self, taps: NDArray[np.float64]) -> Response:
-        """Measure symmetric taps at both edges, on a fine grid, and at each crest between grid points."""
+        """Measure taps at both edges, on a fine grid, and at each crest between grid points."""
         gains = _gains(taps)
         step = 0.5 / (len(gains) - 1)
-        offsets = np.arange(len(taps)) - len(taps) // 2
-        pass_edge, stop_edge = (abs(taps @ np.cos(2 * np.pi * f * offsets)) for f in (self.passband, self.stopband))
+        phases = 2j * np.pi * np.arange(len(taps))
+        pass_edge, stop_edge = (float(abs(taps @ np.exp(f * phases))) for f in (self.passband, self.stopband))
         passed, stopped = gains[: int(self.passband / step) + 1], gains[math.ceil(self.stopband / step) :]
         deviation = max(_crest(np.abs(passed - 1)), abs(pass_edge - 1))
         leak = max(_crest(stopped), stop_edge) if self.stopband <= 0.5 else 0

@@ -15,6 +15,8 @@ from chanbank.dsp.design.mask import Mask
 Floats = NDArray[np.float64]
 
 MOST_UNKNOWNS = 256
+KNEE = 1.6
+"""The stopband is level up to this many times its edge. A fall from the edge itself can cost a tap on each path."""
 _FREE_STOPBAND_LOBES = 12
 _POINTS_PER_LOBE = 32
 _MOST_EXCHANGES = 40
@@ -28,39 +30,35 @@ def minimax(mask: Mask, length: int) -> tuple[Floats, float]:
     """The response samples of the best filter of odd `length`, and its worst error as a share of the mask's."""
     count = unknowns(mask, length)
     free = 0.5 if count == length // 2 + 1 else (count - 0.25) / length
-    passband, stopband = _grid(0, mask.passband, length), _grid(mask.stopband, free, length)
+    passband, stopband = grid(0, mask.passband, length), grid(mask.stopband, free, length)
     far_lobes = np.unique(np.geomspace(count, length // 2, 48).astype(int)) if free < 0.5 else np.zeros(0, int)
     stopband = np.concatenate([stopband, (far_lobes + 0.5) / length])
-    weights = np.concatenate(
-        [
-            np.full(len(passband), 1 / mask.deviation),
-            np.sin(np.pi * stopband) / math.sin(math.pi * mask.stopband) / mask.leak,
-        ]
-    )
+    fall = np.maximum(1, np.sin(np.pi * stopband) / math.sin(math.pi * min(0.5, KNEE * mask.stopband)))
+    weights = np.concatenate([np.full(len(passband), 1 / mask.deviation), fall / mask.leak])
     # Each fixed zero flips the sign of every candidate alike, so it must not count as an alternation.
     weights[len(weights) - len(far_lobes) :] *= np.where((far_lobes - count) % 2, 1, -1)
     frequencies, bins = np.concatenate([passband, stopband])[:, None], np.arange(count) / length
-    basis = _dirichlet(frequencies - bins, length) + _dirichlet(frequencies + bins, length) * (bins > 0)
+    basis = dirichlet(frequencies - bins, length) + dirichlet(frequencies + bins, length) * (bins > 0)
     target = np.where(np.arange(len(weights)) < len(passband), weights, 0)
-    return _exchange(basis * weights[:, None], target)
+    return exchange(basis * weights[:, None], target)
 
 
 def taps_from(samples: Floats, length: int) -> Floats:
     return np.fft.fftshift(np.fft.irfft(samples, length))
 
 
-def _grid(low: float, high: float, length: int) -> Floats:
+def grid(low: float, high: float, length: int) -> Floats:
     """Lobes crowd towards the ends of a band, and so do these points."""
     count = _POINTS_PER_LOBE + math.ceil((high - low) * length * _POINTS_PER_LOBE)
     points: Floats = low + (high - low) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2
     return points
 
 
-def _dirichlet(frequency: Floats, length: int) -> Floats:
+def dirichlet(frequency: Floats, length: int) -> Floats:
     return np.sinc(frequency * length) / np.sinc(frequency)
 
 
-def _exchange(basis: Floats, target: Floats) -> tuple[Floats, float]:
+def exchange(basis: Floats, target: Floats) -> tuple[Floats, float]:
     """Remez's exchange for min max |basis x - target|, started from the least-squares answer."""
     size = basis.shape[1] + 1
     solution = np.linalg.lstsq(basis, target)[0]

@@ -13,8 +13,9 @@ from chanbank.dsp.design.mask import Mask, deviation_of
 from chanbank.dsp.routing.route import Request
 from chanbank.dsp.routing.steps import Resample
 
-# A stopband that falls as 1 / f lets through 3.9 dB more over all images than in the first.
-_IMAGES_DB = 4.5
+# At worst the stop edge lies at the input rate, and images at each multiple of it on both sides. Under a stopband
+# that falls as 1 / f from remez.KNEE, they add up to 2 (1 + KNEE^2 (pi^2 / 6 - 1)) times one at the edge: 7.2 dB.
+_IMAGES_DB = 7.5
 _PHASE_ERROR = 0.001
 _SMALL_TABLE_TAPS = 32_768
 

@@ -11,8 +11,11 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, ClassVar
 
+import numpy as np
+
 from chanbank.dsp.design import lowpass
 from chanbank.dsp.design.mask import Mask
+from chanbank.dsp.design.remez import Floats
 from chanbank.dsp.stages.analysis import AnalysisBank, widened_paths
 from chanbank.dsp.stages.mixer import Mixer, frequency_word
 from chanbank.dsp.stages.real import BandSelector, HilbertDemodulator
@@ -52,6 +55,10 @@ class Step(ABC):
 
     @abstractmethod
     def describe(self) -> str: ...
+
+    def taps(self) -> Floats:
+        """The step's low-pass filter, with a gain of 1."""
+        return np.ones(1)
 
     def stage(self) -> Stage:
         """Design the filter and plan the transform, unless that was done before."""
@@ -115,9 +122,11 @@ class Analyse(Step):
         frame = _length(self.mask, size) * tap + size * (_FOLD_PATH + _BUTTERFLY * _butterflies(size))
         return inputs * frame * (0.6 if self.real else 1) + rows * _SCATTER
 
+    def taps(self) -> Floats:
+        return lowpass.shortest(self.mask, widened_paths(self.paths, self.real))
+
     def _build(self) -> Stage:
-        taps = lowpass.shortest(self.mask, widened_paths(self.paths, self.real))
-        return AnalysisBank(taps * self.gain, self.paths, self.hop, real=self.real)
+        return AnalysisBank(self.taps() * self.gain, self.paths, self.hop, real=self.real)
 
     def describe(self) -> str:
         return f"{'real ' if self.real else ''}analysis bank, {self.paths} paths, hop {self.hop}"
@@ -176,9 +185,11 @@ class Resample(Step):
             return rows * _dot_cost(taps, _DOT_TAP)
         return rows * _dot_cost(taps, _PHASE_TAP) + _SCHEDULE + (taps * _CUBIC_TAP if self.cubic else 0)
 
+    def taps(self) -> Floats:
+        return lowpass.shortest(self.mask, TAP_MULTIPLE * self.phases, 3 if self.cubic else 0)
+
     def _build(self) -> Stage:
-        taps = lowpass.shortest(self.mask, TAP_MULTIPLE * self.phases, 3 if self.cubic else 0)
-        return Resampler(taps * self.phases, self.step, self.phases)
+        return Resampler(self.taps() * self.phases, self.step, self.phases)
 
     def describe(self) -> str:
         if self.cubic:
@@ -199,8 +210,11 @@ class Select(Step):
     def cost(self, inputs: int, rows: int) -> float:
         return rows * (_MIX + _dot_cost(_length(self.mask, TAP_MULTIPLE), _DOT_TAP))
 
+    def taps(self) -> Floats:
+        return lowpass.shortest(self.mask, TAP_MULTIPLE)
+
     def _build(self) -> Stage:
-        return BandSelector(lowpass.shortest(self.mask, TAP_MULTIPLE), self.decimation)
+        return BandSelector(self.taps(), self.decimation)
 
     def describe(self) -> str:
         return f"band selector, decimating by {self.decimation}"
@@ -221,8 +235,11 @@ class Hilbert(Step):
     def cost(self, inputs: int, rows: int) -> float:
         return _HILBERT_OUTPUT + _HILBERT_TAP * _length(self.mask, 4) * 0.7
 
+    def taps(self) -> Floats:
+        return lowpass.half_band(self.mask.passband, self.mask.deviation, self.mask.attenuation_db)
+
     def _build(self) -> Stage:
-        return HilbertDemodulator(lowpass.half_band(self.mask.passband, self.mask.deviation, self.mask.attenuation_db))
+        return HilbertDemodulator(self.taps())
 
     def describe(self) -> str:
         return "Hilbert half-band demodulator"
