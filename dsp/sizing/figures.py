@@ -1,0 +1,91 @@
+"""How a filter, or a whole route, stands against its mask."""
+
+import itertools
+import math
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from chanbank.dsp.design.mask import deviation_of
+from chanbank.dsp.design.remez import Floats
+from chanbank.dsp.routing.route import Route
+from chanbank.dsp.sizing.filters import Filter
+from chanbank.dsp.sizing.gain import Gain, decibels
+from chanbank.dsp.sizing.response import ChannelResponse, is_real
+
+_PASSBAND_POINTS = 2049
+# A prime, so that the points do not keep in step with the lobes.
+_ALIAS_POINTS = 37
+_MOST_ALIASES = 1024
+
+
+@dataclass(frozen=True)
+class Figures:
+    ripple_db: float
+    """Peak to peak."""
+    attenuation_db: float | None
+    """The least, outside the stop width. None where the input holds no such frequency."""
+    aliasing_db: float | None
+    """The power that white noise outside the stop width folds into the passband, over that which belongs there."""
+    meets_mask: bool
+
+
+def filter_figures(design: Filter) -> Figures:
+    mask, gain = design.mask, Gain(design.taps)
+    passed = gain(np.linspace(0, mask.passband, _PASSBAND_POINTS))
+    attenuation = -float(decibels(mask.measure(design.taps).leak)) if mask.stopband <= 0.5 else None
+    folds = np.arange(-math.ceil(design.hop), math.ceil(design.hop) + 1, dtype=np.float64) / float(design.hop)
+    aliasing = _aliasing(gain, mask.passband, mask.stopband, folds, (-0.5, 0.5))
+    return Figures(float(np.ptp(decibels(passed))), attenuation, aliasing, mask.met_by(design.taps))
+
+
+def channel_figures(route: Route, member: int) -> Figures:
+    request, response = route.request, ChannelResponse(route, member)
+    passband, stopband = float(request.bandwidth) / 2, float(request.stop_bandwidth) / 2
+    low, high = limits = heard(route, member)
+
+    def gain(offsets: Floats) -> Floats:
+        return response(offsets) / request.gain
+
+    passed = gain(np.linspace(max(low, -passband), min(high, passband), _PASSBAND_POINTS))
+    offsets = telling_offsets(route, member)
+    gains = gain(offsets)
+    stopped = gains[np.abs(offsets) >= stopband]
+    attenuation = -float(decibels(stopped.max())) if len(stopped) else None
+    folds = np.arange(-_MOST_ALIASES, _MOST_ALIASES + 1) * float(request.rate)
+    level = max(np.abs(passed - 1).max(), gains.max() - 1) <= deviation_of(request.ripple_db)
+    meets = bool(level and (attenuation is None or attenuation >= request.attenuation_db))
+    aliasing = _aliasing(gain, passband, stopband, folds, limits)
+    return Figures(float(np.ptp(decibels(passed))), attenuation, aliasing, meets)
+
+
+def heard(route: Route, member: int) -> tuple[float, float]:
+    """The offsets from a channel's centre, in Hz, between which the source holds each of its frequencies once."""
+    half = route.source_rate / 2
+    below = (route.request.offset + member * route.request.spacing) % half if is_real(route) else half
+    return float(-below), float(half - below if is_real(route) else half)
+
+
+def telling_offsets(route: Route, member: int) -> Floats:
+    """Ascending offsets in Hz: all that is heard, and closely about the channel and what each step folds onto it."""
+    stopband, (low, high) = float(route.request.stop_bandwidth) / 2, heard(route, member)
+    transition = stopband - float(route.request.bandwidth) / 2
+    # Lobes are narrowest just beyond the stop edge.
+    skirt = stopband + transition * np.linspace(0, 2, 1024) ** 2
+    parts = [np.linspace(low, high, 4096), np.linspace(-4, 4, 2049) * stopband, skirt, -skirt]
+    ratios = set(itertools.accumulate((step.ratio for step in route.steps), operator.mul))
+    for ratio, multiple in itertools.product(ratios, (-3, -2, -1, 1, 2, 3)):
+        parts.append(multiple * float(route.source_rate / ratio) + np.linspace(-stopband, stopband, 257))
+    offsets = np.unique(np.concatenate(parts))
+    return offsets[(low <= offsets) & (offsets <= high)]
+
+
+def _aliasing(
+    gain: Callable[[Floats], Floats], passband: float, stopband: float, folds: Floats, limits: tuple[float, float]
+) -> float | None:
+    """The mean over the passband of sum over folds of gain(f + fold)^2, in dB."""
+    sources = folds[:, None] + passband * (np.arange(1, 2 * _ALIAS_POINTS, 2) / _ALIAS_POINTS - 1)
+    sources = sources[(np.abs(sources) >= stopband) & (limits[0] <= sources) & (sources < limits[1])]
+    return float(decibels(math.sqrt(np.sum(gain(sources) ** 2) / _ALIAS_POINTS))) if len(sources) else None

@@ -1,0 +1,1 @@
+"""`chanbank design`: flags, tables, plots and coefficient files around dsp.sizing."""
