@@ -2,14 +2,20 @@
 VENV := .venv
 BIN := $(VENV)/bin
 PLAN ?=
+BENCH ?=
 
-.PHONY: run test lint install install-test pin
+.PHONY: run test bench lint install install-test pin
 
 run: install
 	$(BIN)/chanbank serve $(PLAN)
 
 test: lint
 	$(BIN)/pytest -q
+
+# Pick benchmarks and options with BENCH="bank live --quick". BENCH=--help lists them.
+bench:
+	@deploy/install.sh bench
+	$(BIN)/python tests/bench/run.py $(BENCH)
 
 lint: install-test
 	$(BIN)/ruff check .

@@ -11,7 +11,7 @@ if [ "$purpose" != run ]; then
     requirements=deploy/requirements-test.txt
 fi
 if [ "$purpose" = bench ]; then
-    packages+=(gnuradio libliquid-dev)
+    packages+=(gnuradio libliquid-dev libzmq3-dev)
 fi
 
 if command -v apt-get >/dev/null; then
