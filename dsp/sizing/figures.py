@@ -36,7 +36,8 @@ def filter_figures(design: Filter) -> Figures:
     mask, gain = design.mask, Gain(design.taps)
     passed = gain(np.linspace(0, mask.passband, _PASSBAND_POINTS))
     attenuation = -float(decibels(mask.measure(design.taps).leak)) if mask.stopband <= 0.5 else None
-    folds = np.arange(-math.ceil(design.hop), math.ceil(design.hop) + 1, dtype=np.float64) / float(design.hop)
+    count = math.ceil(design.hop)
+    folds: Floats = np.arange(-count, count + 1) / float(design.hop)
     aliasing = _aliasing(gain, mask.passband, mask.stopband, folds, (-0.5, 0.5))
     return Figures(float(np.ptp(decibels(passed))), attenuation, aliasing, mask.met_by(design.taps))
 

@@ -18,8 +18,8 @@ _OFFSETS_AT_ONCE = 512
 def channel_response(route: Route, offsets_hz: ArrayLike, member: int = 0) -> Floats:
     """The RMS amplitude out of channel `member` for a source tone of amplitude 1 at each offset from its centre.
 
-    It has the shape of `offsets_hz`. It includes `gain_db`, and everything that the tone becomes: its aliases, a
-    resampler's images and, on a real source, its negative frequency.
+    It has the shape of `offsets_hz`. It includes `gain_db`, and everything that the tone becomes, added in power:
+    its aliases, a resampler's images and, on a real source, its negative frequency.
     """
     return ChannelResponse(route, member)(offsets_hz)
 

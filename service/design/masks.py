@@ -29,7 +29,7 @@ def filter_charts(designs: Mapping[str, Filter]) -> list[Chart]:
 
     first = next(iter(designs.values()))
     shape, edge = Shape.of(first.mask, first.paths), first.paths / 2
-    far = np.geomspace(min(shape.stop_width, edge) / 2, edge, _FAR_POINTS)
+    far = np.geomspace(min(shape.stop_width, edge) / 2, edge, 8 * _FAR_POINTS)
     curves = {label: curve(design) for label, design in designs.items()}
     return _charts("Response", curves, shape, "channel spacings", (0, edge), far)
 

@@ -3,7 +3,6 @@
 import enum
 import functools
 import inspect
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from fractions import Fraction
@@ -113,10 +112,6 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def gathered(**values: Any) -> None:
-        for name, value in values.items():
-            # No comparison with NaN is true, so it passes for being within any range.
-            if isinstance(value, float) and math.isnan(value):
-                raise PlanError("must be a number", flag(name))
         for name, fields in groups.items():
             values[name] = own[name].annotation(**{field: values.pop(field) for field in fields})
         command(**values)

@@ -1,6 +1,7 @@
 """Coefficients from CSV, NumPy and Xilinx .coe files, as people and their programs save them."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from chanbank.dsp.design.lowpass import MOST_TAPS
 from chanbank.dsp.design.remez import Floats
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_STARTS_AS_NUMBER = re.compile(r"[+-]?(\.?\d|nan$|inf$)", re.IGNORECASE)
+_MEANT_AS_NUMBER = re.compile(r"[-+(]?(\.?\d|(nan|inf|n/?a|null|#[a-z/0]+[!?]?)$)", re.IGNORECASE)
 _COE_DATA = re.compile(r"\b(?:coefdata|memory_initialization_vector)\s*=([^;]*)(;?)", re.IGNORECASE)
 
 
@@ -25,7 +26,7 @@ def read_coefficients(path: Path, paths: int | None) -> Floats:
         if path.suffix.lower() == ".npy":
             values = _from_npy(path)
         else:
-            text = read_text(path, ChanbankError).replace("\N{MINUS SIGN}", "-")
+            text = unicodedata.normalize("NFKC", read_text(path, ChanbankError)).replace("\N{MINUS SIGN}", "-")
             values = _from_coe(text) if path.suffix.lower() == ".coe" else _from_csv(text, paths)
         if not 2 <= values.size <= MOST_TAPS:
             raise _ContentError(f"expected 2 to {MOST_TAPS:,} coefficients, and found {values.size:,}")
@@ -59,7 +60,7 @@ def _from_npy(path: Path) -> Floats:
 
 def _from_coe(text: str) -> Floats:
     """A semicolon ends a statement, and the rest of its line is a comment unless it is another statement."""
-    text = re.sub(r"(?m)^\s*;.*$", "", text)
+    text = re.sub(r"(?m)^[ \t]*;.*\S.*$", "", text)
     text = re.sub(r"(?im);(?!\s*(radix|coef\w+|memory_\w+)\s*=).*$", ";", text)
     data, stated = _COE_DATA.search(text), re.search(r"(?i)radix\s*=\s*(2|10|16)\s*;", text)
     if not data or not stated:
@@ -72,9 +73,9 @@ def _from_coe(text: str) -> Floats:
     if bad := [cell for cell in cells if not re.fullmatch("[01]{1,64}" if radix == 2 else "[0-9a-fA-F]{1,16}", cell)]:
         raise _ContentError(f"{bad[0][:40]!r} is not a word in radix {radix}")
     words, width = [int(cell, radix) for cell in cells], re.search(r"(?i)coefficient_width\s*=\s*([1-9]\d?)\b", text)
-    # Words are two's complement. A low-pass filter has small negative taps, whose top bit gives the width away.
+    # Words are two's complement. Where one uses the top bit of all the digits written, that is the sign.
     bits = int(width[1]) if width else max(words, default=0).bit_length()
-    if not width and not any(word >> max(0, bits - 4) == 15 for word in words):
+    if not width and bits != max(map(len, cells), default=0) * (1 if radix == 2 else 4):
         raise _ContentError("cannot tell which words are negative; add a line such as `coefficient_width=16;`")
     if any(word >> bits for word in words):
         raise _ContentError(f"a word is wider than the coefficient_width, {bits}")
@@ -112,7 +113,8 @@ def _cells(line: str) -> list[str]:
 
 def _is_data(cells: list[str]) -> bool:
     """A damaged first value must be refused, and not be taken for a title."""
-    return 2 * sum(bool(_STARTS_AS_NUMBER.match(cell)) for cell in cells) > len(cells)
+    numbers = [cell for cell in cells if _MEANT_AS_NUMBER.match(cell)]
+    return 2 * len(numbers) + any("." in cell for cell in numbers) > len(cells)
 
 
 def _number(cell: str, place: str) -> float:

@@ -32,7 +32,7 @@ _VALUES: dict[Topic, tuple[str, list[tuple[float, float]]]] = {
     Topic.transition: ("0.05,0.075,0.1,0.15,0.2,0.3,0.4", [(0.001, 32)]),
     Topic.channels: ("16,64,256,1024,4096", [options.PATHS]),
     Topic.half_band: ("0.5,0.6,0.7,0.8,0.85,0.9,0.95", [options.USABLE]),
-    Topic.bits: (",".join(map(str, range(60, 121, 5))), [options.ATTENUATIONS]),
+    Topic.bits: (",".join(map(str, range(80, 121, 2))), [options.ATTENUATIONS]),
 }
 
 

@@ -1,0 +1,84 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy.signal import freqz
+
+import chanbank
+from chanbank.config.loading import load_plan
+from chanbank.dsp.design.mask import Mask
+from chanbank.dsp.routing.route import Request, Route
+from chanbank.dsp.routing.steps import Hilbert, Mix, Resample
+from chanbank.dsp.sizing.figures import channel_figures, heard, telling_offsets
+from chanbank.dsp.sizing.gain import Gain
+from chanbank.dsp.sizing.response import channel_response
+from chanbank.service.layout import lay_out, stated_span
+from support.contract import level, run_whole, tone
+
+RATE = 1_600_000
+COMPLEX, REAL = {"rate": RATE}, {"rate": RATE, "real": True, "nyquist_zone": 2}
+PLANS = {
+    "bank": (COMPLEX, {"banks": {"c": {"count": 16, "gain_db": 6, "attenuation_db": 60}}}),
+    "shifted bank": (COMPLEX, {"banks": {"c": {"count": 9, "spacing": "50k", "first": 12_345, "rate": "64k"}}}),
+    "real bank": (REAL, {"banks": {"c": {"count": 8, "attenuation_db": 60}}}),
+    "tuner": (COMPLEX, {"tuners": {"c": {"center": "-333k", "rate": "48k", "gain_db": -3}}}),
+    "farrow": (COMPLEX, {"tuners": {"c": {"center": "100k", "rate": 173_717, "attenuation_db": 50}}}),
+    "real tuner": (REAL, {"tuners": {"c": {"center": "1.1M", "rate": "100k", "attenuation_db": 60}}}),
+}
+
+
+def path_of(plan):
+    plan = load_plan(plan)
+    return lay_out(plan, stated_span(plan.source)).paths["c"]
+
+
+@pytest.mark.parametrize("name", PLANS)
+def test_the_response_is_what_tones_through_the_channelizer_give(name):
+    source, groups = PLANS[name]
+    plan = {"source": source, **groups}
+    path = path_of(plan)
+    group, member = path.group, path.group.count // 3
+    low, high = heard(path.route, member)
+    near = float(group.stop_bandwidth) * np.array([0.013, -0.3, 0.41, -0.47, 0.53, -0.71])
+    offsets = np.concatenate([near, np.random.default_rng(0).uniform(low, high, 4)]).round()
+    measured = []
+    for offset in offsets:
+        signal = tone(group.center(member) + int(offset), RATE, 40_000, amplitude=1, real=source is REAL)
+        output = np.atleast_2d(run_whole(chanbank.Channelizer(plan, workers=1), signal)["c"])[member]
+        measured.append(level(output[len(output) // 5 : -len(output) // 5]))
+    predicted = channel_response(path.route, offsets, member)
+    np.testing.assert_allclose(predicted, measured, rtol=0.03, atol=3e-7)
+    np.testing.assert_allclose(predicted[:2], measured[:2], rtol=1e-5)
+    figures = channel_figures(path.route, member)
+    assert figures.meets_mask
+    assert figures.ripple_db <= group.ripple_db
+
+
+@pytest.mark.parametrize("center", [Fraction(3, 10), Fraction(7, 10)])
+def test_a_hilbert_route_matches_its_stages(center):
+    steps = Hilbert(Mask(0.2, 0.3, 0.01, 40)), Mix(), Resample(Fraction(2), 1, Mask(0.1, 0.2, 0.01, 40))
+    route = Route(
+        Fraction(1), Request(center, Fraction(0), 1, Fraction(1, 10), Fraction(1, 5), Fraction(1, 4), 1, 30, 0), steps
+    )
+    for offset in (0.011, -0.083, 0.152):
+        samples = tone(center + Fraction(offset), 1, 20_000, amplitude=1, real=True)
+        for step, settings in zip(steps, route.settings([0]), strict=True):
+            samples = step.stage()._apply(samples, 0, settings)[0]
+        assert channel_response(route, offset) == pytest.approx(level(samples[100:-100]), rel=0.01)
+
+
+def test_the_chosen_offsets_find_the_worst_leak():
+    route = path_of({"source": COMPLEX, **PLANS["tuner"][1]}).route
+
+    def worst(offsets):
+        return channel_response(route, offsets[np.abs(offsets) >= route.request.stop_bandwidth / 2]).max()
+
+    assert worst(telling_offsets(route, 0)) >= 0.99 * worst(np.linspace(-RATE / 2, RATE / 2, 20_001))
+
+
+@pytest.mark.parametrize("length", [1, 2, 64, 5001])
+def test_gain_at_any_frequency(length):
+    random = np.random.default_rng(length)
+    taps, frequencies = random.standard_normal(length), np.append(random.uniform(-2, 2, 200), [0, 0.5, -0.5])
+    wanted = np.abs(freqz(taps, worN=frequencies, fs=1)[1])
+    np.testing.assert_allclose(Gain(taps)(frequencies), wanted, atol=1e-5 * wanted.max())
