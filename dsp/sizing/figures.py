@@ -55,7 +55,7 @@ def channel_figures(route: Route, member: int) -> Figures:
     gains = gain(offsets)
     stopped = gains[np.abs(offsets) >= stopband]
     attenuation = -float(decibels(stopped.max())) if len(stopped) else None
-    folds = np.arange(-_MOST_ALIASES, _MOST_ALIASES + 1) * float(request.rate)
+    folds = np.asarray(np.arange(-_MOST_ALIASES, _MOST_ALIASES + 1) * float(request.rate), np.float64)
     level = max(np.abs(passed - 1).max(), gains.max() - 1) <= deviation_of(request.ripple_db)
     meets = bool(level and (attenuation is None or attenuation >= request.attenuation_db))
     aliasing = _aliasing(gain, passband, stopband, folds, limits)
