@@ -50,7 +50,7 @@ class Signal(Table):
 class SourceSettings(Table):
     """Where samples come from, and how that source is tuned."""
 
-    kind: Literal["sim", "soapy", "file"] = "sim"
+    kind: Literal["sim", "soapy", "file", "rtl_tcp"] = "sim"
     rate: Width | None = None
     center: Frequency | None = None
     """The radio frequency that lands on 0 Hz."""
@@ -79,6 +79,9 @@ class SourceSettings(Table):
     stream_args: Keywords = Field(default_factory=dict)
     tune_args: Keywords = Field(default_factory=dict)
 
+    address: Text | None = None
+    """HOST:PORT of an rtl_tcp server."""
+
     path: Text | None = None
     format: Text | None = None
     """The encoding of the file's samples."""
@@ -99,6 +102,8 @@ class SourceSettings(Table):
             raise PlanError(f'needs kind = {kinds}, but this source is "{self.kind}"', key)
         if self.kind == "file" and not self.path:
             raise PlanError('is required when kind = "file"', "path")
+        if self.kind == "rtl_tcp" and not self.address:
+            raise PlanError('is required when kind = "rtl_tcp", such as "127.0.0.1:1234"', "address")
         if self.agc and (self.gain is not None or self.gains):
             raise PlanError("cannot be on together with `gain` or `gains`; remove one", "agc")
         return self
@@ -113,10 +118,11 @@ COMMON_KEYS = {"kind", "rate", "center", "real", "nyquist_zone", "dc_removal", "
 KIND_KEYS = {
     "sim": {"seed", "noise_db", "signals", "pace"},
     "file": {"path", "format", "loop", "pace"},
+    "rtl_tcp": {"address", "gain", "agc", "ppm"},
     "soapy": {
         *("args", "channel", "gain", "gains", "agc", "antenna", "bandwidth", "ppm"),
         *("clock_source", "time_source", "settings", "stream_args", "tune_args"),
     },
 }
-FIXED_KEYS = ("kind", "args", "channel", "stream_args", "real", "path", "format", "loop", "pace")
+FIXED_KEYS = ("kind", "args", "address", "channel", "stream_args", "real", "path", "format", "loop", "pace")
 """What only a restart can change."""

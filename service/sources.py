@@ -4,6 +4,7 @@ from chanbank.config.resolve import Span
 from chanbank.config.source import SourceSettings
 from chanbank.drivers.pacing import Paced
 from chanbank.drivers.recordings.source import FileSource
+from chanbank.drivers.rtl_tcp.source import RtlTcpSource, requested_span
 from chanbank.drivers.simulator import Simulator, simulated_span
 from chanbank.drivers.soapy.source import SoapySource
 from chanbank.drivers.source import Source
@@ -13,6 +14,8 @@ from chanbank.service.layout import stated_span
 def open_source(settings: SourceSettings) -> Source:
     if settings.kind == "soapy":
         return SoapySource(settings)
+    if settings.kind == "rtl_tcp":
+        return RtlTcpSource(settings)
     source = FileSource(settings) if settings.kind == "file" else Simulator(settings)
     return Paced(source) if settings.pace else source
 
@@ -21,6 +24,8 @@ def expected_span(settings: SourceSettings) -> Span:
     """The span that the source should have, found without touching a radio."""
     if settings.kind == "sim":
         return simulated_span(settings)
+    if settings.kind == "rtl_tcp":
+        return requested_span(settings)
     if settings.kind != "file":
         return stated_span(settings)
     source = FileSource(settings)
