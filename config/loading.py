@@ -1,13 +1,17 @@
 """Plans from files, from the shipped examples and from `--set`."""
 
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from chanbank.config.errors import PlanError
+from chanbank.config.lists.settings import ChannelList, flag_for
+from chanbank.config.lists.tuners import listed_tuners
 from chanbank.config.plan import Plan
 from chanbank.config.text import read_text
 
@@ -20,15 +24,21 @@ def example_names() -> list[str]:
     return sorted(path.stem for path in EXAMPLES.glob("*.toml"))
 
 
-def load_plan(plan: PlanLike, assignments: Iterable[str] = ()) -> Plan:
-    """Read a plan from a mapping, a TOML file or an example's name, then apply each `KEY=VALUE`."""
+def load_plan(plan: PlanLike, assignments: Iterable[str] = (), list_flags: Mapping[str, Any] | None = None) -> Plan:
+    """Read a plan from a mapping, a TOML file or an example's name, then apply each `KEY=VALUE`.
+
+    Its [[lists]], and the one that `list_flags` describe, become tuners first. So no Plan names a list's file.
+    """
     if isinstance(plan, Plan):
         data: Any = plan.written()
     else:
         data = _read(Path(plan)) if isinstance(plan, str | os.PathLike) else plan
+    data = _expand_lists(data)
+    if list_flags:
+        data = _with_list(data, _flagged_list(list_flags), from_flags=True)
     for assignment in assignments:
         data = merge_patch(data, _as_patch(assignment))
-    return Plan.parse(data)
+    return Plan.parse(_expand_lists(data))
 
 
 def merge_patch(target: Any, patch: Any) -> Any:
@@ -50,23 +60,71 @@ def exact_decimal(text: str) -> float | str:
     return value if not Decimal(text).is_finite() or Decimal(repr(value)) == Decimal(text) else text
 
 
+def _expand_lists(data: Any) -> Any:
+    if not isinstance(data, Mapping):
+        return data
+    for key in data.keys() & {"list", "channels"}:
+        raise PlanError("unknown key; a channel list goes in [[lists]]", key)
+    tables = data.get("lists") or []
+    if not isinstance(tables, list | tuple):
+        raise PlanError("must be a list of tables; write [[lists]], with double brackets", "lists")
+    data = {key: value for key, value in data.items() if key != "lists"}
+    for number, table in enumerate(tables):
+        if isinstance(table, Mapping) and isinstance(table.get("path"), os.PathLike):
+            table = {**table, "path": os.fspath(table["path"])}
+        data = _with_list(data, ChannelList.parse(table, f"lists.{number}"), from_flags=False)
+    return data
+
+
+def _flagged_list(flags: Mapping[str, Any]) -> ChannelList:
+    if "path" not in flags:
+        raise PlanError("needs --channels FILE", flag_for(next(iter(flags))))
+    try:
+        return ChannelList.parse(flags)
+    except PlanError as error:
+        raise PlanError(error.reason, flag_for(error.field)) from None
+
+
+def _with_list(data: Mapping[str, Any], settings: ChannelList, from_flags: bool) -> Mapping[str, Any]:
+    banks, tuners = data.get("banks") or {}, data.get("tuners") or {}
+    if not isinstance(banks, Mapping) or not isinstance(tuners, Mapping):
+        # Plan.parse names the fault.
+        return data
+    return {**data, "tuners": {**tuners, **listed_tuners(settings, map(str, [*banks, *tuners]), from_flags)}}
+
+
 def _read(path: Path) -> dict[str, Any]:
     if not os.path.exists(path) or os.path.isdir(path):
         if str(path) not in example_names():
             raise PlanError(f"no plan file {path}; the examples are {', '.join(example_names())}")
         path = EXAMPLES / f"{path}.toml"
+    text = read_text(path, PlanError)
     try:
-        data = tomllib.loads(read_text(path, PlanError), parse_float=exact_decimal)
-    except PlanError:
-        raise
+        data = tomllib.loads(text, parse_float=exact_decimal)
     except (ValueError, ArithmeticError, RecursionError) as error:
-        hint = "; put a path with backslashes in single quotes" if "\\" in str(error) or "hex" in str(error) else ""
-        raise PlanError(f"{path} is not valid TOML: {error}{hint}") from None
-    source = data.get("source")
-    if isinstance(source, dict) and isinstance(source.get("path"), str) and source["path"] not in ("", "-"):
-        # A plan and its recording move together, so the path is relative to the plan.
-        source["path"] = str(path.parent / os.path.expanduser(source["path"]))
+        raise PlanError(f"{path} is not valid TOML: {error}{_hint(text, str(error))}") from None
+    lists = data.get("lists")
+    for table in [data.get("source"), *(lists if isinstance(lists, list) else ())]:
+        if isinstance(table, dict) and isinstance(table.get("path"), str) and table["path"] not in ("", "-"):
+            table["path"] = _beside(path, table["path"])
     return data
+
+
+def _hint(text: str, fault: str) -> str:
+    """Causes that are hard to see: backslashes, and what a web page or a word processor leaves behind."""
+    if "\\" in fault or "hex" in fault:
+        return "; put a path with backslashes in single quotes"
+    place = re.search(r"line (\d+), column (\d+)", fault)
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
+    if found == "`":
+        return "; remove the Markdown fence"
+    return "" if found.isascii() else f"; retype the {unicodedata.name(found, 'character').lower()} there"
+
+
+def _beside(plan: Path, written: str) -> str:
+    """A plan and its files move together, even from Windows, so their paths are relative to it."""
+    path, from_windows = (plan.parent / os.path.expanduser(text) for text in (written, written.replace("\\", "/")))
+    return str(from_windows if not os.path.exists(path) and os.path.exists(from_windows) else path)
 
 
 def _as_patch(assignment: str) -> dict[str, Any]:

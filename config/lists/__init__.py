@@ -1,0 +1,1 @@
+"""Channel lists: tuners from a CSV of names and frequencies."""

@@ -1,0 +1,159 @@
+"""Finding a list's header, and what each column holds."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from chanbank.config.lists.modes import MODE_WIDTHS
+from chanbank.config.lists.names import unaccented
+from chanbank.config.lists.numerals import numeral, unit_in
+from chanbank.config.lists.rows import Row
+from chanbank.config.lists.settings import ChannelList, ListError
+
+# Patterns for a heading, once it is lower-case words.
+_FREQUENCY = r"fre[qck]|частота|\b(qrg|[kmg]?hz|cent(er|re)|rx|downlink)\b"
+_OTHER_HERTZ = r"tone|ctcss|dcs|offset|step|shift|width|spacing|transmit|input|uplink|\b(tx|bw|pl|rate|band|name)\b"
+_NAMES = (
+    r"^(channel ?)?name$",
+    r"name\b|\b(nom|nombre|nome|naam|navn|namn|nazwa)\b",
+    r"\b(label|alpha tag|bezeichnung)\b",
+    r"\b(station|call ?sign|call)\b",
+    r"^(channel|chan|ch|kanal|canal|id)( no| number)?$",
+    r"^description$",
+)
+_WIDTHS = {"bandwidth": r"^(band ?width|width|bw)\b", "rate": r"^(sample ?)?rate\b"}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    titles: list[Row]
+    header: Row
+    """Without cells, if the list has none."""
+    body: list[Row]
+    frequency: int
+    name: int | None
+    mode: int | None
+    widths: dict[str, int]
+    """The columns that give `bandwidth` or `rate`."""
+
+    @property
+    def from_chirp(self) -> bool:
+        return _is_chirp(self.header)
+
+
+def find_columns(rows: list[Row], settings: ChannelList) -> Sheet:
+    header, body = _with_units(*_header_and_body(rows, settings))
+    data = [row for row in body if not row.comment]
+    frequency = _frequency_column(header, data, settings)
+    modes = [
+        column
+        for column in _columns(data)
+        if column in _headed(header, r"^(mode|modulation)$")
+        or (not header.cells and all(row.cell(column).upper() in ("", *MODE_WIDTHS) for row in data))
+    ]
+    widths = {key: found[0] for key, pattern in _WIDTHS.items() if (found := _headed(header, pattern))}
+    widths = {key: column for key, column in widths.items() if column != frequency}
+    name = _name_column(header, data, settings, {frequency, *modes, *widths.values()})
+    titles = [row for row in rows if row.line < (header.line or body[0].line)]
+    return Sheet(titles, header, body, frequency, name, modes[0] if modes else None, widths)
+
+
+def _header_and_body(rows: list[Row], settings: ChannelList) -> tuple[Row, list[Row]]:
+    numeric = [row for row in rows if row.numeric and not row.comment]
+    if not numeric:
+        raise ListError("no cell holds a frequency; a row is like `Tower,118.7 MHz`, with a comma, semicolon or tab")
+    # A title may speak of frequencies too, but it fills one cell.
+    least = min(2, max(row.filled for row in numeric))
+    wordy = [row for row in rows if not row.numeric and row.filled >= least and row.line < numeric[-1].line]
+    known = [row for row in wordy if _frequency_headings(row, settings)]
+    first = next(row for row in numeric if not known or row.line > known[0].line)
+    # A row with a mistyped number is not a header.
+    unknown = [row for row in wordy if not row.comment and not any(cell[:1].isdigit() for cell in row.cells)]
+    above = [row for row in known or unknown if row.line < first.line]
+    if above:
+        return above[-1], [row for row in rows if row.line > above[-1].line]
+    return Row(0, []), [row for row in rows if row.line >= first.line or (row in wordy and not row.comment)]
+
+
+def _with_units(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
+    """A row of units under the header is part of it."""
+    units = body[0]
+    if not header.cells or any(re.search(r"\d", cell) for cell in units.cells):
+        return header, body
+    marks = [cell.strip("()[]-") for cell in units.cells]
+    if any(marks) and not any(re.fullmatch("(?i)[kmg]?hz", mark) for mark in marks):
+        return header, body
+    cells = [f"{cell} {unit_in(units.cell(column)) or ''}".strip() for column, cell in enumerate(header.cells)]
+    return Row(header.line, cells), body[1:]
+
+
+def _frequency_headings(header: Row, settings: ChannelList) -> list[int]:
+    if settings.frequency_column and not settings.frequency_column.isdecimal():
+        return _titled(header, settings.frequency_column)
+    found = [column for column in _headed(header, _FREQUENCY) if column not in _headed(header, _OTHER_HERTZ)]
+    return [column for column in found if column in _headed(header, r"\b(rx|receive)")] or found
+
+
+def _frequency_column(header: Row, data: list[Row], settings: ChannelList) -> int:
+    if settings.frequency_column:
+        return _chosen(header, data, settings.frequency_column, "frequency_column")
+    numeric = [column for column in _columns(data) if any(numeral(row.cell(column)) for row in data)]
+    headed = _frequency_headings(header, settings)
+    with_units = [column for column in numeric if any(row.cell(column)[-1:].isalpha() for row in data)]
+    found = [column for column in headed if column in numeric] or headed or with_units or numeric
+    return _only(found, header, data, "frequencies", "frequency_column")
+
+
+def _name_column(header: Row, data: list[Row], settings: ChannelList, taken: set[int]) -> int | None:
+    if settings.name_column:
+        return _chosen(header, data, settings.name_column, "name_column")
+    for pattern in _NAMES:
+        if found := [column for column in _headed(header, pattern) if column not in taken]:
+            return _only(found, header, data, "names", "name_column")
+    if _is_chirp(header):
+        return None
+    free = [column for column in _columns(data) if column not in taken]
+    wordy = [column for column in free if any(row.cell(column) and not numeral(row.cell(column)) for row in data)]
+    return _only(wordy or free, header, data, "names", "name_column") if free else None
+
+
+def _is_chirp(header: Row) -> bool:
+    headings = set(map(_words, header.cells))
+    return {"location", "frequency"} <= headings and bool({"duplex", "rtonefreq", "tstep"} & headings)
+
+
+def _only(found: Sequence[int], header: Row, data: list[Row], content: str, key: str) -> int:
+    if len(found) > 1:
+        shown = header if header.cells else data[0]
+        raise ListError(f"the {content} may be in column {_choices(shown, found)}", shown.line, "pick one with {}", key)
+    return found[0]
+
+
+def _chosen(header: Row, data: list[Row], choice: str, key: str) -> int:
+    found = [int(choice[:9]) - 1] if choice.isdecimal() else _titled(header, choice)
+    if len(found) != 1 or not 0 <= found[0] < max(len(row.cells) for row in [header, *data]):
+        shown = header if header.cells else data[0]
+        reason = f"{choice[:80]!r} is not one of the columns {_choices(shown, _columns([shown]))}"
+        raise ListError(reason, shown.line, "set {} to a heading or a number", key)
+    return found[0]
+
+
+def _choices(row: Row, columns: Sequence[int]) -> str:
+    return " or ".join(f"{column + 1} ({row.cell(column)[:30]!r})" for column in columns[:24])
+
+
+def _columns(rows: list[Row]) -> list[int]:
+    return sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
+
+
+def _titled(header: Row, title: str) -> list[int]:
+    words = re.escape(_words(title))
+    return _headed(header, f"^{words}$") or _headed(header, f"^{words} [kmg]?hz$")
+
+
+def _headed(header: Row, pattern: str) -> list[int]:
+    return [column for column, cell in enumerate(header.cells) if re.search(pattern, _words(cell))]
+
+
+def _words(heading: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", unaccented(heading).lower()))
