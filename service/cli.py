@@ -15,15 +15,18 @@ import typer
 from typer import Argument, Option
 
 from chanbank.config.errors import ChanbankError, PlanError
+from chanbank.config.lists.strays import naming_strays
 from chanbank.config.loading import example_names, load_plan
 from chanbank.config.server import DEFAULT_ZMQ
 from chanbank.config.units import hertz
+from chanbank.service.design.cli import app as design_app
 from chanbank.service.logs import start_logging
 
 if TYPE_CHECKING:
     from chanbank.drivers.recordings.opening import Stated
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.add_typer(design_app, name="design")
 
 _PLAN_HELP = f"A TOML file, or one of the examples: {', '.join(example_names())}."
 Assignments = Annotated[
@@ -37,6 +40,22 @@ InputCenter = Annotated[str | None, Option(metavar="HZ", help="The recording's c
 InputFormat = Annotated[
     str | None, Option("--format", metavar="NAME", help="Its encoding: cu8, cs8, cs16, cf32 or a SigMF datatype.")
 ]
+ListFile = Annotated[str | None, Option(metavar="FILE", help="A CSV of names and frequencies, to add as tuners.")]
+ListBandwidth = Annotated[str | None, Option(metavar="HZ", help="The width of each listed tuner.")]
+ListRate = Annotated[str | None, Option(metavar="HZ", help="The rate of each listed tuner.")]
+ListUnit = Annotated[str | None, Option(metavar="Hz|kHz|MHz|GHz", help="The unit of the list's frequencies.")]
+ListFrequencies = Annotated[str | None, Option(metavar="COLUMN", help="Their column: a heading, or a number from 1.")]
+ListNames = Annotated[str | None, Option(metavar="COLUMN", help="The column of the list's names.")]
+ListDecimal = Annotated[str | None, Option(metavar="point|comma", help="The list's decimal mark.")]
+ListSeparator = Annotated[str | None, Option(metavar="comma|semicolon|tab|bar", help="What parts the list's cells.")]
+ListRange = Annotated[str | None, Option(metavar="LOW..HIGH", help="Keep only the listed frequencies in this range.")]
+
+
+class Demodulation(enum.StrEnum):
+    fm = "fm"
+    am = "am"
+    usb = "usb"
+    lsb = "lsb"
 
 
 class TapFormat(enum.StrEnum):
@@ -61,19 +80,35 @@ def serve(
     plan: Annotated[str, Argument(help=_PLAN_HELP)] = "sim",
     http: Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve REST. [127.0.0.1:8400]")] = None,
     zmq: Annotated[str | None, Option(metavar="ENDPOINT", help=f"Where to publish. [{DEFAULT_ZMQ}]")] = None,
+    rtl_tcp: Annotated[str | None, Option(metavar="HOST:PORT", help="Also serve rtl_tcp clients there.")] = None,
     assignments: Assignments = None,
+    channels: ListFile = None,
+    bandwidth: ListBandwidth = None,
+    channel_rate: ListRate = None,
+    unit: ListUnit = None,
+    frequency_column: ListFrequencies = None,
+    name_column: ListNames = None,
+    decimal: ListDecimal = None,
+    separator: ListSeparator = None,
+    within: ListRange = None,
 ) -> None:
     """Run the service: publish the channels of a plan, and take changes over REST."""
     # Until the service has handlers of its own, there is nothing to wind down.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: _leave(0))
     flags = [
-        f"server.{key}={json.dumps(value)}" for key, value in {"http": http, "zmq": zmq}.items() if value is not None
+        f"server.{key}={json.dumps(value)}"
+        for key, value in {"http": http, "zmq": zmq, "rtl_tcp": rtl_tcp}.items()
+        if value is not None
     ]
-    loaded = load_plan(plan, [*(assignments or ()), *flags])
+    listed = _list_flags(
+        channels, bandwidth, channel_rate, unit, frequency_column, name_column, decimal, separator, within
+    )
+    loaded = load_plan(plan, [*(assignments or ()), *flags], listed)
     from chanbank.service.commands.serve import serve
 
-    serve(loaded)
+    with naming_strays(loaded):
+        serve(loaded)
 
 
 @app.command()
@@ -84,37 +119,60 @@ def split(
     count: Annotated[int | None, Option(metavar="N", help="With no plan: cut one bank, `band`, of N channels.")] = None,
     spacing: Annotated[str | None, Option(metavar="HZ", help="That bank's spacing.")] = None,
     first: Annotated[str | None, Option(metavar="HZ", help="The centre of its first channel.")] = None,
-    bandwidth: Annotated[str | None, Option(metavar="HZ", help="The width of each of its channels.")] = None,
-    channel_rate: Annotated[str | None, Option(metavar="HZ", help="The rate of each of its channels.")] = None,
+    bandwidth: Annotated[str | None, Option(metavar="HZ", help="The width of its channels, or a list's.")] = None,
+    channel_rate: Annotated[str | None, Option(metavar="HZ", help="The rate of its channels, or a list's.")] = None,
     rate: InputRate = None,
     center: InputCenter = None,
     format_name: InputFormat = None,
     assignments: Assignments = None,
+    channels: ListFile = None,
+    unit: ListUnit = None,
+    frequency_column: ListFrequencies = None,
+    name_column: ListNames = None,
+    decimal: ListDecimal = None,
+    separator: ListSeparator = None,
+    within: ListRange = None,
 ) -> None:
     """Cut a recording into one SigMF pair for each channel."""
     fields = {"count": count, "spacing": spacing, "first": first, "bandwidth": bandwidth, "rate": channel_rate}
     bank = {key: value for key, value in fields.items() if value is not None}
+    widths = (None, None) if channels is None else (bandwidth, channel_rate)
+    listed = _list_flags(channels, *widths, unit, frequency_column, name_column, decimal, separator, within)
+    if listed and bank.keys() <= {"bandwidth", "rate"}:
+        bank = {}
     if plan is not None and bank:
         raise PlanError("give --plan or the flags of a bank, not both; --set changes a plan")
-    if plan is None and not bank and not assignments:
-        raise PlanError("say which channels to cut, with --plan PLAN or --count N")
-    loaded = load_plan(plan if plan is not None else {"banks": {"band": bank} if bank else {}}, assignments or ())
+    if plan is None and not bank and not assignments and not listed:
+        raise PlanError("say which channels to cut, with --plan PLAN, --count N or --channels FILE")
+    written = plan if plan is not None else {"banks": {"band": bank} if bank else {}}
+    loaded = load_plan(written, assignments or (), listed)
     given = _stated(format_name, rate, center)
     from chanbank.service.commands.split import split
 
-    print(split(path, loaded, given, out))
+    with naming_strays(loaded):
+        print(split(path, loaded, given, out))
 
 
 @app.command()
 def tap(
-    channel: Annotated[str, Argument(metavar="ID", help="A channel, such as band/7 or door.")],
+    channel: Annotated[str | None, Argument(metavar="[ID]", help="A channel, such as band/7 or door.")] = None,
     zmq: Annotated[list[str] | None, Option(metavar="ENDPOINT", help=f"The service. [{DEFAULT_ZMQ}]")] = None,
-    format_name: Annotated[TapFormat, Option("--format", help="The encoding to write.")] = TapFormat.cf32,
+    format_name: Annotated[TapFormat | None, Option("--format", help="The encoding to write. [cf32]")] = None,
+    gain: Annotated[str, Option(metavar="DB|auto", help="Gain before encoding.")] = "0",
+    center: Annotated[str | None, Option(metavar="HZ", help="Make a tuner here, for as long as tap runs.")] = None,
+    rate: Annotated[str | None, Option(metavar="HZ", help="That tuner's rate.")] = None,
+    bandwidth: Annotated[str | None, Option(metavar="HZ", help="That tuner's width.")] = None,
+    demod: Annotated[Demodulation | None, Option(help="Write 16-bit mono audio.")] = None,
+    audio_rate: Annotated[str | None, Option(metavar="HZ", help="The audio's rate. [the channel's]")] = None,
+    fill: Annotated[bool, Option("--fill", help="Write zeros in place of lost samples.")] = False,
 ) -> None:
-    """Write one channel's samples to standard output."""
+    """Write one channel's samples, or its audio, to standard output."""
     from chanbank.service.commands.tap import tap
+    from chanbank.service.tapping.flags import channel_id, output_form
 
-    tap(channel, zmq or [DEFAULT_ZMQ], format_name)
+    form = output_form(format_name, gain, demod, audio_rate)
+    wanted = channel_id(channel, _frequency("--center", center), rate, bandwidth, form.audio_rate)
+    tap(wanted, channel or wanted, zmq or [DEFAULT_ZMQ], form, fill)
 
 
 @app.command()
@@ -134,13 +192,28 @@ def inspect(
 
 @app.command()
 def plan(
-    plan: Annotated[str, Argument(help=_PLAN_HELP)], as_json: AsJson = False, assignments: Assignments = None
+    plan: Annotated[str, Argument(help=_PLAN_HELP)],
+    as_json: AsJson = False,
+    assignments: Assignments = None,
+    channels: ListFile = None,
+    bandwidth: ListBandwidth = None,
+    channel_rate: ListRate = None,
+    unit: ListUnit = None,
+    frequency_column: ListFrequencies = None,
+    name_column: ListNames = None,
+    decimal: ListDecimal = None,
+    separator: ListSeparator = None,
+    within: ListRange = None,
 ) -> None:
     """Check a plan, and show its channels, route and estimated load."""
-    loaded = load_plan(plan, assignments or ())
+    listed = _list_flags(
+        channels, bandwidth, channel_rate, unit, frequency_column, name_column, decimal, separator, within
+    )
+    loaded = load_plan(plan, assignments or (), listed)
     from chanbank.service.commands.plan import describe
 
-    print(describe(loaded, as_json))
+    with naming_strays(loaded):
+        print(describe(loaded, as_json))
 
 
 @app.command()
@@ -166,6 +239,11 @@ def bench(
     results = measure(standard_plans() if plan is None else {plan: load_plan(plan)}, seconds)
     for line in [json.dumps(list(results), indent=2)] if as_json else map(as_line, results):
         print(line, flush=True)
+
+
+def _list_flags(*values: str | None) -> dict[str, str]:
+    keys = "path", "bandwidth", "rate", "unit", "frequency_column", "name_column", "decimal", "separator", "within"
+    return {key: value for key, value in zip(keys, values, strict=True) if value is not None}
 
 
 def _frequency(flag: str, text: str | None) -> Fraction | None:

@@ -1,0 +1,1 @@
+"""What `chanbank tap` does to a channel on its way to a decoder."""
