@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install what `make run`, `make test` or `make bench` needs: system packages, then pinned Python packages in .venv.
+# Install what one purpose (run, test, bench or heavy) needs: system packages, then pinned Python packages in .venv.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -14,6 +14,10 @@ if [ "$purpose" = bench ]; then
     packages+=(gnuradio libliquid-dev libzmq3-dev)
 fi
 
+if [ "$purpose" = heavy ]; then
+    packages+=(dump1090-mutability gnuais gnuradio multimon-ng)
+fi
+
 if command -v apt-get >/dev/null; then
     missing=()
     for package in "${packages[@]}"; do
@@ -23,6 +27,11 @@ if command -v apt-get >/dev/null; then
         echo "Installing ${missing[*]}"
         as_root=(env DEBIAN_FRONTEND=noninteractive)
         [ "$(id -u)" = 0 ] || as_root=(sudo "${as_root[@]}")
+        if [[ " ${missing[*]} " = *" dump1090-mutability "* ]]; then
+            # By default the package starts a daemon that takes the radio.
+            echo "dump1090-mutability dump1090-mutability/auto-start boolean false" |
+                "${as_root[@]}" debconf-set-selections
+        fi
         "${as_root[@]}" apt-get update -qq
         "${as_root[@]}" apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null
     fi
