@@ -21,7 +21,7 @@ def windowed_lowpass(cutoff: float, transition: float) -> NDArray[np.float64]:
     """Kaiser taps, odd in number and 70 dB down in the stopband. Frequencies are in cycles per sample."""
     half = math.ceil((_ATTENUATION_DB - 7.95) / (14.36 * transition) / 2)
     window = np.kaiser(2 * half + 1, 0.1102 * (_ATTENUATION_DB - 8.7))
-    return 2 * cutoff * np.sinc(2 * cutoff * np.arange(-half, half + 1)) * window
+    return np.asarray(2 * cutoff * np.sinc(2 * cutoff * np.arange(-half, half + 1)) * window)
 
 
 class Demodulator(ABC):

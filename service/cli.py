@@ -20,7 +20,7 @@ from chanbank.config.loading import example_names, load_plan
 from chanbank.config.server import DEFAULT_ZMQ
 from chanbank.config.units import hertz
 from chanbank.service.design.cli import app as design_app
-from chanbank.service.logs import start_logging
+from chanbank.service.logs import last_words, start_logging
 
 if TYPE_CHECKING:
     from chanbank.drivers.recordings.opening import Stated
@@ -81,6 +81,7 @@ def serve(
     http: Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve REST. [127.0.0.1:8400]")] = None,
     zmq: Annotated[str | None, Option(metavar="ENDPOINT", help=f"Where to publish. [{DEFAULT_ZMQ}]")] = None,
     rtl_tcp: Annotated[str | None, Option(metavar="HOST:PORT", help="Also serve rtl_tcp clients there.")] = None,
+    force: Annotated[bool, Option("--force", help="Run a plan that this machine seems too small for.")] = False,
     assignments: Assignments = None,
     channels: ListFile = None,
     bandwidth: ListBandwidth = None,
@@ -108,7 +109,7 @@ def serve(
     from chanbank.service.commands.serve import serve
 
     with naming_strays(loaded):
-        serve(loaded)
+        serve(loaded, force)
 
 
 @app.command()
@@ -143,7 +144,7 @@ def split(
     if plan is not None and bank:
         raise PlanError("give --plan or the flags of a bank, not both; --set changes a plan")
     if plan is None and not bank and not assignments and not listed:
-        raise PlanError("say which channels to cut, with --plan PLAN, --count N or --channels FILE")
+        raise PlanError("say which channels to cut, with --channels FILE, --plan PLAN or --count N")
     written = plan if plan is not None else {"banks": {"band": bank} if bank else {}}
     loaded = load_plan(written, assignments or (), listed)
     given = _stated(format_name, rate, center)
@@ -246,6 +247,14 @@ def _list_flags(*values: str | None) -> dict[str, str]:
     return {key: value for key, value in zip(keys, values, strict=True) if value is not None}
 
 
+@app.command()
+def keys(name: Annotated[Path, Argument(help="Writes NAME.key and NAME.key_secret.")]) -> None:
+    """Make a pair of CURVE keys, for a service or for a subscriber."""
+    from chanbank.drivers.curve import make_keys
+
+    print("Wrote {} and {}".format(*make_keys(name)))
+
+
 def _frequency(flag: str, text: str | None) -> Fraction | None:
     try:
         return None if text is None else hertz(text)
@@ -262,11 +271,10 @@ def _stated(format_name: str | None, rate: str | None, center: str | None) -> "S
     return given
 
 
-def _leave(status: int, message: Any = None) -> NoReturn:
+def _leave(status: int, message: str | None = None) -> NoReturn:
     """Exit at once. Python's own exit would wait for a thread that is stuck in a driver, or planning an FFT."""
+    last_words(message)
     with contextlib.suppress(OSError, ValueError, RuntimeError):
-        if message:
-            print(f"chanbank: {' '.join(str(message).splitlines())}", file=sys.stderr, flush=True)
         sys.stdout.flush()
     os._exit(status)
 
