@@ -13,6 +13,7 @@ from chanbank.config.errors import PlanError
 from chanbank.config.lists.settings import ChannelList, flag_for
 from chanbank.config.lists.tuners import listed_tuners
 from chanbank.config.plan import Plan
+from chanbank.config.server import PATH_KEYS
 from chanbank.config.text import read_text
 
 EXAMPLES = Path(__file__).parent / "examples"
@@ -107,6 +108,10 @@ def _read(path: Path) -> dict[str, Any]:
     for table in [data.get("source"), *(lists if isinstance(lists, list) else ())]:
         if isinstance(table, dict) and isinstance(table.get("path"), str) and table["path"] not in ("", "-"):
             table["path"] = _beside(path, table["path"])
+    if isinstance(server := data.get("server"), dict):
+        server |= {
+            key: _beside(path, server[key]) for key in PATH_KEYS if isinstance(server.get(key), str) and server[key]
+        }
     return data
 
 

@@ -1,8 +1,10 @@
 """The plan: one model for the TOML file, REST bodies and the library."""
 
-from typing import Annotated, Self
+import functools
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from chanbank.config.errors import PlanError
 from chanbank.config.model import Frequency, Name, Number, Table, Whole, Width
@@ -10,6 +12,7 @@ from chanbank.config.server import ServerSettings
 from chanbank.config.source import Decibels, SourceSettings
 
 MOST_BANK_CHANNELS = 65_536
+MOST_BANKS, MOST_TUNERS = 256, 8192
 
 
 class ChannelSettings(Table):
@@ -25,6 +28,10 @@ class ChannelSettings(Table):
     """Passband ripple, peak to peak."""
     attenuation_db: Annotated[Number, Field(ge=10, le=120)] = 80
     gain_db: Decibels = 0
+
+    @functools.cached_property
+    def as_written(self) -> dict[str, Any]:
+        return self.written()
 
 
 class Bank(ChannelSettings):
@@ -62,6 +69,20 @@ class Plan(Table):
     banks: dict[Name, Bank] = Field(default_factory=dict)
     tuners: dict[Name, Tuner] = Field(default_factory=dict)
     server: ServerSettings = Field(default_factory=ServerSettings)
+
+    @property
+    def tables(self) -> dict[str, dict[str, dict[str, Any]]]:
+        """The banks and tuners as written. Each one's dictionary is shared, and must not be changed."""
+        entries: dict[str, Mapping[str, ChannelSettings]] = {"banks": self.banks, "tuners": self.tuners}
+        return {key: {name: entry.as_written for name, entry in each.items()} for key, each in entries.items()}
+
+    @field_validator("banks", "tuners", mode="before")
+    @classmethod
+    def _few_enough(cls, entries: Any, info: ValidationInfo) -> Any:
+        most = MOST_BANKS if info.field_name == "banks" else MOST_TUNERS
+        if isinstance(entries, Mapping) and len(entries) > most:
+            raise ValueError(f"there are {len(entries):,}, and the limit is {most:,}")
+        return entries
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:

@@ -1,6 +1,7 @@
 """Work out a plan's defaults against a source, and check the result."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from chanbank.config.source import SourceSettings
 from chanbank.config.units import Written, hertz, show
 
 MOST_CHANNELS = 262_144
+MOST_SHAPES = 256
 _PASSBAND_SHARE = Fraction(4, 5)
 
 
@@ -74,6 +76,14 @@ class Group:
     def channel_id(self, member: int) -> str:
         return f"{self.name}/{self.first_id + member}" if self.is_bank else self.name
 
+    def members_named(self, channel: str) -> range:
+        """The member with this id, or all of them for the bare name."""
+        name, _, number = channel.partition("/")
+        if name != self.name or not number:
+            return range(self.count * (name == self.name))
+        member = int(number) - self.first_id
+        return range(member, member + (self.is_bank and 0 <= member < self.count))
+
     def center(self, member: int) -> Fraction:
         return self.first + member * self.spacing if member else self.first
 
@@ -106,6 +116,8 @@ def resolve(plan: Plan, span: Span) -> dict[str, Group]:
     total = sum(group.count for group in groups.values())
     if total > MOST_CHANNELS:
         raise PlanError(f"the plan has {total:,} channels, and the limit is {MOST_CHANNELS:,}", "banks")
+    if len({group.shape for group in groups.values()}) > MOST_SHAPES:
+        raise PlanError(f"the limit is {MOST_SHAPES} different sets of rate, widths and levels", "tuners")
     return groups
 
 
@@ -150,6 +162,9 @@ def _width(span: Span) -> Fraction:
 def _raster(bank: Bank, span: Span, place: str) -> tuple[Fraction, Fraction, int]:
     """A bank's first centre, spacing and count."""
     first, width, top = _optional(bank.first), _width(span), span.bands[-1][1]
+    for (_, high), (low, _) in reversed(list(itertools.pairwise(span.bands))):
+        # Left to itself, a bank stops where its zones do.
+        top = high if first is not None and first <= high < low else top
     if first is None and len(span.bands) > 1:
         raise PlanError("is required when the source has a list of zones", f"{place}.first")
     spacing = _optional(bank.spacing) or width / (bank.count or 1)

@@ -1,11 +1,14 @@
 """The [server] table of a plan."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
-from chanbank.config.model import Number, Table, Whole
+from chanbank.config.errors import PlanError
+from chanbank.config.model import ChannelId, Number, Switch, Table, Whole
+from chanbank.config.source import Decibels, Text
+from chanbank.config.squelch import SquelchSettings
 
 DEFAULT_ZMQ = "tcp://127.0.0.1:8401"
 
@@ -34,6 +37,20 @@ Address = Annotated[str, AfterValidator(_address)]
 Endpoint = Annotated[str, AfterValidator(check_endpoint)]
 
 
+class BareEndpoint(Table):
+    """A socket that sends one channel with no topic and no header."""
+
+    zmq: Endpoint
+    format: Literal["cf32", "cs16", "cs8", "cu8"] = "cf32"
+    gain_db: Decibels = 0
+
+
+def _host_name(name: str) -> str:
+    if not re.fullmatch(r"[\w.-]+|[0-9A-Fa-f:.]+", name, re.ASCII) or name.count(":") == 1:
+        raise ValueError(f"{name[:80]!r} is not a host name such as radio.example, with no scheme or port")
+    return name.lower()
+
+
 class ServerSettings(Table):
     """How the service runs. None of it can be changed over REST."""
 
@@ -47,3 +64,45 @@ class ServerSettings(Table):
     """The least signal that the source ring holds. By default 2 s, or 128 MB if that is less."""
     queue_bytes: Annotated[Whole, Field(ge=2**20, le=2**40)] = 256_000_000
     """The most that is kept for one subscriber that does not read."""
+    rtl_tcp: Address | None = None
+    """Where to serve rtl_tcp clients. Off by default."""
+    endpoints: Annotated[dict[ChannelId, BareEndpoint], Field(max_length=256)] = Field(default_factory=dict)
+    """Bare endpoints, by channel id."""
+    activity: SquelchSettings = Field(default_factory=SquelchSettings)
+    """When the `activity` topics say that a channel opens and closes."""
+    recordings_dir: Text | None = None
+    """Where recordings go. There are none without it."""
+    recordings_bytes: Annotated[Whole, Field(ge=1)] = 10_000_000_000
+    """The most that `recordings_dir` may hold."""
+    state_dir: Text | None = None
+    """Where accepted changes are kept across restarts."""
+    token_file: Text | None = None
+    """Tokens that may read and change, one on each line."""
+    read_token_file: Text | None = None
+    """Tokens that may only read."""
+    allow_anonymous: Switch = False
+    """Serve HTTP beyond loopback with no token."""
+    allowed_hosts: list[Annotated[str, AfterValidator(_host_name)]] = Field(default_factory=list)
+    """Names by which a proxy or a browser may reach the service."""
+    tls_certificate: Text | None = None
+    tls_key: Text | None = None
+    curve_key: Text | None = None
+    """The file with the service's secret CURVE key."""
+    curve_clients: Text | None = None
+    """A folder of the public keys that may subscribe."""
+    log_format: Literal["text", "json"] = "text"
+
+    @model_validator(mode="after")
+    def _in_pairs(self) -> Self:
+        for pair in (("tls_certificate", "tls_key"), ("curve_key", "curve_clients")):
+            for given, needed in (pair, pair[::-1]):
+                if getattr(self, given) and not getattr(self, needed):
+                    raise PlanError(f"is required with `{given}`", needed)
+        return self
+
+
+PATH_KEYS = (
+    *("recordings_dir", "state_dir", "token_file", "read_token_file"),
+    *("tls_certificate", "tls_key", "curve_key", "curve_clients"),
+)
+"""In a plan file, these are relative to the file."""

@@ -1,15 +1,23 @@
-"""ZeroMQ sockets, with the options that all of ours need and errors that name the cause."""
+"""Sockets, with the options that all of ours need and errors that name the cause."""
 
 import contextlib
 import errno
+import logging
 import os
 import socket as network
+from collections.abc import Container, Iterator
+from typing import Any
 
 import zmq
+from zmq.utils.monitor import parse_monitor_message
 
 from chanbank.config.errors import ChanbankError
-from chanbank.config.server import check_endpoint
+from chanbank.config.server import check_endpoint, host_and_port
+from chanbank.drivers.curve import CurveServer
 
+log = logging.getLogger(__name__)
+LONGEST_SUBSCRIPTION = 256
+MOST_SUBSCRIPTIONS = 100_000
 # TCP keepalive finds a vanished peer, and unlike ZeroMQ's heartbeats leaves a slow one connected.
 _OPTIONS = {"linger": 0, "tcp_keepalive": 1, "tcp_keepalive_idle": 10, "tcp_keepalive_intvl": 2, "tcp_keepalive_cnt": 5}
 
@@ -23,6 +31,94 @@ def open_socket(
     return socket
 
 
+class Listener:
+    """An XPUB socket, and what its peers have subscribed to. One thread uses it; any may read its counts."""
+
+    def __init__(self, endpoint: str, queue_length: int, curve: CurveServer | None = None) -> None:
+        self.prefixes: frozenset[bytes] = frozenset()
+        self.peers = 0
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._shortest_queue = self._queue_length = queue_length
+        # CURVE's handshake counts as a message, and is longer than a subscription.
+        options = {"maxmsgsize": 512 if curve else LONGEST_SUBSCRIPTION, "xpub_verbose": 1, "sndhwm": queue_length}
+        self.socket = open_socket(zmq.XPUB, self._context, **options)
+        self._monitor = self.socket.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+        try:
+            if curve:
+                curve.guard(self.socket)
+            self.endpoint = _bind(self.socket, endpoint)
+        except BaseException:
+            self.close()
+            raise
+
+    def register(self, poller: zmq.Poller) -> None:
+        poller.register(self.socket, zmq.POLLIN)
+        poller.register(self._monitor, zmq.POLLIN)
+
+    def update(self, ready: Container[object]) -> tuple[bool, set[bytes]]:
+        """Read the news of the sockets that are `ready`: whether `prefixes` changed, and which have a newcomer."""
+        for frames in _waiting(self._monitor) if self._monitor in ready else ():
+            self.peers += 1 if parse_monitor_message(frames)["event"] == zmq.EVENT_ACCEPTED else -1
+            if not self.peers:
+                self._queue_length = self._shortest_queue
+        if self.socket not in ready:
+            return False, set()
+        before, prefixes, fresh = self.prefixes, set(self.prefixes), set()
+        for event, *_ in _waiting(self.socket):
+            if event[:1] == b"\x00":
+                prefixes.discard(event[1:])
+            elif event[:1] == b"\x01" and (len(prefixes) < MOST_SUBSCRIPTIONS or event[1:] in prefixes):
+                prefixes.add(event[1:])
+                fresh.add(event[1:])
+            elif event[:1] == b"\x01":
+                log.warning("a subscription was ignored: the limit is %d topics", MOST_SUBSCRIPTIONS)
+        self.prefixes = frozenset(prefixes)
+        if fresh:
+            # A new connection starts with the length that the socket had when it was bound.
+            self.socket.sndhwm = self._queue_length
+        return self.prefixes != before, fresh
+
+    def lengthen_queues(self, length: int) -> int:
+        """Let each peer's queue hold at least `length` messages, and return what it holds.
+
+        It shrinks only when nobody is connected: libzmq would take a drained queue for a full one, for ever.
+        """
+        if length > self._queue_length:
+            self.socket.sndhwm = self._queue_length = length
+        return self._queue_length
+
+    def close(self) -> None:
+        if not self.socket.closed:
+            self.socket.disable_monitor()
+            self._monitor.close(linger=0)
+            self.socket.close(linger=200)
+            self._context.term()
+
+
+def _waiting(socket: zmq.Socket[bytes]) -> Iterator[list[bytes]]:
+    """A bounded number, so that a flood does not keep the caller from its other work."""
+    with contextlib.suppress(zmq.Again):
+        for _ in range(5000):
+            yield socket.recv_multipart(zmq.DONTWAIT)
+
+
+def listen_tcp(address: str, purpose: str) -> network.socket:
+    host, port = host_and_port(address)
+    try:
+        listener = network.create_server((host, port), family=network.AF_INET6 if ":" in host else network.AF_INET)
+    except OSError as error:
+        cause = "it is in use" if error.errno == errno.EADDRINUSE else str(error.strerror).partition(" (")[0]
+        raise ChanbankError(f"cannot serve {purpose} on {address}: {cause}") from None
+    # Without this, small replies wait 40 ms for an ACK. Accepted sockets inherit it.
+    listener.setsockopt(network.IPPROTO_TCP, network.TCP_NODELAY, 1)
+    return listener
+
+
+def address_text(address: tuple[Any, ...]) -> str:
+    host, port = address[:2]
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
 def connect(socket: zmq.Socket[bytes], endpoint: str) -> None:
     socket.ipv6 = "[" in endpoint
     try:
@@ -31,7 +127,7 @@ def connect(socket: zmq.Socket[bytes], endpoint: str) -> None:
         raise ValueError(f"cannot connect to {endpoint}: {zmq.strerror(error.errno or 0)}") from None
 
 
-def bind(socket: zmq.Socket[bytes], endpoint: str) -> str:
+def _bind(socket: zmq.Socket[bytes], endpoint: str) -> str:
     """Return the endpoint with its port, which the system picks for `*` or 0."""
     socket.ipv6 = "[" in endpoint
     try:

@@ -32,6 +32,9 @@ class Source(ABC):
     """The tuning in force, as read back."""
     live: bool = True
     """Samples come at their own pace and are lost if not taken."""
+    own_clock: bool = False
+    """Its pace is set by hardware, which may not keep the rate that it states."""
+    reopenings: int = 0
     start_time_ns: int | None = None
     """UTC of the first sample, where the source knows it."""
 
@@ -50,6 +53,14 @@ class Source(ABC):
     def readings(self) -> dict[str, Any]:
         """Other values in force, such as gain, under the names that the plan gives them."""
         return {}
+
+    def trouble(self) -> str | None:
+        """Why it gives no samples, if it knows. Any thread may ask."""
+        return None
+
+    def stuck(self) -> str | None:
+        """What has not returned for so long that only a restart can help. Any thread may ask."""
+        return None
 
     @abstractmethod
     def close(self) -> None: ...

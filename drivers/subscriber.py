@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.units import from_double
 from chanbank.drivers import sockets, wire
+from chanbank.drivers.curve import KeyFile, secure_client
 from chanbank.drivers.wire import Flag
 
 _QUEUED_MESSAGES = 1000
@@ -48,7 +49,13 @@ class Subscription(Iterator[Block]):
     """An iterator of blocks. Close it, or use it in a `with` statement."""
 
     def __init__(
-        self, endpoints: Iterable[str], channels: Iterable[str], timeout: float | None = None, follow: bool = False
+        self,
+        endpoints: Iterable[str],
+        channels: Iterable[str],
+        timeout: float | None = None,
+        follow: bool = False,
+        server_key: KeyFile | None = None,
+        client_key: KeyFile | None = None,
     ) -> None:
         self._timeout, self._follow = timeout, follow
         self._awaited = {_checked(channel) for channel in channels}
@@ -60,6 +67,7 @@ class Subscription(Iterator[Block]):
         # Subscriptions travel through the send queue, which would silently keep only 1,000.
         self._socket = socket = sockets.open_socket(zmq.SUB, sndhwm=0, rcvhwm=_QUEUED_MESSAGES)
         try:
+            secure_client(socket, server_key, client_key)
             for channel in self._private:
                 socket.subscribe(wire.topic(wire.REFUSED, channel))
             for channel in self._awaited:
@@ -128,7 +136,13 @@ class Subscription(Iterator[Block]):
 
 
 def subscribe(
-    endpoint: str | Iterable[str], channel: str | Iterable[str], *, timeout: float | None = None, follow: bool = False
+    endpoint: str | Iterable[str],
+    channel: str | Iterable[str],
+    *,
+    timeout: float | None = None,
+    follow: bool = False,
+    server_key: KeyFile | None = None,
+    client_key: KeyFile | None = None,
 ) -> Subscription:
     """Receive a channel ("b/7"), a tuner, a whole bank ("b") or everything (""). Both arguments may be lists.
 
@@ -137,8 +151,11 @@ def subscribe(
 
     Iteration waits through restarts of the server, and stops once every channel has ended, unless `follow`.
     It raises TimeoutError when nothing comes for `timeout` seconds, and may be resumed after that.
+
+    For a service that uses CURVE, `server_key` is its public key's file and `client_key` your secret key's. They
+    default to CHANBANK_SERVER_KEY and CHANBANK_CLIENT_KEY.
     """
-    return Subscription(_as_list(endpoint), _as_list(channel), timeout, follow)
+    return Subscription(_as_list(endpoint), _as_list(channel), timeout, follow, server_key, client_key)
 
 
 def _as_list(value: str | Iterable[str]) -> list[str]:

@@ -58,7 +58,7 @@ def _symbol(text: str) -> bytes:
     return struct.pack(">BH", 2, len(text)) + text.encode()
 
 
-def tag_header(index: int, time_ns: int, rate: float) -> bytes:
+def tag_header(index: int, time_ns: int, rate: float, tagged: bool = True) -> bytes:
     """GNU Radio's header with rx_time, rx_rate and rx_freq on the first sample. The caller fills in TAG_CENTER."""
     seconds, nanoseconds = divmod(max(0, time_ns), 10**9)
     values = {
@@ -66,8 +66,8 @@ def tag_header(index: int, time_ns: int, rate: float) -> bytes:
         "rx_rate": struct.pack(">Bd", 4, rate),
         "rx_freq": struct.pack(">Bd", 4, 0),
     }
-    tags = (struct.pack("<Q", index) + _symbol(key) + value + b"\x01" for key, value in values.items())
-    return struct.pack("<HBQQ", 0x5FF0, 1, index, len(values)) + b"".join(tags)
+    tags = [struct.pack("<Q", index) + _symbol(key) + value + b"\x01" for key, value in values.items() if tagged]
+    return struct.pack("<HBQQ", 0x5FF0, 1, index, len(tags)) + b"".join(tags)
 
 
 TAG_CENTER = slice(-9, -1)

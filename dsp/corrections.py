@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from chanbank.dsp.arrays import Samples
-from chanbank.dsp.kernels.corrections import balance, remove_dc
+from chanbank.dsp.kernels.corrections import balance, count_extremes, remove_dc
 
+_FULL_SCALE_BITS = np.float32(127 / 128).view(np.uint32)
 _DC_CORNER_HERTZ = 2
 _BALANCE_SECONDS = 1
 # The image left by an estimate from N samples of noise is about 1 / 2N.
@@ -37,3 +38,9 @@ class Corrections:
             remove_dc(floats, samples.itemsize // 4, max(100, self._rate / (2 * math.pi * _DC_CORNER_HERTZ)), self._dc)
         if self.iq_correction:
             balance(floats, max(_LEAST_BALANCE_SAMPLES, self._rate * _BALANCE_SECONDS), self._balance)
+
+
+def extremes(samples: Samples) -> tuple[int, int]:
+    """How many contiguous samples have I or Q at full scale, to within one step of 8 bits; how many are not finite."""
+    clipped, non_finite = count_extremes(samples.view(np.uint32), samples.itemsize // 4, _FULL_SCALE_BITS)
+    return clipped, non_finite

@@ -9,7 +9,7 @@ import sys
 from fractions import Fraction
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 from typer import Argument, Option
@@ -166,6 +166,8 @@ def tap(
     demod: Annotated[Demodulation | None, Option(help="Write 16-bit mono audio.")] = None,
     audio_rate: Annotated[str | None, Option(metavar="HZ", help="The audio's rate. [the channel's]")] = None,
     fill: Annotated[bool, Option("--fill", help="Write zeros in place of lost samples.")] = False,
+    server_key: Annotated[Path | None, Option(metavar="FILE", help="For CURVE: the service's public key.")] = None,
+    client_key: Annotated[Path | None, Option(metavar="FILE", help="For CURVE: your secret key.")] = None,
 ) -> None:
     """Write one channel's samples, or its audio, to standard output."""
     from chanbank.service.commands.tap import tap
@@ -173,7 +175,7 @@ def tap(
 
     form = output_form(format_name, gain, demod, audio_rate)
     wanted = channel_id(channel, _frequency("--center", center), rate, bandwidth, form.audio_rate)
-    tap(wanted, channel or wanted, zmq or [DEFAULT_ZMQ], form, fill)
+    tap(wanted, channel or wanted, zmq or [DEFAULT_ZMQ], form, fill, (server_key, client_key))
 
 
 @app.command()

@@ -2,19 +2,19 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from chanbank.config.errors import PlanError
-from chanbank.config.plan import Plan
-from chanbank.config.resolve import Group, Span, resolve, span_of
+from chanbank.config.plan import Plan, Tuner
+from chanbank.config.resolve import Group, Span, resolve, resolve_tuner, span_of
 from chanbank.config.source import SourceSettings
 from chanbank.config.units import hertz
-from chanbank.drivers.wire import FEWEST_SAMPLES
+from chanbank.drivers.wire import FEWEST_SAMPLES, PRIVATE
 from chanbank.dsp.routing.planner import RouteError, plan_routes
 from chanbank.dsp.routing.route import Request, Route
-from chanbank.dsp.routing.tree import Demand
+from chanbank.dsp.routing.tree import Demand, Node, grow
 from chanbank.dsp.stages.geometry import Reach
 
 LONGEST_FILTER = 2**27
@@ -29,6 +29,11 @@ class Path:
 
     group: Group
     route: Route
+
+    @property
+    def private(self) -> bool:
+        """It is one client's own tuner, and no part of the plan."""
+        return self.group.name.startswith(PRIVATE)
 
     @functools.cached_property
     def reach(self) -> Reach:
@@ -53,14 +58,25 @@ class Layout:
     paths: dict[str, Path]
 
     @functools.cached_property
+    def nodes(self) -> list[Node]:
+        """The tree that computes every channel."""
+        return grow(path.whole for path in self.paths.values())
+
+    @functools.cached_property
     def look_back(self) -> int:
         """The most source samples that one message of the least size depends on."""
         return max((path.look_back for path in self.paths.values()), default=0)
 
 
-def lay_out(plan: Plan, span: Span, running: Layout | None = None) -> Layout:
-    """This may take a while, and waits for FFTW's planner. What is unchanged from `running` is taken from there."""
+def lay_out(plan: Plan, span: Span, running: Layout | None = None, private: Mapping[str, Tuner] = {}) -> Layout:
+    """This may take a while, and waits for FFTW's planner. What is unchanged from `running` is taken from there.
+
+    Those of the `private` tuners that lie outside the span are left out.
+    """
     groups = resolve(plan, span)
+    groups |= {
+        name: resolve_tuner(name, tuner, span) for name, tuner in private.items() if span.holds(hertz(tuner.center))
+    }
     before = running.paths if running and running.span == span else {}
     kept = {name: before[name] for name, group in groups.items() if name in before and before[name].group == group}
     requests = {name: kept[name].route.request if name in kept else _request(groups[name], span) for name in groups}

@@ -1,21 +1,17 @@
 """The worker pool."""
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 
 from chanbank.dsp.routing.graph import Job
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+from chanbank.service.host import default_workers
 
 
 class Pool:
     """`count` threads, the caller among them, that share jobs. The jobs spend their time outside the GIL."""
 
     def __init__(self, count: int | None) -> None:
-        self.count = count or usable_cores()
+        self.count = count or default_workers()
         self._others = ThreadPoolExecutor(max(1, self.count - 1), "worker")
 
     def run(self, jobs: Sequence[Job]) -> None:

@@ -1,44 +1,68 @@
 """The running service, apart from HTTP: its threads, wired together."""
 
+import contextlib
+import logging
 import threading
 import time
+from pathlib import Path
 
-from chanbank.config.errors import ChanbankError
+from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.plan import Plan
+from chanbank.drivers.curve import CurveServer
+from chanbank.drivers.sockets import Listener
 from chanbank.drivers.source import Source
-from chanbank.service.control import Control
+from chanbank.service.admission import admit
+from chanbank.service.control import Control, Version
 from chanbank.service.layout import lay_out
+from chanbank.service.outputs.endpoints import BareEndpoints
 from chanbank.service.outputs.publisher import Publisher
+from chanbank.service.outputs.rtl_tcp import RtlTcpServer
+from chanbank.service.outputs.subscriptions import queue_length
+from chanbank.service.private import PrivateTuners
+from chanbank.service.recording.recorder import Recorder
+from chanbank.service.sources import open_source
+from chanbank.service.state import State
 from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.ingest import Ingest
 from chanbank.service.streaming.tally import Tally
 from chanbank.service.threads import Loop
 
-_SILENCE_SECONDS = 1.5
+log = logging.getLogger(__name__)
 _STOPPING_SECONDS = 0.8
 
 
 class Receiver:
-    """Takes over `source`, and closes it when it stops."""
+    """With `force`, it runs a plan that the machine seems too small for."""
 
-    def __init__(self, plan: Plan, source: Source) -> None:
+    def __init__(self, plan: Plan, force: bool = False) -> None:
         self.tally = Tally()
         self.started = time.monotonic()
         self.failure: ChanbankError | None = None
         self.halted = threading.Event()
         """Set when the service should stop."""
-        try:
-            layout = lay_out(plan, source.span)
-            self.ingest = Ingest(source, plan.source, plan.server, layout.look_back, self.tally)
-            self.publisher = Publisher(plan.server, not source.live, self.tally)
-        except BaseException:
-            source.close()
-            raise
-        self.engine = Engine(self.ingest, layout, 1, self.tally)
-        self.control = Control(self.ingest, self.engine, 1)
-        self.engine.sinks.append(self.publisher)
-        self.publisher.demand_changed, self.publisher.drained = self.engine.refresh, self.engine.wake
-        self._loops: list[Loop] = [self.publisher, self.engine, self.ingest]
+        server = plan.server
+        state = State(Path(server.state_dir), plan) if server.state_dir else None
+        curve = CurveServer(server.curve_key, server.curve_clients or "") if server.curve_key else None
+        with contextlib.ExitStack() as on_failure:
+            listener = Listener(server.zmq, queue_length(0, server.queue_bytes), curve)
+            on_failure.callback(listener.close)
+            source, version = _resume(state) or _begin(plan, 1, force)
+            on_failure.callback(source.close)
+            layout, lossless = version.layout, not source.live
+            self.ingest = Ingest(source, layout.plan.source, server, layout.look_back, self.tally)
+            self.engine = Engine(self.ingest, layout, version.revision, self.tally)
+            self.control = Control(self.ingest, self.engine, state)
+            self.private = PrivateTuners(self.control)
+            self.publisher = Publisher(listener, server, lossless, self.private, self.tally)
+            self.rtl_tcp = RtlTcpServer(server.rtl_tcp, lossless, self.private, self.tally) if server.rtl_tcp else None
+            self.recorder = Recorder(server, lossless, self.engine) if server.recordings_dir else None
+            endpoints = BareEndpoints(server, lossless, self.tally) if server.endpoints else None
+            on_failure.pop_all()
+        self.outlets = [outlet for outlet in (self.publisher, self.rtl_tcp, self.recorder, endpoints) if outlet]
+        for outlet in self.outlets:
+            outlet.demand_changed, outlet.drained = self.engine.refresh, self.engine.wake
+            self.engine.sinks.append(outlet)
+        self._loops: list[Loop] = [*self.outlets, self.private, self.engine, self.ingest]
 
     def start(self) -> None:
         for loop in self._loops:
@@ -51,18 +75,39 @@ class Receiver:
         for loop in self._loops:
             loop.join(max(0, deadline - time.monotonic()))
 
+    def check(self) -> None:
+        """Call now and then. A thread that is stuck in a driver cannot be freed, so the service must end."""
+        if stuck := self.ingest.source.stuck():
+            self.fail(ChanbankError(f"{stuck}; only a restart can help"))
+
     def trouble(self) -> str | None:
         """Why samples are not flowing, if they are not."""
-        contents = self.ingest.ring.contents
-        if self.engine.ended:
-            return "the source has ended"
-        if self.ingest.waiting or contents.ended:
-            return None
-        if not self.tally.samples_in:
-            return "the source has given no samples yet"
-        silence = time.monotonic() - self.tally.last_arrival
-        return f"the source has given no samples for {silence:.1f} s" if silence > _SILENCE_SECONDS else None
+        return "the source has ended" if self.engine.ended else self.ingest.trouble()
 
     def fail(self, error: ChanbankError) -> None:
         self.failure = self.failure or error
         self.halted.set()
+
+
+def _begin(plan: Plan, revision: int, force: bool) -> tuple[Source, Version]:
+    with contextlib.ExitStack() as on_failure:
+        source = open_source(plan.source)
+        on_failure.callback(source.close)
+        layout = lay_out(plan, source.span)
+        if not force:
+            admit(layout, source.live, override="--force")
+        on_failure.pop_all()
+    return source, Version(layout, revision)
+
+
+def _resume(state: State | None) -> tuple[Source, Version] | None:
+    if not (state and (saved := state.load())):
+        return None
+    try:
+        # It was admitted when it was made.
+        resumed = _begin(*saved, force=True)
+    except PlanError as error:
+        state.set_aside("unusable", f"it does not fit the source ({error})")
+        return None
+    log.info("going on from revision %d, saved in %s", saved[1], state.path)
+    return resumed

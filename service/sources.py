@@ -4,8 +4,10 @@ from chanbank.config.resolve import Span
 from chanbank.config.source import SourceSettings
 from chanbank.drivers.pacing import Paced
 from chanbank.drivers.recordings.source import FileSource
+from chanbank.drivers.reopening import Reopening
 from chanbank.drivers.rtl_tcp.source import RtlTcpSource, requested_span
 from chanbank.drivers.simulator import Simulator, simulated_span
+from chanbank.drivers.soapy.identity import Identity
 from chanbank.drivers.soapy.source import SoapySource
 from chanbank.drivers.source import Source
 from chanbank.service.layout import stated_span
@@ -13,9 +15,10 @@ from chanbank.service.layout import stated_span
 
 def open_source(settings: SourceSettings) -> Source:
     if settings.kind == "soapy":
-        return SoapySource(settings)
+        identity = Identity(settings.args)
+        return Reopening(lambda wanted: SoapySource(wanted, identity), settings)
     if settings.kind == "rtl_tcp":
-        return RtlTcpSource(settings)
+        return Reopening(RtlTcpSource, settings)
     source = FileSource(settings) if settings.kind == "file" else Simulator(settings)
     return Paced(source) if settings.pace else source
 

@@ -14,7 +14,7 @@ from chanbank.drivers.wire import topic
 from chanbank.dsp.arrays import empty_rows
 from chanbank.dsp.design.mask import Mask
 from chanbank.dsp.routing.steps import Analyse
-from chanbank.dsp.routing.tree import Node, grow
+from chanbank.dsp.routing.tree import Node
 from chanbank.service.layout import Layout, Path
 from chanbank.service.streaming.sizes import block_samples, ring_samples, sample_bytes
 
@@ -135,17 +135,19 @@ def list_channels(group: Group, span: Span) -> Iterator[dict[str, Any]]:
         yield {**place, "center_exact": exact_text(center), **shape, "edge": member not in inner}
 
 
-def estimate(layout: Layout) -> Estimate:
+def needs(layout: Layout) -> tuple[float, int]:
+    """The cores of this machine and the bytes that it takes, with every channel consumed."""
     span, server = layout.span, layout.plan.server
-    nodes = grow(path.whole for path in layout.paths.values())
     block = block_samples(span, server)
-    passing = sum(8 * len(node.sources) * (block / float(node.reach.step) + 16) for node in nodes)
+    passing = sum(8 * len(node.sources) * (block / float(node.reach.step) + 16) for node in layout.nodes)
     ring = ring_samples(span, server, layout.look_back) * sample_bytes(span)
-    return Estimate(
-        load=host_slowness() * sum(node.load(span.rate) for node in nodes),
-        memory_bytes=int(_PROGRAM_BYTES + ring + _BLOCKS_IN_FLIGHT * passing),
-        route=_branches(nodes, None, span),
-    )
+    load = host_slowness() * sum(node.load(span.rate) for node in layout.nodes)
+    return load, int(_PROGRAM_BYTES + ring + _BLOCKS_IN_FLIGHT * passing)
+
+
+def estimate(layout: Layout) -> Estimate:
+    load, memory = needs(layout)
+    return Estimate(load=load, memory_bytes=memory, route=_branches(layout.nodes, None, layout.span))
 
 
 def _branches(nodes: Iterable[Node], parent: Node | None, span: Span) -> list[StageSummary]:

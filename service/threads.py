@@ -23,6 +23,8 @@ class Loop(ABC):
         self._calls: collections.deque[tuple[Callable[[], Any], Future[Any]]] = collections.deque()
         self._woken = threading.Event()
         self._stopping = False
+        self.fail: Failed = lambda _: None
+        """Ends the service."""
         self._thread: threading.Thread | None = None
 
     @abstractmethod
@@ -33,8 +35,9 @@ class Loop(ABC):
         """Release what the thread owns."""
 
     def start(self, failed: Failed) -> None:
+        self.fail = failed
         # A daemon, because a driver may never return from a read.
-        self._thread = threading.Thread(target=self._run, args=[failed], name=self._name, daemon=True)
+        self._thread = threading.Thread(target=self._run, name=self._name, daemon=True)
         self._thread.start()
 
     def wake(self) -> None:
@@ -69,7 +72,7 @@ class Loop(ABC):
         """Sleep until woken. A wake since the step began counts."""
         self._woken.wait(timeout)
 
-    def _run(self, failed: Failed) -> None:
+    def _run(self) -> None:
         try:
             while True:
                 self._woken.clear()
@@ -78,10 +81,10 @@ class Loop(ABC):
                 self._serve_calls()
                 self._step()
         except ChanbankError as error:
-            failed(error)
+            self.fail(error)
         except Exception as error:
             log.exception("the %s failed", self._name)
-            failed(ChanbankError(f"the {self._name} failed: {error!r}"))
+            self.fail(ChanbankError(f"the {self._name} failed: {error!r}"))
         finally:
             self._stopping = True
             self._finish()

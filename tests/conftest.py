@@ -35,16 +35,15 @@ def receive():
     """Run the service's threads in this process, where a test can hold one up. Gives it and a subscription."""
     from chanbank.config.loading import load_plan
     from chanbank.service.receiver import Receiver
-    from chanbank.service.sources import open_source
 
     with contextlib.ExitStack() as stack:
 
         def start(written, channel):
             plan = load_plan(written, ["server.zmq=tcp://127.0.0.1:*"])
-            receiver = Receiver(plan, open_source(plan.source))
+            receiver = Receiver(plan)
             receiver.start()
             stack.callback(receiver.stop)
-            subscription = chanbank.subscribe(receiver.publisher.endpoint, channel, timeout=PATIENCE)
+            subscription = chanbank.subscribe(receiver.publisher.listener.endpoint, channel, timeout=PATIENCE)
             return receiver, stack.enter_context(subscription)
 
         yield start

@@ -28,17 +28,24 @@ class Capture:
     """The stream's index of its first sample."""
 
 
-def metadata_text(rate: Fraction, captures: Sequence[Capture], description: str, datatype: str = "cf32_le") -> str:
-    """The contents of a .sigmf-meta file. It states no length or hash, so it stays true while the data grows."""
-    overall = {
-        "core:datatype": datatype,
+def metadata_text(
+    rate: Fraction, captures: Sequence[Capture], description: str, clock: Sequence[tuple[int, float]] = ()
+) -> str:
+    """The contents of a .sigmf-meta file. It states no length or hash, so it stays true while the data grows.
+
+    Each pair of `clock` is an index of the stream, and the seconds by which the host's clock was ahead of its time.
+    """
+    overall: dict[str, Any] = {
+        "core:datatype": "cf32_le",
         **_frequency("core:sample_rate", rate),
         "core:version": "1.2.0",
         "core:recorder": "chanbank",
         "core:description": description,
     }
     entries = [_capture(capture) for capture in captures]
-    if any(key in table for table in (overall, *entries) for key in EXACT_KEYS.values()):
+    if clock:
+        overall["chanbank:host_clock"] = list(clock)
+    if clock or any(key in table for table in (overall, *entries) for key in EXACT_KEYS.values()):
         overall["core:extensions"] = [{"name": "chanbank", "version": "1.0.0", "optional": True}]
     return json.dumps({"global": overall, "captures": entries, "annotations": []}, indent=2) + "\n"
 

@@ -30,10 +30,14 @@ class Losses:
         self._origin = math.inf
         """The host's time of position 0, as the least delayed read suggests it."""
         self._observed_at = 0.0
+        self.first_stamp: int | None = None
+        """The device's time of position 0."""
 
     def account(self, count: int, stamp: int | None, now: float) -> tuple[int, bool] | None:
         """Take note of a driver's read. Gives the loss just before it, and whether that is an estimate."""
         jump = 0.0
+        if not self.position:
+            self.first_stamp = stamp
         if stamp is not None and self._stamp is not None:
             jump = (stamp - self._stamp) * self._per_nanosecond - (self.position - self._stamp_position)
         loss = self._loss(jump, count, now) if self.suspected or abs(jump) > self._tolerance else None

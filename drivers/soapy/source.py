@@ -12,11 +12,11 @@ from chanbank.config.resolve import Span, span_of
 from chanbank.config.source import FIXED_KEYS, SourceSettings
 from chanbank.config.units import from_double, hertz
 from chanbank.drivers.soapy import log
-from chanbank.drivers.soapy.advice import open_device
 from chanbank.drivers.soapy.capabilities import Capabilities
 from chanbank.drivers.soapy.checks import check_names, check_ranges, offered_rate
 from chanbank.drivers.soapy.controls import UNSET, Change, Controls, State, warn_of_differences
-from chanbank.drivers.soapy.device import DriverError, parse_args
+from chanbank.drivers.soapy.device import DriverError
+from chanbank.drivers.soapy.identity import Identity
 from chanbank.drivers.soapy.stream import Stream
 from chanbank.drivers.source import Read, Source
 
@@ -37,8 +37,8 @@ class SoapySource(Source):
     `preview` and `readings` use only copies, and may be called from any thread.
     """
 
-    def __init__(self, settings: SourceSettings) -> None:
-        self._device = open_device(parse_args(settings.args))
+    def __init__(self, settings: SourceSettings, identity: Identity | None = None) -> None:
+        self._device = (identity or Identity(settings.args)).open()
         try:
             self._check_channel(settings.channel)
             channel = self._device.channel(settings.channel)
@@ -100,6 +100,7 @@ class SoapySource(Source):
         try:
             return self._stream.read(out)
         finally:
+            self.start_time_ns = self._stream.start_time_ns
             log.forward()
 
     def readings(self) -> dict[str, Any]:

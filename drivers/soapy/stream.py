@@ -24,6 +24,7 @@ SETTLE_SECONDS = 0.02
 """After a retune, at least this much signal is thrown away."""
 _IDLE_SECONDS = 0.002
 _LARGEST_PACKET = 2**22
+_YEAR_2020_NS, _YEAR_2200_NS = 1_577_836_800 * 10**9, 7_258_118_400 * 10**9
 
 _TIMEOUT, _CORRUPTION, _OVERFLOW = -1, -3, -4
 _HAS_TIME, _END_ABRUPT = 4, 8
@@ -69,6 +70,12 @@ class Stream:
     def begin_run(self, rate: float) -> None:
         """Count samples afresh: what follows has no place in time relative to what came before."""
         self._losses = Losses(rate)
+
+    @property
+    def start_time_ns(self) -> int | None:
+        """The device's time of the run's first sample, if that looks like UTC. Most count from power-on."""
+        stamp = self._losses.first_stamp
+        return stamp if stamp is not None and _YEAR_2020_NS < stamp < _YEAR_2200_NS else None
 
     def start(self) -> None:
         if self._handle is None:

@@ -43,6 +43,8 @@ class Mask:
         """Kaiser's estimate for an equiripple filter, without designing it."""
         if self.stopband > 0.5:
             return 1
+        if self.stopband <= self.passband:
+            return math.inf
         decibels = (self.attenuation_db - 20 * math.log10(self.deviation)) / 2
         return max(decibels - 13, 7) / (14.6 * (self.stopband - self.passband)) + 1
 

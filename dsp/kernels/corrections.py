@@ -1,12 +1,16 @@
-"""The adaptive corrections. Each call carries on from `state`, so blocks may fall anywhere."""
+"""What runs at ingest. Each correction's call carries on from `state`, so blocks may fall anywhere."""
 
 import math
 from typing import Any
+
+import numpy as np
 
 from chanbank.dsp.kernels.compiling import kernel
 
 UPDATE_SAMPLES = 1024
 _NEGLIGIBLE = 1e-30
+# Far beyond even unscaled 16-bit samples. One such value, or a NaN, must not stay in an estimate.
+_ABSURD = 1e6
 
 
 @kernel("void(f4[::1], i8, f8, f8[::1])")
@@ -20,7 +24,7 @@ def remove_dc(floats: Any, width: int, memory: float, state: Any) -> None:
         if seen < memory:
             seen += 1
             weight = 1 / seen
-        if math.isfinite(floats[n] + floats[n + width - 1]):
+        if abs(i) + abs(q) < _ABSURD:
             first += weight * i
             second += weight * q
     # A mean that decays through silence would end as a subnormal, which is slow.
@@ -45,7 +49,7 @@ def balance(floats: Any, memory: float, state: Any) -> None:
         done += len(piece)
         if state[2] < UPDATE_SAMPLES:
             continue
-        if math.isfinite(ii + qq) and ii + qq > 0:
+        if 0 < ii + qq < _ABSURD**2 * UPDATE_SAMPLES:
             state[8] = min(state[8] + UPDATE_SAMPLES, memory)
             for moment in range(5):
                 state[9 + moment] += (state[3 + moment] - UPDATE_SAMPLES * state[9 + moment]) / state[8]
@@ -55,3 +59,18 @@ def balance(floats: Any, memory: float, state: Any) -> None:
                 state[0] = ii / math.sqrt(ii * qq - iq * iq)
                 state[1] = -state[0] * iq / ii
         state[2:8] = 0
+
+
+@kernel("UniTuple(i8, 2)(u4[::1], i8, u4)")
+def count_extremes(bits: Any, width: int, limit: Any) -> tuple[int, int]:
+    """Samples of `width` floats, given as their bits, that reach `limit`; and those that are NaN or infinite."""
+    clipped = non_finite = 0
+    for start in range(0, len(bits), 2048):
+        piece, largest = bits[start : start + 2048], np.uint32(0)
+        for n in range(len(piece)):
+            largest = max(largest, np.uint32(piece[n] & 0x7FFFFFFF))
+        for n in range(0, len(piece) if largest >= limit else 0, width):
+            size = max(piece[n] & 0x7FFFFFFF, piece[n + width - 1] & 0x7FFFFFFF)
+            non_finite += size >= 0x7F800000
+            clipped += limit <= size < 0x7F800000
+    return clipped, non_finite

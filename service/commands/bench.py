@@ -9,8 +9,8 @@ import numpy as np
 from chanbank.config.loading import load_plan
 from chanbank.config.plan import Plan
 from chanbank.service.channelizer import Channelizer
+from chanbank.service.host import default_workers
 from chanbank.service.layout import lay_out
-from chanbank.service.pool import usable_cores
 from chanbank.service.sources import expected_span
 from chanbank.service.wisdom import remembering_transforms
 
@@ -44,7 +44,7 @@ def measure(plans: dict[str, Plan], seconds: float) -> Iterator[dict[str, Any]]:
             layout = lay_out(plan, expected_span(plan.source))
         blocks = (floats if layout.span.real else floats.view(np.complex64)).reshape(-1, _BLOCK)
         speeds = {}
-        for workers in sorted({1, usable_cores()}):
+        for workers in sorted({1, default_workers()}):
             channelizer, done = Channelizer._of(layout, workers), 0
             channelizer.process(blocks[-1])
             begun = time.perf_counter()

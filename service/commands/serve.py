@@ -1,54 +1,84 @@
 """`chanbank serve`."""
 
-import errno
 import gc
 import logging
 import signal
 import socket
+import ssl
 import sys
 import threading
 
 import uvicorn
 
-from chanbank.config.errors import ChanbankError
+from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.plan import Plan
-from chanbank.config.server import host_and_port
+from chanbank.config.server import ServerSettings
 from chanbank.config.units import show
+from chanbank.drivers.sockets import address_text, listen_tcp
+from chanbank.service.logs import ALWAYS, start_service_logging
 from chanbank.service.receiver import Receiver
+from chanbank.service.rest.access import Access
 from chanbank.service.rest.app import make_app
-from chanbank.service.sources import open_source
 from chanbank.service.summary import host_slowness
 from chanbank.service.wisdom import remembering_transforms
 
 log = logging.getLogger(__name__)
 # With Python's 5 ms, each read from the radio would return that much late whenever a request is being served.
 _SWITCH_SECONDS = 0.0005
+_CHECK_SECONDS = 0.25
+MOST_CONNECTIONS = 512
 
 
-def serve(plan: Plan) -> None:
+def serve(plan: Plan, force: bool) -> None:
     """Run until a signal comes, or raise the failure that stopped the service."""
+    server = plan.server
+    start_service_logging(server.log_format == "json")
     sys.setswitchinterval(_SWITCH_SECONDS)
-    with _listen(plan.server.http) as listener:
+    with listen_tcp(server.http, "HTTP") as listener:
+        access, tls = Access(server, listener.getsockname()[0]), _tls(server)
         with remembering_transforms():
             host_slowness()
-            receiver = Receiver(plan, open_source(plan.source))
-        config = uvicorn.Config(make_app(receiver), log_config=None, access_log=False, lifespan="off", ws="none")
+            receiver = Receiver(plan, force)
+        options = {"log_config": None, "access_log": False, "lifespan": "off", "ws": "none", "proxy_headers": False}
+        config = uvicorn.Config(make_app(receiver, access), limit_concurrency=MOST_CONNECTIONS, **options)  # type: ignore[arg-type]
         config.load()
+        config.ssl = tls
         http = uvicorn.Server(config)
         thread = threading.Thread(target=_serve_http, args=[http, listener, receiver], name="http", daemon=True)
+        signals: list[int] = []
         for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: receiver.halted.set())
+            signal.signal(number, lambda number, _: signals.append(number))
         # What is loaded by now stays, and a collection that walked it would pause the stream.
         gc.freeze()
         receiver.start()
         thread.start()
-        _announce(receiver, listener)
-        receiver.halted.wait()
+        _announce(receiver, f"http{'s' * bool(tls)}://{address_text(listener.getsockname())}")
+        while not (signals or receiver.halted.wait(_CHECK_SECONDS)):
+            receiver.check()
+        receiver.halted.set()
         http.should_exit = True
         receiver.stop()
-        thread.join(0.4)
+        thread.join(0.3)
     if receiver.failure:
         raise receiver.failure
+
+
+def _tls(server: ServerSettings) -> ssl.SSLContext | None:
+    if not server.tls_certificate:
+        return None
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        context.load_cert_chain(server.tls_certificate, server.tls_key, password="")
+    except OSError as error:
+        cause = (
+            "they are not a PEM certificate and its unencrypted key"
+            if isinstance(error, ssl.SSLError)
+            else error.strerror
+        )
+        raise PlanError(
+            f"cannot use {server.tls_certificate} with {server.tls_key}: {cause}", "server.tls_certificate"
+        ) from None
+    return context
 
 
 def _serve_http(http: uvicorn.Server, listener: socket.socket, receiver: Receiver) -> None:
@@ -59,27 +89,12 @@ def _serve_http(http: uvicorn.Server, listener: socket.socket, receiver: Receive
             receiver.fail(ChanbankError("the HTTP server stopped"))
 
 
-def _listen(address: str) -> socket.socket:
-    host, port = host_and_port(address)
-    try:
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except OSError as error:
-        cause = "it is in use" if error.errno == errno.EADDRINUSE else str(error.strerror).partition(" (")[0]
-        raise ChanbankError(f"cannot serve HTTP on {address}: {cause}") from None
-    # asyncio sets this only on sockets that it made. Without it, small replies wait 40 ms for an ACK.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener
-
-
-def _announce(receiver: Receiver, listener: socket.socket) -> None:
+def _announce(receiver: Receiver, url: str) -> None:
     layout = receiver.control.current.layout
-    host, port = listener.getsockname()[:2]
     count = sum(path.group.count for path in layout.paths.values())
     source = f"{layout.plan.source.kind} at {show(layout.span.rate, 'S/s')}, {layout.span}"
     log.info("%d channel%s from %s", count, "s" * (count != 1), source)
-    log.info(
-        "control on http://%s:%d, samples on %s",
-        f"[{host}]" if ":" in host else host,
-        port,
-        receiver.publisher.endpoint,
-    )
+    log.info("control on %s, samples on %s", url, receiver.publisher.listener.endpoint)
+    for outlet in receiver.outlets:
+        for line in outlet.announcements():
+            log.info("%s", line, extra=ALWAYS)

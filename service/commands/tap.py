@@ -15,10 +15,12 @@ log = logging.getLogger(__name__)
 _QUIET_SECONDS = 3
 
 
-def tap(channel: str, label: str, endpoints: Sequence[str], form: Form, fill: bool) -> None:
+def tap(
+    channel: str, label: str, endpoints: Sequence[str], form: Form, fill: bool, keys: tuple[Path | None, Path | None]
+) -> None:
     """Write `channel` to standard output until it ends or the reader leaves. Messages call it `label`."""
     try:
-        subscription = subscribe(endpoints, channel, timeout=_QUIET_SECONDS)
+        subscription = subscribe(endpoints, channel, timeout=_QUIET_SECONDS, server_key=keys[0], client_key=keys[1])
     except ValueError as error:
         raise ChanbankError(str(error)) from None
     with subscription:
@@ -31,7 +33,7 @@ def tap(channel: str, label: str, endpoints: Sequence[str], form: Form, fill: bo
             raise ChanbankError(f"cannot write the samples: {error.strerror}") from None
 
 
-def _copy(blocks: Iterator[Block], channel: str, form: Form, fill: bool) -> None:
+def _copy(blocks: Iterator[Block], channel: str, form: Form, fill: bool, keys: tuple[Path | None, Path | None]) -> None:
     last = next(blocks)
     if last.channel != channel.rstrip("/"):
         raise ChanbankError(f"{channel!r} is not one channel; name one such as {last.channel}")

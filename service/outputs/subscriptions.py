@@ -1,15 +1,69 @@
 """Which channels a set of ZeroMQ subscriptions asks for."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
 from chanbank.config.resolve import Group
+from chanbank.drivers import wire
 
 Wanted = dict[str, Collection[int]]
 """The members of each bank or tuner."""
 
+_SHORTEST_QUEUE, _BLOCKS_OF_SLACK = 1024, 8
+_FEWEST_SAMPLES = 256
+_MESSAGE_OVERHEAD = 512
+_MOST_SAMPLES = (wire.LARGEST_PAYLOAD - 256) // 8
 
-def within_family(prefixes: Iterable[bytes], family: str) -> list[str]:
+
+class Demands:
+    def __init__(self, prefixes: Collection[bytes], groups: Mapping[str, Group]) -> None:
+        self._groups = groups
+        every = {family: _matching(_within_family(prefixes, family), groups) for family in wire.FAMILIES}
+        self.samples = {family: wanted for family, wanted in every.items() if wanted}
+        self.power, self.activity = (
+            set(_matching(_within_family(prefixes, family), groups)) for family in (wire.POWER, wire.ACTIVITY)
+        )
+
+    def union(self) -> Wanted:
+        union: dict[str, set[int]] = {}
+        for wanted in self.samples.values():
+            for name, members in wanted.items():
+                union.setdefault(name, set()).update(members)
+        return {**union, **{name: range(self._groups[name].count) for name in self.power | self.activity}}
+
+    def topics(self) -> int:
+        """How many have a message in each block."""
+        return sum(len(members) for wanted in self.samples.values() for members in wanted.values()) + len(self.power)
+
+
+def subscription_counts(prefixes: Collection[bytes], groups: Mapping[str, Group]) -> dict[str, Counter[int]]:
+    """For each member of each bank or tuner, the distinct subscriptions that ask for its samples."""
+    counts = {name: Counter[int]() for name in groups}
+    for family in wire.FAMILIES:
+        for prefix in _within_family(prefixes, family):
+            for name, members in _matching([prefix], groups).items():
+                counts[name].update(members)
+    return counts
+
+
+def private_channels(prefixes: Collection[bytes]) -> set[str]:
+    texts = (text for family in wire.FAMILIES for text in _within_family(prefixes, family))
+    return {text.partition("/")[0] for text in texts if text.startswith(wire.PRIVATE) and "/" in text}
+
+
+def queue_length(topics: int, queue_bytes: int) -> int:
+    """The messages that a subscriber's queue should hold. Too few, and it would lose the end of every burst."""
+    wanted = max(_SHORTEST_QUEUE, 1 << (_BLOCKS_OF_SLACK * topics).bit_length())
+    return max(1, min(wanted, queue_bytes // (8 * _FEWEST_SAMPLES + _MESSAGE_OVERHEAD)))
+
+
+def most_samples(length: int, queue_bytes: int) -> int:
+    """ZeroMQ counts a queue in messages, so it is their size that keeps it within its bytes."""
+    return min(_MOST_SAMPLES, (queue_bytes // length - _MESSAGE_OVERHEAD) // 8)
+
+
+def _within_family(prefixes: Iterable[bytes], family: str) -> list[str]:
     """What follows `family/` in each prefix that asks for it. One too short to name a family asks for cf32."""
     head = f"{family}/"
     texts = (prefix.decode("latin-1") for prefix in prefixes)
@@ -20,14 +74,14 @@ def within_family(prefixes: Iterable[bytes], family: str) -> list[str]:
     ]
 
 
-def matching(prefixes: Iterable[str], groups: Mapping[str, Group]) -> Wanted:
+def _matching(prefixes: Iterable[str], groups: Mapping[str, Group]) -> Wanted:
     """The channels whose `<id>/` begins with one of `prefixes`, or is how one begins."""
     whole: set[str] = set()
     some: dict[str, set[int]] = {}
     for prefix in prefixes:
         name, slash, rest = prefix.partition("/")
         if not slash:
-            whole.update(each for each in groups if each.startswith(name))
+            whole.update(each for each in groups if each.startswith(name) and not each.startswith(wire.PRIVATE))
         elif name in groups and not (rest and groups[name].is_bank):
             whole.add(name)
         elif name in groups:

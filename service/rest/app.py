@@ -8,28 +8,35 @@ from fastapi.openapi.utils import get_openapi
 from fastapi.responses import JSONResponse
 from pydantic.json_schema import models_json_schema
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.model import first_fault
 from chanbank.config.plan import Plan
+from chanbank.config.recording import RecordingRequest
 from chanbank.service.control import StaleError
 from chanbank.service.receiver import Receiver
-from chanbank.service.rest import changes, watching
+from chanbank.service.rest import changes, keeping, metrics, watching
+from chanbank.service.rest.access import Access, Guard
 from chanbank.service.rest.models import Json, Refusal
+from chanbank.service.rest.status import VERSION
 
 _REFUSALS = {
+    401: "A token is needed.",
+    403: "The token may only read, or the Host or Origin is not allowed.",
     404: "There is no such thing.",
     412: "The plan has changed since the revision in If-Match.",
     413: "The request is too large.",
     422: "The request was refused, and nothing changed.",
+    429: "Too many requests are waiting.",
     503: "The source cannot do that just now.",
 }
 
 
-def make_app(receiver: Receiver) -> FastAPI:
+def make_app(receiver: Receiver, access: Access) -> FastAPI:
     app = FastAPI(
         title="chanbank",
-        version=watching.VERSION,
+        version=VERSION,
         summary="Control a running channelizer.",
         responses={status: {"model": Refusal, "description": text} for status, text in _REFUSALS.items()},
         generate_unique_id_function=lambda route: route.name,
@@ -39,7 +46,10 @@ def make_app(receiver: Receiver) -> FastAPI:
     app.state.receiver = receiver
     app.include_router(changes.router)
     app.include_router(watching.router)
-    for kind in (ChanbankError, RequestValidationError, HTTPException):
+    app.include_router(keeping.router)
+    app.include_router(metrics.router)
+    app.add_middleware(Guard, access=access)
+    for kind in (ChanbankError, RequestValidationError, HTTPException, MemoryError, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)
     app.openapi = lambda: _schema(app)  # type: ignore[method-assign]
     return app
@@ -51,6 +61,8 @@ async def _refuse(request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, RequestValidationError):
         detail = error.errors()[0]
         error = first_fault(detail | {"loc": detail["loc"][1:]})
+    if isinstance(error, MemoryError):
+        error = PlanError("there is not enough memory for that")
     status = 422 if isinstance(error, PlanError) else 412 if isinstance(error, StaleError) else 503
     texts = {"detail": str(error), "field": getattr(error, "field", "")}
     return JSONResponse({key: text.encode(errors="replace").decode() for key, text in texts.items()}, status)
@@ -60,7 +72,9 @@ def _schema(app: FastAPI) -> Json:
     """FastAPI's schema, with the bodies that routes read for themselves."""
     if not app.openapi_schema:
         schema = get_openapi(title=app.title, version=app.version, summary=app.summary, routes=app.routes)
-        _, bodies = models_json_schema([(Plan, "validation")], ref_template="#/components/schemas/{model}")
+        _, bodies = models_json_schema(
+            [(Plan, "validation"), (RecordingRequest, "validation")], ref_template="#/components/schemas/{model}"
+        )
         known = schema["components"]["schemas"]
         known |= bodies["$defs"]
         for name in ("Bank", "Tuner", "SourceSettings"):
@@ -71,6 +85,8 @@ def _schema(app: FastAPI) -> Json:
                 "properties": fields,
                 "additionalProperties": False,
             }
+        schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        schema["security"] = [{}, {"token": []}]
         app.openapi_schema = schema
     return app.openapi_schema
 

@@ -30,7 +30,7 @@ def _reply(view: View, version: Version, **more: Any) -> Response:
 
 
 def _change(receiver: Receiver, options: Options, edit: Edit, view: View) -> Response:
-    version = receiver.control.change(edit, options.accepts, options.dry_run)
+    version = receiver.control.change(edit, options.accepts, options.dry_run, options.force)
     return _reply(view, version, **({"estimate": summary.estimate(version.layout)} if options.dry_run else {}))
 
 
@@ -41,13 +41,13 @@ def _resolved_source(receiver: Receiver, version: Version) -> Json:
 def _plan_view(receiver: Receiver) -> View:
     def view(version: Version) -> Json:
         plan, paths = version.layout.plan, version.layout.paths
-        written = plan.written()
+        written = {"source": plan.source.written(), **plan.tables}
         resolved = {
             "source": _resolved_source(receiver, version),
             "banks": {name: summary.summarise_bank(paths[name]) for name in plan.banks},
             "tuners": {name: summary.summarise_tuner(paths[name]) for name in plan.tuners},
         }
-        return {table: written.get(table, {}) for table in resolved} | {"resolved": resolved}
+        return written | {"resolved": resolved}
 
     return view
 
@@ -85,9 +85,9 @@ def patch_source(receiver: Running, body: Body, options: ChangeOptions) -> Respo
     def edit(plan: Json) -> None:
         # Asking for one way to set the gain takes back the other.
         implied = {"gain": None, "gains": None} if body.get("agc") else {}
-        if plan.get("source", {}).get("agc") and (body.get("gain") is not None or body.get("gains")):
+        if plan["source"].get("agc") and (body.get("gain") is not None or body.get("gains")):
             implied["agc"] = None
-        plan["source"] = merge_patch(plan.get("source"), implied | body)
+        plan["source"] = merge_patch(plan["source"], implied | body)
 
     return _change(receiver, options, edit, _source_view(receiver))
 
@@ -114,17 +114,17 @@ def _add_table(
         return _reply(view(name), receiver.control.current)
 
     def put(receiver: Running, name: Name, body: Body, options: ChangeOptions) -> Response:
-        return _change(receiver, options, lambda plan: plan.setdefault(table, {}).update({name: body}), view(name))
+        return _change(receiver, options, lambda plan: plan[table].update({name: body}), view(name))
 
     def patch(receiver: Running, name: Name, body: Body, options: ChangeOptions) -> Response:
         def edit(plan: Json) -> None:
-            plan[table][name] = merge_patch(existing(plan.get(table, {}), name), body)
+            plan[table][name] = merge_patch(existing(plan[table], name), body)
 
         return _change(receiver, options, edit, view(name))
 
     def delete(receiver: Running, name: Name, options: ChangeOptions) -> Response:
         def edit(plan: Json) -> None:
-            existing(plan.get(table, {}), name)
+            existing(plan[table], name)
             del plan[table][name]
 
         return _change(receiver, options, edit, lambda _: {})

@@ -76,8 +76,10 @@ class Channel(Reply):
     revision: int
     active: bool
     """Something consumes it, so it is being computed."""
+    subscriptions: int
+    """The distinct ZeroMQ subscriptions that match it."""
     power_db: float | None = None
-    """Its mean power in dB of full scale, if asked for."""
+    """If asked for: its mean power in dB of full scale, or null until the ring holds its filter's window."""
 
 
 class Channels(Reply):
@@ -103,6 +105,15 @@ class Spectrum(Reply):
 class Latency(Reply):
     median_ms: float
     p99_ms: float
+
+
+class Clock(Reply):
+    origin: str
+    """Whose clock gave the time of sample 0: `source` or `host`."""
+    drift_ms: float | None
+    """How far the samples' times are now ahead of the host's clock."""
+    delivered_rate: float | None
+    """The rate at which samples really come, if it is plainly not the stated one."""
 
 
 class Losses(Reply):
@@ -137,11 +148,21 @@ class Status(Reply):
     channels: int
     active_channels: int
     subscriptions: int
+    """Distinct ZeroMQ topics and prefixes."""
+    subscribers: int
+    """ZeroMQ connections."""
+    private_tuners: int
+    rtl_tcp_clients: int
     samples_in: int
     samples_out: int
     messages: int
     lost: Losses
     clipped: dict[str, int]
+    """Samples at full scale in the source, or saturated in an output."""
+    non_finite: int
+    """Source samples that were NaN or infinite."""
+    reopenings: int
+    clock: Clock
 
 
 class Health(Reply):

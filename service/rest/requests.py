@@ -11,8 +11,9 @@ from chanbank.config.errors import PlanError
 from chanbank.config.loading import exact_decimal
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest.models import Json
+from chanbank.service.rest.turns import CHANGING
 
-LARGEST_BODY = 4 * 2**20
+LARGEST_BODY = 2 * 2**20
 DEEPEST_NESTING = 16
 _LONGEST_NUMBER = 64
 _REPLY_FIELDS = ("revision", "resolved", "estimate")
@@ -70,6 +71,7 @@ def _check_nesting(body: Any) -> None:
 @dataclass(frozen=True)
 class Options:
     dry_run: bool
+    force: bool
     if_match: str | None
 
     def accepts(self, revision: int) -> bool:
@@ -78,10 +80,16 @@ class Options:
 
 
 async def _options(
+    request: Request,
+    _: Annotated[None, CHANGING],
     dry_run: Annotated[bool, Query(description="Check and prepare the change, but do not make it.")] = False,
+    force: Annotated[bool, Query(description="Make it even if the machine seems too small for it.")] = False,
     if_match: Annotated[str | None, Header(description="Refuse the change unless this is the revision.")] = None,
 ) -> Options:
-    return Options(dry_run, if_match)
+    # A mistyped dry run must not become a real one.
+    for key in request.query_params.keys() - {"dry_run", "force"}:
+        raise PlanError("is not an option; there are dry_run and force", ascii(key[:40]))
+    return Options(dry_run, force, if_match)
 
 
 Running = Annotated[Receiver, Depends(_receiver)]

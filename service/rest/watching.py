@@ -2,28 +2,29 @@
 
 import itertools
 import math
-import time
-from collections.abc import Iterator
-from importlib.metadata import version
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import Annotated
 
-import numpy as np
 from fastapi import APIRouter, Query
 from fastapi.responses import Response, StreamingResponse
 from pydantic_core import to_json
 
 from chanbank.config.errors import PlanError, UnavailableError
+from chanbank.config.plan import MOST_BANK_CHANNELS
 from chanbank.config.resolve import Span
 from chanbank.dsp import spectrum
+from chanbank.service.outputs.subscriptions import subscription_counts
 from chanbank.service.rest import models
 from chanbank.service.rest.models import Json
 from chanbank.service.rest.requests import Running
+from chanbank.service.rest.status import status_of
+from chanbank.service.rest.turns import MEASURING
 from chanbank.service.streaming import past
 from chanbank.service.streaming.tracks import Track
 from chanbank.service.summary import list_channels
 
 router = APIRouter(tags=["watching"])
-VERSION = version("chanbank")
 _CHANNELS_AT_A_TIME = 512
 _SPECTRUM_SAMPLES, _MOST_AVERAGES = 2**15, 32
 
@@ -45,49 +46,31 @@ async def get_readiness(receiver: Running) -> models.Health:
 @router.get("/v1/status")
 async def get_status(receiver: Running) -> models.Status:
     """Load, latency and losses."""
-    engine, tally, trouble = receiver.engine, receiver.tally, receiver.trouble()
-    ring, tracks = engine.ring, engine.tracks.values()
-    steps, latencies = tally.steps.copy(), 1000 * np.array(tally.latencies.copy())
-    active = sum(len(track.members) for track in tracks)
-    recent = np.percentile(latencies, [50, 99]).tolist() if active and len(latencies) else None
-    return models.Status(
-        version=VERSION,
-        ready=not trouble,
-        trouble=trouble,
-        uptime_seconds=time.monotonic() - receiver.started,
-        revision=receiver.control.current.revision,
-        run=str(ring.run),
-        index=ring.contents.head,
-        zmq=receiver.publisher.endpoint,
-        workers=engine.pool.count,
-        load=sum(work for work, _ in steps) / (sum(signal for _, signal in steps) or 1),
-        latency=models.Latency(median_ms=recent[0], p99_ms=recent[1]) if recent else None,
-        ring_seconds=ring.capacity / float(ring.span.rate),
-        ring_fill=min(1, max(0, ring.contents.head - engine.position) / ring.capacity),
-        channels=sum(track.path.group.count for track in tracks),
-        active_channels=active,
-        subscriptions=len(receiver.publisher.prefixes),
-        samples_in=tally.samples_in,
-        samples_out=tally.samples_out,
-        messages=tally.messages,
-        lost=models.Losses(gaps=tally.gaps, source_samples=tally.source_lost, channel_samples=tally.channel_lost),
-        clipped={"output": tally.clipped_out},
-    )
+    return status_of(receiver)
 
 
-@router.get("/v1/channels", response_model=models.Channels)
+@router.get("/v1/channels", response_model=models.Channels, dependencies=[MEASURING])
 def get_channels(
     receiver: Running, power: Annotated[bool, Query(description="Also measure each channel's power now.")] = False
 ) -> Response:
     """Every channel: banks first, each from its lowest frequency, then tuners."""
     engine = receiver.engine
-    revision, ring, tracks = engine.call(lambda: (engine.revision, engine.ring, engine.tracks))
+    revision, ring, tracks = engine.call(lambda: (engine.revision, engine.ring, engine.planned_tracks()))
     powers = past.channel_powers(receiver.ingest, ring, [track.path for track in tracks.values()]) if power else {}
     levels = {name: spectrum.decibels(values).tolist() for name, values in powers.items()}
 
+    counts = subscription_counts(
+        receiver.publisher.listener.prefixes, {name: track.path.group for name, track in tracks.items()}
+    )
+    missing = [None] * MOST_BANK_CHANNELS if power else None
+
     def text() -> Iterator[bytes]:
         """A piece at a time, so that a long list neither holds the GIL nor fills memory."""
-        rows = (row for name, track in tracks.items() for row in _channels(track, ring.span, levels.get(name)))
+        rows = (
+            row
+            for name, track in tracks.items()
+            for row in _channels(track, ring.span, counts[name], levels.get(name, missing))
+        )
         lead = b'{"revision":%d,"channels":[' % revision
         piece = list(itertools.islice(rows, _CHANNELS_AT_A_TIME))
         while following := list(itertools.islice(rows, _CHANNELS_AT_A_TIME)):
@@ -98,15 +81,16 @@ def get_channels(
     return StreamingResponse(text(), media_type="application/json", headers={"ETag": f'"{revision}"'})
 
 
-def _channels(track: Track, span: Span, levels: list[float] | None) -> Iterator[Json]:
+def _channels(track: Track, span: Span, counts: Counter[int], levels: Sequence[float | None] | None) -> Iterator[Json]:
     active, revisions = set(track.members.tolist()), track.revisions.tolist()
     phase = math.remainder(2 * math.pi * track.turns, 2 * math.pi)
     for member, row in enumerate(list_channels(track.path.group, span)):
         row |= {"phase": phase, "revision": revisions[member], "active": member in active}
+        row["subscriptions"] = counts[member]
         yield row if levels is None else row | {"power_db": levels[member]}
 
 
-@router.get("/v1/spectrum", response_model=models.Spectrum)
+@router.get("/v1/spectrum", response_model=models.Spectrum, dependencies=[MEASURING])
 def get_spectrum(
     receiver: Running,
     bins: Annotated[int, Query(ge=16, le=65536)] = 1024,

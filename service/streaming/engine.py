@@ -39,6 +39,7 @@ class Engine(Loop):
         self.tracks = {name: Track.new(path, revision) for name, path in layout.paths.items()}
         self._graph = Graph([])
         self._lanes: list[Lane] = []
+        self._farewells: list[Batch] = []
         self._stale = True
         self._hold_until = 0.0
         self._begin_run(ingest.ring)
@@ -52,6 +53,14 @@ class Engine(Loop):
     def swap(self, layout: Layout, revision: int) -> None:
         """Run `layout` from the next block on. Returns once that is so."""
         self.call(lambda: self._swap(layout, revision))
+
+    def planned_tracks(self) -> dict[str, Track]:
+        return {name: track for name, track in self.tracks.items() if not track.path.private}
+
+    def now(self) -> tuple[Ring, int]:
+        """The source sample that a listener would call the present. An unpaced source is read far ahead of it."""
+        ring = self.ring
+        return ring, ring.contents.head if self._ingest.source.live else self.position
 
     def _begin_run(self, ring: Ring) -> None:
         self.ring = ring
@@ -72,11 +81,14 @@ class Engine(Loop):
     def _swap(self, layout: Layout, revision: int) -> None:
         ring = self._ingest.ring
         now = self.position / ring.span.rate if ring is self.ring else None
-        if self._lanes and not self.ended:
-            if now is not None:
-                self._compute(self.ring.contents, self.position, last=False, flush=layout)
-            staying = {name: _staying(track, layout) for name, track in self.tracks.items()}
-            self._deliver([batch for lane in self._lanes for batch in lane.farewells(self.ring, staying)])
+        staying = {name: _staying(track, layout) for name, track in self.tracks.items()}
+        farewells = (
+            [] if self.ended else [batch for lane in self._lanes for batch in lane.farewells(self.ring, staying)]
+        )
+        # A subscriber to a bank whose ids all change should meet the new ones before the old ones end.
+        renumbered = {name for name, stay in staying.items() if stay and _all_gone(self.tracks[name], stay)}
+        self._deliver(self._farewells + [batch for batch in farewells if renumbered.isdisjoint(batch.roster.entries)])
+        self._farewells = [batch for batch in farewells if not renumbered.isdisjoint(batch.roster.entries)]
         self._lanes = []
         self.tracks = {name: self._carried(name, layout, revision, now) for name in layout.paths}
         self.layout, self.revision = layout, revision
@@ -100,14 +112,19 @@ class Engine(Loop):
             for name, members in sink.wanted(self.layout).items():
                 wanted.setdefault(name, set()).update(members)
         for name, track in self.tracks.items():
-            track.consume(np.array(sorted(wanted[name]), np.int64) if name in wanted else NOBODY, self.position)
+            track.consume(
+                np.array(sorted(wanted[name]), np.int64) if name in wanted else NOBODY, self.position, self.ended
+            )
         self._graph = Graph((track.demand() for track in self.tracks.values() if len(track.members)), self._graph)
         if self._graph.leaves and not self._lanes and not self.position and not self._ingest.source.live:
             self._hold_until = time.monotonic() + _GATHERING_SECONDS
         self._lanes = [Lane(leaf, self.tracks) for leaf in self._graph.leaves]
         self._skip_to(max(self._segment.start, self.ring.oldest), "history", Flag.LOST)
         if self.ended:
-            self._deliver([batch for lane in self._lanes for batch in lane.farewells(self.ring, {})])
+            self._end_lanes()
+
+    def _end_lanes(self) -> None:
+        self._deliver([batch for lane in self._lanes for batch in lane.farewells(self.ring, {})])
 
     def _step(self) -> None:
         if self._stale:
@@ -119,10 +136,7 @@ class Engine(Loop):
         elif not self._advance(contents, live):
             self._wait()
         elif not live:
-            needs = (lane.reach.window(range(lane.next, lane.next + 1)).start for lane in self._lanes)
-            # A quarter of the ring stays behind, for a longer filter that a change may bring.
-            self._ingest.needed_from = self.ring, min(self.position - self.ring.capacity // 4, *needs)
-            self._ingest.wake()
+            self._ingest.follow(self.ring, self.position)
 
     def _advance(self, contents: Contents, live: bool) -> bool:
         """Take the next block, step over a gap or end the stream. Return False if there is nothing to do yet."""
@@ -149,20 +163,21 @@ class Engine(Loop):
         elif self._compute(contents, segment.stop, last=True):
             if newest:
                 self.ended = True
-                self._deliver([batch for lane in self._lanes for batch in lane.farewells(self.ring, {})])
+                self._end_lanes()
+                for sink in self.sinks:
+                    sink.source_ended()
             else:
                 self._cross_gap(segments[segments.index(segment) + 1])
         return True
 
-    def _compute(self, contents: Contents, stop: int, last: bool, flush: Layout | None = None) -> bool:
+    def _compute(self, contents: Contents, stop: int, last: bool) -> bool:
         """Deliver the outputs that the source completes up to `stop`. Return False if the ring was lapped."""
         begun, segment, rate = time.monotonic(), self._segment, float(self.ring.span.rate)
         ending = last and contents.ended and stop == contents.head
         wanted = {}
         for lane in self._lanes:
             limit = lane.reach.at(stop) if ending else min(lane.reach.ready(stop), lane.reach.at(stop))
-            leaving = flush is not None and any(name not in flush.paths for name in lane.roster.entries)
-            wanted[lane.leaf] = lane.due(limit, last or leaving)
+            wanted[lane.leaf] = lane.due(limit, last)
         needed = min((leaf.reach.window(outputs).start for leaf, outputs in wanted.items() if outputs), default=None)
         if needed is not None:
             segment = next((each for each in contents.segments if each.start == segment.start), segment)
@@ -179,6 +194,9 @@ class Engine(Loop):
             self._deliver(batches, contents.arrival - (contents.head - self.position) / rate)
         if stop > self.position:
             self._tally.steps.append((time.monotonic() - begun, (stop - self.position) / rate))
+        if self._farewells and (not self._lanes or all(wanted.values()) or last):
+            self._deliver(self._farewells)
+            self._farewells = []
         self.position = stop
         return True
 
@@ -191,6 +209,9 @@ class Engine(Loop):
         flags = Flag.LOST | (Flag.ESTIMATED if segment.estimates > self._segment.estimates else 0)
         self._segment, self.position = segment, max(self.position, segment.start)
         self._skip_to(segment.start, "source", flags)
+        # A slow channel may have skipped past this gap already, with the one before.
+        for lane in self._lanes:
+            lane.flag(flags)
 
     def _shed(self) -> None:
         """Too far behind: go on from the newest block, so that there is time to recover."""
@@ -222,7 +243,14 @@ class Engine(Loop):
 def _staying(track: Track, layout: Layout) -> range:
     """The members of `track` whose ids are also in `layout`."""
     old, path = track.path.group, layout.paths.get(track.path.group.name)
+    if track.path.private:
+        # Its client has gone, or is told why it was refused.
+        return range(1)
     if path is None or path.group.is_bank != old.is_bank:
         return range(0)
     first = path.group.first_id - old.first_id
     return range(first, first + path.group.count)
+
+
+def _all_gone(track: Track, staying: range) -> bool:
+    return staying.stop <= 0 or staying.start >= track.path.group.count

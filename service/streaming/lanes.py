@@ -19,7 +19,9 @@ class Lane:
         self.leaf, self.reach = leaf, leaf.reach
         self._tracks = [(tracks[name], range(rows.start, rows.stop)) for name, rows in leaf.channels.items()]
         entries = {
-            track.path.group.name: Entry(track.path.group, track.members, track.revisions[track.members], rows.start)
+            track.path.group.name: Entry(
+                track.path, track.turns, track.members, track.revisions[track.members], rows.start
+            )
             for track, rows in self._tracks
         }
         self.roster = Roster(self._tracks[0][0].path.group.rate, entries)
@@ -43,6 +45,12 @@ class Lane:
                 track.flag(flags)
         self._survey()
         return lost
+
+    def flag(self, flags: int) -> None:
+        self.settle()
+        for track, _ in self._tracks:
+            track.flag(flags)
+        self._survey()
 
     def due(self, limit: int, last: bool) -> range:
         """The outputs to compute now, before `limit`. Too few for a message wait, unless they are the `last`."""

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,13 @@ from chanbank.config.errors import UnavailableError
 from chanbank.dsp.arrays import Samples
 from chanbank.dsp.routing.graph import Graph
 from chanbank.dsp.routing.signal import Signal
+from chanbank.dsp.routing.tree import Demand
 from chanbank.service.layout import Path
 from chanbank.service.pool import Pool
 from chanbank.service.streaming.ingest import Ingest
 from chanbank.service.streaming.ring import Ring
 
+_RECALL_SAMPLES = 2**20
 _POWER_SAMPLES = 2**21
 _POWER_SECONDS = 0.02
 
@@ -51,12 +53,39 @@ def latest_samples(ingest: Ingest, ring: Ring, least: int, most: int) -> tuple[S
     return samples, span.start
 
 
+def recall(ring: Ring, path: Path, demand: Demand, wanted: range) -> Iterator[tuple[int, Samples]]:
+    """Those of one channel's `wanted` outputs that the ring can still give: pieces in order, each with its index."""
+    contents, graph, pool = ring.contents, Graph([demand]), Pool(1)
+    (leaf,), reach = graph.leaves, path.reach
+    size = max(16, int(_RECALL_SAMPLES / max(1, float(reach.step))))
+    for segment in contents.segments:
+        ending = contents.ended and segment is contents.segments[-1]
+        stop = min(wanted.stop, reach.at(segment.stop) if ending else reach.ready(segment.stop))
+        start = max(wanted.start, first_held(ring, path, segment.start))
+        while start < stop:
+            outputs = range(start, min(stop, start + size))
+            samples = graph.compute(contents.signal(segment), {leaf: outputs}, pool)[leaf][0]
+            if start >= first_held(ring, path, segment.start):
+                yield start, samples
+            else:
+                graph.forget()
+            start = max(outputs.stop, first_held(ring, path, segment.start))
+
+
+def first_held(ring: Ring, path: Path, start: int = 0) -> int:
+    """The first output whose window is still in the ring, and not before source sample `start`."""
+    oldest = max(start, ring.oldest)
+    return path.reach.first_from(oldest) if oldest else 0
+
+
 def channel_powers(ingest: Ingest, ring: Ring, paths: Iterable[Path]) -> dict[str, NDArray[np.float64]]:
-    """The mean of |y|^2 over the last moment, for every channel of each path."""
-    graph = Graph(path.whole for path in paths)
-    least = max((leaf.reach.length + 16 * math.ceil(leaf.reach.step) for leaf in graph.leaves), default=1)
+    """The mean of |y|^2 over the last moment, for every channel of each path whose window is in the ring."""
+    brief = min(int(ring.span.rate / 4), ring.capacity // 2)
+    needs = {path: path.reach.length + 16 * math.ceil(path.reach.step) for path in paths}
     extra = min(_POWER_SAMPLES, int(_POWER_SECONDS * ring.span.rate))
-    signal, span = latest(ingest, ring, least, least + extra)
+    least = max((need for need in needs.values() if need <= brief), default=1)
+    signal, span = latest(ingest, ring, least, max(needs.values(), default=1) + extra)
+    graph = Graph(path.whole for path, need in needs.items() if need <= len(span))
     wanted = {}
     for leaf in graph.leaves:
         stop = leaf.reach.ready(span.stop)

@@ -1,5 +1,6 @@
 """The source ring: one run's latest samples, by absolute index."""
 
+import itertools
 import secrets
 import time
 from dataclasses import dataclass
@@ -11,6 +12,14 @@ from chanbank.dsp.arrays import Samples, aligned, sample_type
 from chanbank.dsp.routing.signal import Signal
 
 _MOST_SEGMENTS = 1024
+_NUMBERS = itertools.count()
+
+
+def new_buffer(span: Span, capacity: int) -> Samples:
+    """Written once, so that the system hands over its pages now and not while a radio waits."""
+    buffer = aligned((capacity,), sample_type(span.real))
+    buffer.fill(0)
+    return buffer
 
 
 class Segment(NamedTuple):
@@ -52,12 +61,18 @@ class Contents:
 class Ring:
     """One thread writes, and never waits. Any thread reads. Gaps take no room."""
 
-    def __init__(self, span: Span, capacity: int) -> None:
+    def __init__(self, span: Span, buffer: Samples) -> None:
         self.span = span
         self.run = secrets.randbits(64)
+        self.number = next(_NUMBERS)
+        """Puts runs in order."""
         self.start_time_ns = 0
         """UTC of sample 0. It is set before the first samples are."""
-        self.contents = Contents(aligned((capacity,), sample_type(span.real)), (Segment(0, 0, 0),))
+        self.clock = "host"
+        """Whose clock gave that: the host's or the source's."""
+        self.clock_offset: float | None = None
+        """Seconds by which the host's clock is ahead of the samples' times, lately. Only a live source has it."""
+        self.contents = Contents(buffer, (Segment(0, 0, 0),))
         self._overwritten = 0
 
     @property

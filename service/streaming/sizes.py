@@ -25,9 +25,15 @@ def read_samples(block: int) -> int:
     return block // math.ceil(block / _LARGEST_READ)
 
 
-def ring_samples(span: Span, server: ServerSettings, look_back: int) -> int:
+def read_ahead(block: int) -> int:
+    """How far an unpaced source is read beyond the engine."""
+    return max(2 * block, _SMALLEST_RING // 2)
+
+
+def ring_samples(span: Span, server: ServerSettings, look_back: int, live: bool = True) -> int:
     block = block_samples(span, server)
     history = float(span.rate) * (server.history_seconds or _DEFAULT_HISTORY_SECONDS)
     if server.history_seconds is None:
         history = min(history, _DEFAULT_HISTORY_BYTES / sample_bytes(span))
-    return max(_SMALLEST_RING, math.ceil(history) + read_samples(block), look_back * 3 // 2 + 6 * block)
+    held = max(_SMALLEST_RING, math.ceil(history) + read_samples(block), look_back * 3 // 2 + 6 * block)
+    return held if live else held + read_ahead(block)

@@ -30,6 +30,8 @@ class Track:
     flags: NDArray[np.uint16] | None = None
     """What each channel's next message must carry."""
     _demand: Demand | None = None
+    _resumed: tuple[int, Fraction] | None = None
+    """After a change: the index it resumed at, and the exact time that was rounded up to it."""
 
     @classmethod
     def new(cls, path: Path, revision: int) -> "Track":
@@ -39,14 +41,14 @@ class Track:
         before = np.zeros(self.path.group.count, np.uint16) if self.flags is None else self.flags
         self.flags = before | np.asarray(flags, np.uint16)
 
-    def consume(self, members: NDArray[np.int64], position: int) -> None:
+    def consume(self, members: NDArray[np.int64], position: int, ended: bool) -> None:
         """Compute these channels from now on. An idle track starts at source sample `position`."""
         if not np.array_equal(members, self.members):
             self.members, self._demand = members, None
         if not len(members):
-            self.next = self.flags = None
+            self.next = self.flags = self._resumed = None
         elif self.next is None:
-            self.next = max(0, self.path.reach.ready(position))
+            self.next = self.path.reach.at(position) if ended else max(0, self.path.reach.ready(position))
 
     def demand(self) -> Demand:
         self._demand = self._demand or self.path.demand(self.members.tolist(), self.turns)
@@ -59,8 +61,13 @@ class Track:
         here, there = shared_members(old, new)
         same = _unchanged(old, new, here, there)
         track.revisions[there[same]] = self.revisions[here[same]]
+        moment = now or Fraction(0)
         if self.next is not None:
-            track.next = 0 if now is None else math.ceil(self.next * new.rate / old.rate)
+            # If nothing was sent since the last change, rounding up again would skip samples.
+            unmoved = self._resumed if self._resumed and self._resumed[0] == self.next else None
+            moment = Fraction(0) if now is None else unmoved[1] if unmoved else self.next / old.rate
+            track.next = math.ceil(moment * new.rate)
+            track._resumed = track.next, moment
             flags = np.full(new.count, Flag.CHANGED, np.uint16)
             if now is not None:
                 flags[there[same]] = 0
@@ -68,7 +75,6 @@ class Track:
             track.flag(flags)
         if now is not None and not new.is_bank:
             # exp(j (phase - 2 pi center t)) is then the same on both sides of the change.
-            moment = now if self.next is None else self.next / old.rate
             track.turns = Fraction(float((self.turns + (new.first - old.first) * moment) % 1))
         return track
 

@@ -44,7 +44,7 @@ def test_channels_are_listed_as_numbers_and_exactly(unchanged):
     assert channels["b/9"] == {
         **{"id": "b/9", "topic": "cf32/b/9/", "center": 100.1e6, "center_exact": "100100000/1"},
         **{"bandwidth": 80e3, "stop_bandwidth": 120e3, "rate": 100e3, "rate_exact": "100000/1"},
-        **{"edge": False, "phase": 0, "revision": 1, "active": False},
+        **{"edge": False, "phase": 0, "revision": 1, "active": False, "subscriptions": 0},
     }
 
 

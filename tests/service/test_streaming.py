@@ -142,7 +142,7 @@ def test_the_old_bank_streams_until_a_new_one_is_ready(receive, monkeypatch):
     blocks = [next(subscription)]
     monkeypatch.setattr(pyfftw, "FFTW", slowly)
     with ThreadPoolExecutor() as pool:
-        change = pool.submit(receiver.control.change, lambda plan: plan["banks"]["b"].update(count=2004))
+        change = pool.submit(receiver.control.change, lambda plan: plan["banks"].update(b={"count": 2004}))
         try:
             assert planning.wait(PATIENCE)
             end = receiver.ingest.ring.contents.head // 16 + 10_000

@@ -24,6 +24,7 @@
 //   broken_format=NAME its set-up throws
 // Reads
 //   pace=0             give samples as fast as they are read, not in real time
+//   speed=X            when paced, deliver X times the stated rate (1)
 //   mtu=N              the most samples in a read (4096)
 //   timestamps=1       reads carry the time of their first sample
 //   buffer=N           when paced, overflow once more than N samples wait (never)
@@ -40,6 +41,7 @@
 //   refuse=CALL[:VALUE];...  these calls throw: rate, center, antenna, bandwidth, gain, setting or activate
 //   log=TEXT           logged as a warning on opening
 //   serial=TEXT        (fake0)
+//   bus=PATH           instead, the radios are the lines of this file: a serial and an address, read at each search
 //   devices=N          how many are found, as fake0, fake1, ... (1)
 // Settings: biastee (bool), mode (a | b), the channel's boost, and script, which adds steps while it runs.
 // Reading "calls" gives the writes made since it was last read, and "reads" the number of reads.
@@ -55,6 +57,7 @@
 #include <complex>
 #include <cstdint>
 #include <deque>
+#include <fstream>
 #include <limits>
 #include <mutex>
 #include <stdexcept>
@@ -279,13 +282,13 @@ public:
             }
         }
         if (paced && !scripted) {
-            const double waiting = std::chrono::duration<double>(Clock::now() - started).count() * rate -
+            const double waiting = std::chrono::duration<double>(Clock::now() - started).count() * rate * speed -
                                    (position - startPosition);
             if (waiting > buffer) {
                 position += static_cast<long long>(waiting);
                 return SOAPY_SDR_OVERFLOW;
             }
-            const double wait = (count - waiting) / rate;
+            const double wait = (count - waiting) / (rate * speed);
             if (wait > timeout) return idle(lock, timeout);
             if (wait > 0) idle(lock, wait), lock.lock();
         }
@@ -384,7 +387,7 @@ private:
     std::deque<string> script;
     string format;
     bool active = false;
-    double scale = 1, staleCenter = 0, staleRate = 1;
+    double speed = 1, scale = 1, staleCenter = 0, staleRate = 1;
     long long position = 0, startPosition = 0, clockStep = 0, reads = 0, staleReads = 0;
     Clock::time_point started;
     std::vector<std::complex<double>> signal;
@@ -392,6 +395,15 @@ private:
 
 SoapySDR::KwargsList find(const Kwargs &args) {
     SoapySDR::KwargsList found;
+    if (args.count("bus")) {
+        std::ifstream bus(args.at("bus"));
+        for (string serial, address; bus >> serial >> address;) {
+            if (text(args, "serial", serial) != serial || text(args, "address", address) != address) continue;
+            found.push_back(args);
+            found.back()["serial"] = serial, found.back()["address"] = address;
+        }
+        return found;
+    }
     const int count = args.count("serial") ? std::min(1., number(args, "devices", 1)) : number(args, "devices", 1);
     for (int index = 0; index < count; index++) {
         // The library shares one device among equal results, so radios that behave differently must differ here.
@@ -404,7 +416,8 @@ SoapySDR::KwargsList find(const Kwargs &args) {
 }
 
 SoapySDR::Device *make(const Kwargs &args) {
-    if (!number(args, "devices", 1)) throw std::runtime_error("No fake radios found!");
+    if (!number(args, "devices", 1) || (args.count("bus") && find(args).empty()))
+        throw std::runtime_error("No fake radios found!");
     return new FakeRadio(args);
 }
 

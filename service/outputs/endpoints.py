@@ -1,0 +1,81 @@
+"""Bare endpoints: one channel on a socket of its own, for receivers that cannot subscribe by key."""
+
+import contextlib
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import zmq
+
+from chanbank.config.server import ServerSettings
+from chanbank.drivers.encodings import encoding_named
+from chanbank.drivers.sockets import Listener
+from chanbank.service.layout import Layout
+from chanbank.service.outputs.outlet import Outlet
+from chanbank.service.outputs.subscriptions import Wanted
+from chanbank.service.streaming.blocks import Batch
+from chanbank.service.streaming.tally import Tally
+
+log = logging.getLogger(__name__)
+# Some receivers have a fixed buffer, and cut what does not fit.
+_MOST_SAMPLES = 8192
+
+
+class BareEndpoints(Outlet):
+    def __init__(self, server: ServerSettings, lossless: bool, tally: Tally) -> None:
+        super().__init__("sender of bare endpoints", holds_up=lossless)
+        self._settings, self._tally = server.endpoints, tally
+        self._listeners: dict[str, Listener] = {}
+        self._missing: set[str] = set()
+        for channel, endpoint in self._settings.items():
+            self._listeners[channel] = listener = Listener(endpoint.zmq, server.queue_bytes // (8 * _MOST_SAMPLES))
+            listener.socket.xpub_nodrop = int(lossless)
+            listener.register(self._poller)
+
+    def announcements(self) -> list[str]:
+        listeners = self._listeners.items()
+        return [f"{name} as bare {self._settings[name].format} on {listener.endpoint}" for name, listener in listeners]
+
+    def wanted(self, layout: Layout) -> Wanted:
+        wanted: dict[str, set[int]] = {}
+        missing = set()
+        for channel, listener in self._listeners.items():
+            path = layout.paths.get(channel.partition("/")[0])
+            members = path.group.members_named(channel) if path else range(0)
+            if not (path and members and path.group.channel_id(members[0]) == channel):
+                missing.add(channel)
+            elif listener.prefixes:
+                wanted.setdefault(path.group.name, set()).update(members)
+        for channel in missing - self._missing:
+            log.warning("%s has a bare endpoint, but is not a channel of the plan", channel)
+        self._missing, self.busy = missing, bool(wanted)
+        return dict(wanted)
+
+    def _attend(self, ready: dict[Any, int]) -> None:
+        if ready and sum(listener.update(ready)[0] for listener in self._listeners.values()):
+            self.demand_changed()
+
+    def _take(self, batches: Sequence[Batch], born: float) -> None:
+        for channel, listener in self._listeners.items():
+            if not listener.prefixes or channel in self._missing:
+                continue
+            settings = self._settings[channel]
+            encoding, gain = encoding_named(settings.format), 10 ** (settings.gain_db / 20)
+            for batch in batches:
+                samples = batch.channel(channel)
+                for start in range(0, len(samples), _MOST_SAMPLES):
+                    values, clipped = encoding.encode(samples[start : start + _MOST_SAMPLES], gain)
+                    self._tally.clipped["endpoints"] += clipped
+                    self._send(listener, values.tobytes())
+
+    def _send(self, listener: Listener, payload: bytes) -> None:
+        while not self._stopping:
+            with contextlib.suppress(zmq.Again):
+                listener.socket.send(payload, zmq.DONTWAIT)
+                return
+            self._listen(1)
+
+    def _finish(self) -> None:
+        for listener in self._listeners.values():
+            listener.close()
+        super()._finish()

@@ -1,0 +1,93 @@
+"""A sink with a thread of its own."""
+
+import collections
+import contextlib
+import logging
+import socket
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import zmq
+
+from chanbank.service.streaming.blocks import Batch, Sink
+from chanbank.service.threads import Loop
+
+log = logging.getLogger(__name__)
+_QUEUED_STEPS = 3
+_MOST_QUEUED_BYTES = 2**27
+
+
+class Outlet(Loop, Sink):
+    """Takes the engine's batches in order, and attends to its sockets in between.
+
+    With `holds_up`, the engine waits while the queue is full. Otherwise batches past a limit are dropped, and
+    show as a jump in the index.
+    """
+
+    def __init__(self, name: str, holds_up: bool) -> None:
+        super().__init__(name)
+        self.demand_changed: Callable[[], None] = lambda: None
+        self.drained: Callable[[], None] = lambda: None
+        self.busy = False
+        """It wants something. Set by `wanted`, so that an idle outlet is not woken."""
+        self._holds_up = holds_up
+        self._queue: collections.deque[tuple[Sequence[Batch], float, int]] = collections.deque()
+        self._bytes_in = self._bytes_out = 0
+        self._bell, self._bell_pull = socket.socketpair()
+        self._bell_pull.setblocking(False)
+        self._poller = zmq.Poller()
+        self._poller.register(self._bell.fileno(), zmq.POLLIN)
+
+    @abstractmethod
+    def _take(self, batches: Sequence[Batch], born: float) -> None: ...
+
+    @abstractmethod
+    def _attend(self, ready: dict[Any, int]) -> None:
+        """Called on every turn, with the events of the sockets that were registered."""
+
+    def announcements(self) -> list[str]:
+        """Lines for the log that say where it can be reached."""
+        return []
+
+    def _patience(self) -> int | None:
+        """The most milliseconds until the next turn."""
+        return None
+
+    def deliver(self, batches: Sequence[Batch], born: float) -> None:
+        if not self.busy and batches[0].samples.size:
+            return
+        if not self._holds_up and self._bytes_in - self._bytes_out > _MOST_QUEUED_BYTES:
+            log.warning("the %s is too slow, and loses samples", self._name)
+            return
+        size = sum(batch.samples.nbytes + 1024 for batch in batches)
+        self._bytes_in += size
+        self._queue.append((batches, born, size))
+        self.wake()
+
+    def full(self) -> bool:
+        return self._holds_up and len(self._queue) >= _QUEUED_STEPS
+
+    def wake(self) -> None:
+        with contextlib.suppress(OSError):
+            self._bell_pull.send(b"!")
+
+    def _step(self) -> None:
+        self._listen(0 if self._queue or self._calls else self._patience())
+        if self._queue:
+            batches, born, size = self._queue[0]
+            self._take(batches, born)
+            self._queue.popleft()
+            self._bytes_out += size
+            if self._holds_up and len(self._queue) + 1 >= _QUEUED_STEPS:
+                self.drained()
+
+    def _listen(self, milliseconds: int | None) -> None:
+        ready = dict(self._poller.poll(milliseconds))
+        if ready.pop(self._bell.fileno(), 0):
+            self._bell.recv(4096)
+        self._attend(ready)
+
+    def _finish(self) -> None:
+        self._bell.close()
+        self._bell_pull.close()

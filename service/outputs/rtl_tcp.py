@@ -1,0 +1,172 @@
+"""The rtl_tcp server: each client seems to have a dongle of its own, which is a private tuner."""
+
+import contextlib
+import itertools
+import logging
+import socket
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import zmq
+
+from chanbank.config.units import hertz
+from chanbank.drivers import wire
+from chanbank.drivers.encodings import encoding_named
+from chanbank.drivers.rtl_tcp import protocol
+from chanbank.drivers.rtl_tcp.protocol import Command
+from chanbank.drivers.sockets import address_text, listen_tcp
+from chanbank.dsp.levels import AutomaticGain
+from chanbank.service.layout import Layout
+from chanbank.service.outputs.outlet import Outlet
+from chanbank.service.outputs.subscriptions import Wanted
+from chanbank.service.private import PrivateTuners
+from chanbank.service.streaming.blocks import Batch
+from chanbank.service.streaming.tally import Tally
+
+log = logging.getLogger(__name__)
+
+MOST_CLIENTS = 64
+HIGHEST_RATE = 20_000_000
+_DONGLE_RATE = 2_048_000
+# A client sends its settings one by one as it connects, perhaps by way of some that it cannot have.
+_SETTLING_SECONDS, _GRACE_SECONDS = 0.25, 2
+_MOST_UNSENT_BYTES = 2**23
+_CU8 = encoding_named("cu8")
+
+
+class _Client:
+    def __init__(self, connection: socket.socket, peer: str, number: int, tuner: dict[str, Any]) -> None:
+        self.connection, self.peer, self.name = connection, peer, f"{wire.PRIVATE}rtl_tcp-{number}"
+        self.tuner = tuner
+        self.asked: dict[str, Any] = {}
+        self.settled_at = time.monotonic() + _SETTLING_SECONDS
+        self.refused_at: float | None = None
+        self.automatic: AutomaticGain | None = AutomaticGain()
+        self.gain_db = 0.0
+        self.commands = b""
+        self.unsent = bytearray(protocol.GREETING.pack(protocol.MAGIC, protocol.R820T, len(protocol.R820T_GAINS)))
+
+    def obey(self, data: bytes) -> None:
+        """Commands that would touch the shared radio, such as ppm and the bias tee, are ignored."""
+        data = self.commands + data
+        whole = len(data) - len(data) % protocol.COMMAND.size
+        self.commands = data[whole:]
+        for command, value in protocol.COMMAND.iter_unpack(data[:whole]):
+            if command == Command.FREQUENCY:
+                self.tuner["center"] = value
+                self.automatic = self.automatic and AutomaticGain()
+            elif command == Command.RATE:
+                self.tuner["rate"] = value
+            elif command == Command.MANUAL_GAIN:
+                self.automatic = None if value else self.automatic or AutomaticGain()
+            elif command == Command.GAIN:
+                self.gain_db = max(-200, min(200, (value - 2**32 * (value >= 2**31)) / 10))
+            elif command == Command.GAIN_INDEX and value < len(protocol.R820T_GAINS):
+                self.gain_db = protocol.R820T_GAINS[value] / 10
+
+
+class RtlTcpServer(Outlet):
+    def __init__(self, address: str, lossless: bool, private: PrivateTuners, tally: Tally) -> None:
+        super().__init__("rtl_tcp server", holds_up=lossless)
+        self._private, self._tally = private, tally
+        self.clients: tuple[_Client, ...] = ()
+        self._numbers = itertools.count(1)
+        self._listener = listen_tcp(address, "rtl_tcp")
+        self._listener.setblocking(False)
+        self._poller.register(self._listener.fileno(), zmq.POLLIN)
+
+    def announcements(self) -> list[str]:
+        return [f"rtl_tcp on {address_text(self._listener.getsockname())}"]
+
+    def wanted(self, layout: Layout) -> Wanted:
+        wanted: Wanted = {client.name: range(1) for client in self.clients if client.name in layout.paths}
+        self.busy = bool(wanted)
+        return wanted
+
+    def _patience(self) -> int | None:
+        return 50 if self.clients else None
+
+    def _attend(self, ready: dict[Any, int]) -> None:
+        if self._listener.fileno() in ready:
+            self._accept()
+        for client in self.clients:
+            try:
+                self._exchange(client, ready.get(client.connection.fileno(), 0))
+            except OSError as error:
+                self._drop(client, logging.INFO, f"has left{f': {error.strerror}' if error.strerror else ''}")
+            else:
+                self._follow(client)
+
+    def _accept(self) -> None:
+        try:
+            connection, address = self._listener.accept()
+        except OSError:
+            return
+        if len(self.clients) >= MOST_CLIENTS:
+            log.warning("rtl_tcp client %s was refused: the limit is %d clients", address_text(address), MOST_CLIENTS)
+            connection.close()
+            return
+        connection.setblocking(False)
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        low, high = self._private.span.bands[0]
+        tuner = {"center": str((low + high) / 2), "rate": max(1, min(_DONGLE_RATE, int(high - low)))}
+        client = _Client(connection, address_text(address), next(self._numbers), tuner)
+        self.clients += (client,)
+        log.info("rtl_tcp client %s has connected", client.peer)
+
+    def _exchange(self, client: _Client, events: int) -> None:
+        with contextlib.suppress(BlockingIOError):
+            if events & (zmq.POLLIN | zmq.POLLERR):
+                if not (data := client.connection.recv(4096)):
+                    raise ConnectionError
+                client.obey(data)
+        with contextlib.suppress(BlockingIOError):
+            if client.unsent:
+                del client.unsent[: client.connection.send(client.unsent)]
+        self._poller.register(client.connection.fileno(), zmq.POLLIN | (zmq.POLLOUT if client.unsent else 0))
+
+    def _follow(self, client: _Client) -> None:
+        now, too_fast = time.monotonic(), client.tuner["rate"] > HIGHEST_RATE
+        if client.tuner != client.asked and now >= client.settled_at:
+            client.asked = dict(client.tuner)
+            self._private.want(client.name, None if too_fast else client.asked)
+        refusal = f"the highest rate is {HIGHEST_RATE:,}" if too_fast else self._private.refusals.get(client.name)
+        client.refused_at = (client.refused_at or now) if refusal else None
+        if client.refused_at and now > client.refused_at + _GRACE_SECONDS:
+            self._drop(client, logging.WARNING, f"was dropped: {refusal}")
+
+    def _drop(self, client: _Client, level: int, why: str) -> None:
+        log.log(level, "rtl_tcp client %s %s", client.peer, why)
+        self.clients = tuple(other for other in self.clients if other is not client)
+        self._private.want(client.name, None)
+        self._poller.register(client.connection.fileno(), 0)
+        client.connection.close()
+
+    def _take(self, batches: Sequence[Batch], born: float) -> None:
+        for batch, client in itertools.product(batches, self.clients):
+            samples = batch.channel(client.name)
+            if not len(samples):
+                continue
+            group = batch.roster.entries[client.name].group
+            if (group.first, group.rate) != (hertz(client.tuner["center"]), client.tuner["rate"]):
+                # The protocol cannot label samples, so none may follow a command that it does not obey.
+                continue
+            rate = float(group.rate)
+            gain = client.automatic.gain(samples, rate) if client.automatic else 10 ** (client.gain_db / 20)
+            values, clipped = _CU8.encode(samples, gain)
+            self._tally.clipped["rtl_tcp"] += clipped
+            while self._holds_up and len(client.unsent) > _MOST_UNSENT_BYTES // 8 and client in self.clients:
+                if self._stopping:
+                    return
+                self._listen(50)
+            if len(client.unsent) > _MOST_UNSENT_BYTES:
+                log.warning("rtl_tcp client %s reads too slowly, and loses samples", client.peer)
+            else:
+                client.unsent += values.data
+        self._attend({})
+
+    def _finish(self) -> None:
+        for connection in (self._listener, *(client.connection for client in self.clients)):
+            connection.close()
+        super()._finish()

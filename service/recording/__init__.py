@@ -1,0 +1,1 @@
+"""Recording channels to SigMF while the service runs."""

@@ -1,0 +1,60 @@
+"""A channel that did not exist at the time, computed from what the ring still holds."""
+
+import math
+import tarfile
+from collections.abc import Iterator
+from fractions import Fraction
+
+from chanbank.config.errors import PlanError, UnavailableError
+from chanbank.config.plan import Plan, Tuner
+from chanbank.drivers.recordings.metadata import DATA_SUFFIX, META_SUFFIX, Capture, metadata_text
+from chanbank.drivers.recordings.times import plausible
+from chanbank.dsp.arrays import Samples
+from chanbank.service.layout import lay_out
+from chanbank.service.streaming import past
+from chanbank.service.streaming.engine import Engine
+
+MOST_SAMPLES = 2**25
+NAME = "rewind"
+
+
+def rewind(engine: Engine, tuner: Tuner, seconds: float, ago: float | None, start_ns: int | None) -> Iterator[bytes]:
+    """A SigMF archive of `seconds` of signal, which begin at `start_ns`, or `ago` seconds ago, or end now."""
+    ring, now = engine.now()
+    path = lay_out(Plan(tuners={NAME: tuner}), ring.span).paths[NAME]
+    rate, ended = path.group.rate, ring.contents.ended and now == ring.contents.head
+    count, newest = math.ceil(Fraction(repr(seconds)) * rate), path.reach.at(now) if ended else path.reach.ready(now)
+    if count > MOST_SAMPLES:
+        raise PlanError(f"that is {count:,} samples, and the limit is {MOST_SAMPLES:,}", "seconds")
+    if start_ns is None:
+        start = newest - (count if ago is None else math.ceil(Fraction(repr(ago)) * rate))
+    else:
+        # A header's time is rounded down to the nanosecond, and should find its own sample.
+        start = math.ceil((start_ns - ring.start_time_ns) * rate / 10**9)
+    oldest = past.first_held(ring, path)
+    if start < oldest or start + count > newest:
+        times = f"start_ns {ring.time_ns(oldest, rate)} to {ring.time_ns(newest, rate)}"
+        held = f"the ring holds the last {float(max(0, newest - oldest) / rate):.6g} s of this channel ({times})"
+        raise PlanError(f"{held}; history_seconds sets how much", "seconds" if start_ns is None else "start_ns")
+    pieces = list(past.recall(ring, path, path.whole, range(start, start + count)))
+    gaps = ring.contents.segments[0].stop < path.reach.window(range(start, start + count)).stop and not ended
+    if not pieces or (not gaps and sum(len(samples) for _, samples in pieces) < count):
+        raise UnavailableError("those samples were lost, or overwritten while they were read")
+    captures, total, following = [], 0, None
+    for index, samples in pieces:
+        if index != following:
+            captures.append(Capture(total, path.group.first, plausible(ring.time_ns(index, rate)), index))
+        total, following = total + len(samples), index + len(samples)
+    return _archive(metadata_text(rate, captures, "Rewind").encode(), [samples for _, samples in pieces])
+
+
+def _archive(metadata: bytes, pieces: list[Samples]) -> Iterator[bytes]:
+    """A tar file, a piece at a time, so that the samples are never held twice."""
+    files = {META_SUFFIX: [memoryview(metadata)], DATA_SUFFIX: [piece.view("u1").data for piece in pieces]}
+    for suffix, parts in files.items():
+        entry = tarfile.TarInfo(f"{NAME}/{NAME}{suffix}")
+        entry.size = sum(map(len, parts))
+        yield entry.tobuf(tarfile.PAX_FORMAT)
+        yield from map(bytes, parts)
+        yield bytes(-entry.size % tarfile.BLOCKSIZE)
+    yield bytes(2 * tarfile.BLOCKSIZE)

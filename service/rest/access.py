@@ -1,0 +1,111 @@
+"""Who may use the HTTP side."""
+
+import hmac
+import ipaddress
+import logging
+import os
+import re
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from chanbank.config.errors import ChanbankError, PlanError
+from chanbank.config.server import ServerSettings
+from chanbank.config.text import read_text
+
+log = logging.getLogger(__name__)
+
+_SHORTEST_TOKEN = 8
+_OPEN_PATHS = re.compile(r"/(|docs|openapi\.json|healthz|readyz|console/.*)")
+_READING = ("GET", "HEAD", "OPTIONS")
+
+
+class Access:
+    """The rules for a server that is bound to the address `host`."""
+
+    def __init__(self, server: ServerSettings, host: str) -> None:
+        self._writers = _tokens(server.token_file, "CHANBANK_TOKEN")
+        self._readers = _tokens(server.read_token_file, "CHANBANK_READ_TOKEN")
+        self._hosts, self._local = set(server.allowed_hosts), _is_loopback(host)
+        self.has_tokens = bool(self._writers or self._readers)
+        if not (self._local or self.has_tokens or server.allow_anonymous):
+            raise PlanError(
+                f"{server.http} is beyond loopback, so it needs a token: set CHANBANK_TOKEN or server.token_file, "
+                "or else server.allow_anonymous = true",
+                "server.http",
+            )
+
+    def refusal(self, method: str, path: str, headers: Headers) -> tuple[int, str] | None:
+        host, origin = headers.get("host", ""), headers.get("origin")
+        name = _host_name(f"//{host}")
+        # A page elsewhere can point its own name at this machine, but it cannot make a browser send another.
+        known = name in self._hosts or _is_loopback(name)
+        if not known and (self._local or (self._hosts and not _is_address(name))):
+            return 403, "this Host is not allowed; server.allowed_hosts lists the names that are"
+        if origin is not None and origin.partition("://")[2] != host and _host_name(origin) not in self._hosts:
+            return 403, "requests from other sites are not allowed; server.allowed_hosts lists the names that are"
+        if not self.has_tokens or (method in _READING and _OPEN_PATHS.fullmatch(path)):
+            return None
+        scheme, _, token = headers.get("authorization", "").partition(" ")
+        offered = token.strip().encode("latin-1") if scheme.lower() == "bearer" else b""
+        if any(hmac.compare_digest(offered, known) for known in self._writers):
+            return None
+        if not any(hmac.compare_digest(offered, known) for known in self._readers):
+            return 401, "this needs a token, sent as Authorization: Bearer TOKEN"
+        return None if method in _READING else (403, "this token may only read")
+
+
+class Guard:
+    """Middleware that applies the rules."""
+
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self._app, self._access = app, access
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        refusal = self._access.refusal(scope["method"], scope["path"], Headers(scope=scope))
+        if refusal is None:
+            await self._app(scope, receive, send)
+            return
+        status, reason = refusal
+        if status == 403 or "authorization" in Headers(scope=scope):
+            log.warning("a request from %s was refused: %s", (scope.get("client") or ["?"])[0], reason)
+        challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else None
+        await JSONResponse({"detail": reason, "field": ""}, status, challenge)(scope, receive, send)
+
+
+def _tokens(file: str | None, variable: str) -> list[bytes]:
+    """No message may hold a token."""
+    places = {variable: os.environ.get(variable, "")}
+    if file:
+        places[file] = read_text(Path(file), ChanbankError)
+    tokens = []
+    for place, text in places.items():
+        lines = [line for line in map(str.strip, text.splitlines()) if line and not line.startswith("#")]
+        if not lines and (place == file or text):
+            raise ChanbankError(f"{place} holds no token")
+        if not all(re.fullmatch(rf"[!-~]{{{_SHORTEST_TOKEN},}}", line) for line in lines):
+            raise ChanbankError(f"{place}: a token is {_SHORTEST_TOKEN} or more ASCII characters, with no space")
+        tokens += [line.encode() for line in lines]
+    return tokens
+
+
+def _host_name(url: str) -> str:
+    try:
+        return urlsplit(url).hostname or ""
+    except ValueError:
+        return ""
+
+
+def _is_address(name: str) -> bool:
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True
+
+
+def _is_loopback(name: str) -> bool:
+    return name == "localhost" or (_is_address(name) and ipaddress.ip_address(name).is_loopback)

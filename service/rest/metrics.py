@@ -1,0 +1,78 @@
+"""Prometheus metrics. Their number does not depend on the plan."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+
+from fastapi import APIRouter
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from chanbank.service.receiver import Receiver
+from chanbank.service.rest.requests import Running
+from chanbank.service.rest.status import status_of
+from chanbank.service.streaming.tally import LATENCY_BOUNDS
+
+router = APIRouter(tags=["watching"])
+
+
+class _Metrics(Collector):
+    def __init__(self, receiver: Receiver) -> None:
+        self._receiver = receiver
+
+    def collect(self) -> Iterator[Metric]:
+        status, tally, recorder = status_of(self._receiver), self._receiver.tally, self._receiver.recorder
+        states = [take.state for take in recorder.takes.values()] if recorder else []
+        gauges = {
+            "ready": ("1 while samples are flowing.", status.ready),
+            "revision": ("The plan's revision.", status.revision),
+            "source_rate_hertz": ("The source's stated rate.", self._receiver.engine.ring.span.rate),
+            "load_ratio": ("Seconds of work for each second of signal, lately.", status.load),
+            "ring_fill_ratio": ("The share of the ring that waits for the workers.", status.ring_fill),
+            "clock_drift_seconds": ("How far sample times are ahead of the host.", (status.clock.drift_ms or 0) / 1000),
+            "channels": ("Channels in the plan.", status.channels),
+            "active_channels": ("Channels being computed.", status.active_channels),
+            "subscribers": ("ZeroMQ connections.", status.subscribers),
+            "subscriptions": ("Distinct ZeroMQ subscriptions.", status.subscriptions),
+            "private_tuners": ("Tuners that belong to a client.", status.private_tuners),
+            "rtl_tcp_clients": ("rtl_tcp connections.", status.rtl_tcp_clients),
+            "recordings": ("Recordings in progress.", states.count("recording")),
+            "failed_recordings": ("Recordings that stopped for want of room or a disk.", states.count("failed")),
+        }
+        counters = {
+            "source_samples": ("Samples read from the source.", status.samples_in),
+            "channel_samples": ("Samples computed, over all channels.", status.samples_out),
+            "messages": ("ZeroMQ messages published.", status.messages),
+            "gaps": ("Times that the source lost samples.", status.lost.gaps),
+            "non_finite_samples": ("Source samples that were NaN or infinite.", status.non_finite),
+            "reopenings": ("Times that the radio was opened again.", status.reopenings),
+        }
+        yield from (GaugeMetricFamily(f"chanbank_{name}", text, float(value)) for name, (text, value) in gauges.items())
+        yield from (CounterMetricFamily(f"chanbank_{name}", text, value) for name, (text, value) in counters.items())
+        yield _labelled("source_samples_lost", "Source samples lost.", "cause", status.lost.source_samples)
+        yield _labelled(
+            "channel_samples_lost", "Samples of consumed channels lost.", "cause", status.lost.channel_samples
+        )
+        yield _labelled("clipped_samples", "Samples at full scale.", "place", status.clipped)
+        buckets = list(
+            zip([*map(str, LATENCY_BOUNDS), "+Inf"], itertools.accumulate(tally.latency_counts), strict=True)
+        )
+        text = "From the arrival of a block's first sample until it is sent."
+        yield HistogramMetricFamily("chanbank_latency_seconds", text, buckets, tally.latency_sum)
+
+
+def _labelled(name: str, text: str, label: str, values: Mapping[str, int]) -> Metric:
+    family = CounterMetricFamily(f"chanbank_{name}", text, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], value)
+    return family
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def get_metrics(receiver: Running) -> PlainTextResponse:
+    """Prometheus metrics."""
+    registry = CollectorRegistry()
+    registry.register(_Metrics(receiver))
+    ProcessCollector(registry=registry)
+    return PlainTextResponse(generate_latest(registry), media_type="text/plain; version=0.0.4")

@@ -1,0 +1,53 @@
+"""The service's state in numbers."""
+
+import time
+from importlib.metadata import version
+
+import numpy as np
+
+from chanbank.service.receiver import Receiver
+from chanbank.service.rest import models
+
+VERSION = version("chanbank")
+
+
+def status_of(receiver: Receiver) -> models.Status:
+    engine, tally, trouble = receiver.engine, receiver.tally, receiver.trouble()
+    ring, tracks = engine.ring, engine.planned_tracks().values()
+    source, offset = receiver.ingest.source, ring.clock_offset
+    latencies = 1000 * np.array(tally.latencies.copy())
+    active = sum(len(track.members) for track in tracks)
+    recent = np.percentile(latencies, [50, 99]).tolist() if active and len(latencies) else None
+    return models.Status(
+        version=VERSION,
+        ready=not trouble,
+        trouble=trouble,
+        uptime_seconds=time.monotonic() - receiver.started,
+        revision=receiver.control.current.revision,
+        run=str(ring.run),
+        index=ring.contents.head,
+        zmq=receiver.publisher.listener.endpoint,
+        workers=engine.pool.count,
+        load=tally.load,
+        latency=models.Latency(median_ms=recent[0], p99_ms=recent[1]) if recent else None,
+        ring_seconds=ring.capacity / float(ring.span.rate),
+        ring_fill=min(1, max(0, ring.contents.head - engine.position) / ring.capacity),
+        channels=sum(track.path.group.count for track in tracks),
+        active_channels=active,
+        subscriptions=len(receiver.publisher.listener.prefixes),
+        subscribers=receiver.publisher.listener.peers,
+        private_tuners=len(engine.tracks) - len(tracks),
+        rtl_tcp_clients=len(receiver.rtl_tcp.clients) if receiver.rtl_tcp else 0,
+        samples_in=tally.samples_in,
+        samples_out=tally.samples_out,
+        messages=tally.messages,
+        lost=models.Losses(gaps=tally.gaps, source_samples=tally.source_lost, channel_samples=tally.channel_lost),
+        non_finite=tally.non_finite,
+        reopenings=source.reopenings,
+        clock=models.Clock(
+            origin=ring.clock,
+            drift_ms=None if offset is None else round(-1000 * offset, 3),
+            delivered_rate=receiver.ingest.clock.delivered_rate,
+        ),
+        clipped=tally.clipped,
+    )

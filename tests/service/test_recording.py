@@ -1,0 +1,224 @@
+"""Recording over REST, and rewind."""
+
+import resource
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from sigmf import sigmffile
+
+from chanbank.config.recording import RecordingRequest
+from support.contract import assert_tone, assert_unbroken, level, simulated, take_until, tone
+from support.definitions import noise
+from support.service import until
+
+TONE = 100_103_000
+TUNER = {"t": {"center": "100.1M", "rate": "16k"}}
+
+
+def read(path):
+    """The captures of a valid pair or archive, each with its samples."""
+    recording = sigmffile.fromfile(str(path))
+    recording.validate()
+    captures, samples = recording.get_captures(), recording.read_samples()
+    return list(
+        zip(captures, np.split(samples, [capture["core:sample_start"] for capture in captures[1:]]), strict=True)
+    )
+
+
+def recording_plan(tmp_path, source=None, **server):
+    return {
+        "source": source or simulated(TONE),
+        "tuners": TUNER,
+        "server": {"recordings_dir": str(tmp_path / "out")} | server,
+    }
+
+
+def file_source(tmp_path, samples, rate):
+    samples.astype(np.complex64).tofile(tmp_path / "in.cf32")
+    return {"kind": "file", "path": str(tmp_path / "in.cf32"), "rate": rate, "center": "100.1M", "pace": False}
+
+
+def record(service, **request):
+    name = service.ask("POST", "/v1/recordings", {"channels": ["t"]} | request)["name"]
+    return until(lambda: (reply := service.get(f"/v1/recordings/{name}"))["state"] != "recording" and reply)
+
+
+def after(service, samples):
+    end = service.get("/v1/status")["index"] + samples
+    until(lambda: service.get("/v1/status")["index"] > end)
+
+
+def test_a_timed_recording_of_a_bank_and_a_tuner_has_its_lead_in(serve, tmp_path):
+    service = serve(recording_plan(tmp_path) | {"banks": {"b": {"count": 2}}})
+    after(service, 800_000)
+    reply = record(service, channels=["t", "b"], name="both", seconds=0.2, lead_seconds=0.3)
+    assert reply["files"] == ["both/t.sigmf-meta", "both/b/0.sigmf-meta", "both/b/1.sigmf-meta"]
+    ((capture, samples),) = read(tmp_path / "out/both/t.sigmf-meta")
+    assert len(samples) == 8000
+    assert_tone(samples, capture["core:global_index"], 16_000, 3000)
+    began = datetime.fromisoformat(capture["core:datetime"]).timestamp()
+    assert began == pytest.approx(reply["start_time_ns"] / 1e9 - 0.3, abs=1e-4)
+    until(lambda: not service.get("/v1/status")["active_channels"])
+
+
+def test_each_burst_is_a_capture_with_its_own_index_and_time(serve, tmp_path):
+    gate = np.isin(np.arange(9 * 64_000) // 6400, [10, 30, 70])
+    service = serve(
+        recording_plan(
+            tmp_path, file_source(tmp_path, gate * tone(900, 64_000, len(gate)) + 1e-3 * noise(0, len(gate)), 64_000)
+        )
+    )
+    (file,) = record(service, squelch={"hold_seconds": 0.2}, lead_seconds=0.25)["files"]
+    captures = read(tmp_path / "out" / file)
+    assert [capture["core:global_index"] for capture, _ in captures] == pytest.approx(
+        [12_000, 44_000, 108_000], abs=130
+    )
+    times = [datetime.fromisoformat(capture["core:datetime"]).timestamp() for capture, _ in captures]
+    assert np.diff(times) == pytest.approx([2, 4], abs=0.005)
+    for capture, samples in captures:
+        assert len(samples) == pytest.approx((0.25 + 0.1 + 0.2) * 16_000, abs=260)
+        assert level(samples[:3900]) < 1e-3
+        assert_tone(samples[4200:5500], capture["core:global_index"] + 4200, 16_000, 900, attenuation_db=50)
+
+
+@pytest.mark.parametrize("from_the_start", [False, True])
+def test_a_steady_carrier_is_one_unbroken_capture(serve, tmp_path, from_the_start):
+    count, quiet = 610 * 2000, 0 if from_the_start else 10 * 2000
+    carrier = tone(100, 2000, count, amplitude=0.1) * (np.arange(count) >= quiet)
+    plan = recording_plan(tmp_path, file_source(tmp_path, carrier + 0.01 * noise(1, count), 2000), latency_ms=2000)
+    service = serve(plan | {"tuners": {"t": {"center": "100.1M", "rate": 1000}}})
+    ((capture, samples),) = read(tmp_path / "out" / record(service, squelch={})["files"][0])
+    assert capture["core:global_index"] == pytest.approx(quiet / 2, abs=200)
+    assert capture["core:global_index"] + len(samples) == count // 2
+
+
+def test_noise_that_steps_up_is_not_recorded_for_ever(serve, tmp_path):
+    count = 100 * 32_000
+    samples = 0.01 * noise(2, count) * np.where(np.arange(count) < 5 * 32_000, 1, 10**0.5)
+    service = serve(recording_plan(tmp_path, file_source(tmp_path, samples, 32_000), latency_ms=500))
+    reply = record(service, squelch={})
+    ((_, kept),) = read(tmp_path / "out" / reply["files"][0])
+    assert len(kept) / 16_000 == pytest.approx(30, abs=1)
+    assert "looks like noise" in reply["notices"][0]
+
+
+def test_a_tuner_moved_1000_times_gives_one_pair_with_every_sample_and_centre(serve, tmp_path):
+    service = serve(recording_plan(tmp_path, latency_ms=1))
+    subscription = service.subscribe("t")
+    blocks = [next(subscription)]
+    service.ask("POST", "/v1/recordings", {"channels": ["t"], "name": "moving"})
+    for step in range(1, 1001):
+        service.ask("PATCH", "/v1/tuners/t", {"center": 100_100_000 + step})
+        blocks += take_until(subscription, lambda block, step=step: block.revision > step)
+    after(service, 16_000)
+    (file,) = service.ask("DELETE", "/v1/recordings/moving")["files"]
+    captures = read(tmp_path / "out" / file)
+    assert_unbroken(blocks)
+    live, first = np.concatenate([block.samples for block in blocks]), captures[0][0]["core:global_index"]
+    assert [capture["core:frequency"] for capture, _ in captures[-990:]] == list(range(100_100_011, 100_101_001))
+    for capture, samples in captures[:-1]:
+        assert capture["core:global_index"] - capture["core:sample_start"] == first
+        np.testing.assert_array_equal(samples, live[capture["core:global_index"] - blocks[0].index :][: len(samples)])
+
+
+def test_a_gap_starts_a_capture_and_a_new_rate_or_run_a_pair(serve, tmp_path):
+    service = serve(recording_plan(tmp_path, history_seconds=0.01))
+    service.ask("POST", "/v1/recordings", {"channels": ["t"], "name": "r"})
+    after(service, 400_000)
+    subscription = service.subscribe("t")
+    service.ask("PATCH", "/v1/tuners/t", {"center": TONE - 5, "bandwidth": 20})
+    take_until(subscription, lambda block: block.revision == 2)
+    for path, patch in [("/v1/tuners/t", {"rate": "8k", "bandwidth": None}), ("/v1/source", {"center": "100.2M"})]:
+        service.ask("PATCH", path, patch)
+        after(service, 100_000)
+    files = service.ask("DELETE", "/v1/recordings/r")["files"]
+    assert files == ["r/t.sigmf-meta", "r/t~2.sigmf-meta", "r/t~3.sigmf-meta"]
+    (before, samples), (resumed, _) = read(tmp_path / "out" / files[0])
+    assert resumed["core:global_index"] > before["core:global_index"] + len(samples)
+    assert read(tmp_path / "out" / files[2])[0][0]["core:global_index"] == 0
+
+
+def test_recordings_keep_their_own_times_while_the_workers_lag(receive, tmp_path):
+    receiver, _ = receive(recording_plan(tmp_path, history_seconds=30), "nothing")
+    recorder, ring, release = receiver.recorder, receiver.ingest.ring, threading.Event()
+    first = recorder.begin(RecordingRequest(channels=["t"], name="x"))
+    until(lambda: first.pairs)
+    with ThreadPoolExecutor() as pool:
+        try:
+            pool.submit(receiver.engine.call, release.wait)
+            asked = until(lambda: ring.contents.head > receiver.engine.position + 1_200_000 and ring.contents.head)
+            stopping = pool.submit(recorder.end, first)
+            until(lambda: first._stop and ring.contents.head > first._stop * 1_600_000)
+            source = receiver.control.current.layout.plan.source
+            receiver.ingest.configure(source.parse(simulated(TONE - 5000)), ring.span, 0)
+            second = recorder.begin(RecordingRequest(channels=["t"], name="y", seconds=0.1))
+        finally:
+            release.set()
+        stopping.result()
+    until(second.finished.is_set)
+    ((capture, samples),) = read(tmp_path / "out/x/t.sigmf-meta")
+    assert capture["core:global_index"] + len(samples) >= asked // 100
+    assert_tone(samples[100:], capture["core:global_index"] + 100, 16_000, 3000)
+    ((capture, samples),) = read(tmp_path / "out/y/t.sigmf-meta")
+    assert_tone(samples, capture["core:global_index"], 16_000, -2000)
+
+
+@pytest.mark.parametrize("limit", ["quota", "disk"])
+def test_running_out_of_room_stops_the_recording_and_not_the_stream(serve, tmp_path, limit):
+    def small_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_003, 100_003))
+
+    plan = recording_plan(tmp_path, **({"recordings_bytes": 100_003} if limit == "quota" else {}))
+    service = serve(plan, preexec_fn=small_files if limit == "disk" else None)
+    subscription = service.subscribe("t")
+    blocks = [next(subscription)]
+    reply = record(service)
+    assert (reply["state"], {"quota": "quota", "disk": "too large"}[limit] in reply["reason"]) == ("failed", True)
+    ((capture, samples),) = read(tmp_path / "out" / reply["files"][0])
+    assert sum(file.stat().st_size for file in (tmp_path / "out").rglob("t.*")) <= 100_003 + 2000 * (limit == "disk")
+    assert_tone(samples[100:], capture["core:global_index"] + 100, 16_000, 3000)
+    assert_unbroken(
+        blocks + take_until(subscription, lambda block: block.index > capture["core:global_index"] + 30_000)
+    )
+
+
+def test_a_crash_leaves_valid_files(serve, tmp_path):
+    service = serve(recording_plan(tmp_path))
+    service.ask("POST", "/v1/recordings", {"channels": ["t"], "name": "r"})
+    until(lambda: service.get("/v1/recordings/r")["bytes"] > 50_000)
+    service.stop(signal.SIGKILL)
+    ((capture, samples),) = read(tmp_path / "out/r/t.sigmf-meta")
+    assert_tone(samples[100:], capture["core:global_index"] + 100, 16_000, 3000)
+
+
+def test_requests_cannot_leave_the_folder_or_replace_a_recording(serve, tmp_path):
+    service = serve(recording_plan(tmp_path))
+    record(service, name="taken", seconds=0.01)
+    for request in [{"name": "../x"}, {"name": "taken"}, {"channels": ["../t"]}, {"channels": ["t/1"]}, {"path": "x"}]:
+        assert service.http.post("/v1/recordings", json={"channels": ["t"]} | request).status_code == 422
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["taken"]
+    assert "recordings_dir" in serve("sim").http.post("/v1/recordings", json={"channels": ["band"]}).text
+
+
+def test_rewind_gives_a_channel_that_never_existed(serve, tmp_path):
+    service = serve({"source": simulated(TONE), "server": {"history_seconds": 20}})
+    after(service, 800_000)
+    service.ask("PATCH", "/v1/source", {"signals": []})
+    start_ns = service.get("/v1/spectrum")["time_ns"] - 400_000_000
+    query = {"center": "100.1001M", "rate": "13M/240", "seconds": 0.06}
+    (tmp_path / "past.sigmf").write_bytes(service.http.get("/v1/rewind", params=query | {"start_ns": start_ns}).content)
+    ((capture, samples),) = read(tmp_path / "past.sigmf")
+    assert (len(samples), capture["core:frequency"]) == (3250, 100_100_100)
+    assert datetime.fromisoformat(capture["core:datetime"]).timestamp() == pytest.approx(start_ns / 1e9, abs=3e-5)
+    assert_tone(samples, capture["core:global_index"], Fraction(13_000_000, 240), 2900)
+    after(service, 160_000)
+    (tmp_path / "now.sigmf").write_bytes(service.http.get("/v1/rewind", params=query).content)
+    assert level(read(tmp_path / "now.sigmf")[0][1]) < 1e-6
+    for more, words in [({"ago": 100}, "the ring holds"), ({"ago": 0.01}, "the ring holds"), ({"center": 1}, "span")]:
+        reply = service.http.get("/v1/rewind", params=query | more)
+        assert (reply.status_code, words in reply.json()["detail"]) == (422, True)
