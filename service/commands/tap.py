@@ -5,6 +5,7 @@ import logging
 import select
 import sys
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from chanbank.config.errors import ChanbankError
 from chanbank.config.units import show
@@ -33,7 +34,7 @@ def tap(
             raise ChanbankError(f"cannot write the samples: {error.strerror}") from None
 
 
-def _copy(blocks: Iterator[Block], channel: str, form: Form, fill: bool, keys: tuple[Path | None, Path | None]) -> None:
+def _copy(blocks: Iterator[Block], channel: str, form: Form, fill: bool) -> None:
     last = next(blocks)
     if last.channel != channel.rstrip("/"):
         raise ChanbankError(f"{channel!r} is not one channel; name one such as {last.channel}")

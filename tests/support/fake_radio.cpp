@@ -115,6 +115,7 @@ class FakeRadio : public SoapySDR::Device {
 public:
     explicit FakeRadio(const Kwargs &given) : args(given) {
         if (args.count("open_error")) throw std::runtime_error(args.at("open_error"));
+        speed = number(args, "speed", 1);
         if (args.count("log")) SoapySDR::log(SOAPY_SDR_WARNING, args.at("log"));
         for (const auto &tone : split(text(args, "tone", "100.1e6"))) tones.push_back(std::stod(tone));
         for (const auto &step : split(text(args, "script"))) script.push_back(step);
