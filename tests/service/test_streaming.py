@@ -12,6 +12,7 @@ import pyfftw
 import pytest
 
 from chanbank import Channelizer
+from chanbank.service.streaming import ring as rings
 from support.contract import assert_block, assert_unbroken, level, run_whole, simulated, take_until
 from support.definitions import noise
 from support.service import PATIENCE, until
@@ -290,3 +291,52 @@ def test_a_signal_ends_it_cleanly_despite_a_stalled_subscriber(serve, number):
     service.socket("", rcvhwm=1).recv_multipart()
     assert service.ask("PATCH", "/v1/banks/b", {"count": 8})["revision"] == 2
     assert service.stop(number) == 0
+
+
+def test_a_rate_changed_and_changed_back_within_one_block_loses_nothing(receive):
+    receiver, subscription = receive(PLAN | {"tuners": {"t": {"center": TONE, "rate": 48_000}}}, "t")
+    blocks, held = [started(subscription)], threading.Event()
+    receiver.publisher.full = lambda: held.set() or True
+    assert held.wait(PATIENCE)
+    for rate in (1001, 48_000):
+        receiver.control.change(lambda plan, rate=rate: plan["tuners"].update(t={"center": TONE, "rate": rate}))
+    del receiver.publisher.full
+    assert_unbroken(blocks + take_until(subscription, lambda block: block.revision == 3))
+
+
+def test_a_subscription_to_a_bank_outlives_a_change_of_all_its_ids(serve):
+    service = serve(PLAN)
+    subscription = service.subscribe("b")
+    next(subscription)
+    service.ask("PATCH", "/v1/banks/b", {"first_id": 100})
+    take_until(subscription, lambda block: block.channel == "b/15" and block.ended)
+    assert {block.channel for block in itertools.islice(subscription, 32)} == {f"b/{n}" for n in range(100, 116)}
+
+
+def test_each_subscriber_that_comes_after_the_end_is_told_of_it(serve, tmp_path):
+    service = serve({"source": file_plan(tmp_path, noise(0, 16_000)), "banks": PLAN["banks"]})
+    lingering = service.subscribe("b/1", follow=True)
+    take_until(lingering, lambda block: block.ended)
+    for channel in ("b/2", "b/1"):
+        assert [(block.ended, block.index) for block in service.subscribe(channel)] == [(True, 1000)]
+
+
+def test_an_unpaced_file_keeps_its_history_for_a_longer_filter(serve, tmp_path):
+    source, tuners = simulated(TONE, pace=False), {"t": {"center": TONE, "rate": "100k"}}
+    service = serve({"source": source, "tuners": tuners, "server": {"queue_bytes": 2**20}})
+    subscription = service.subscribe("t")
+    blocks = take_until(subscription, lambda block: block.index > 300_000)
+    service.ask("PATCH", "/v1/tuners/t", {"bandwidth": 10})
+    assert_unbroken(blocks + take_until(subscription, lambda block: block.revision == 2))
+
+
+def test_a_retune_that_finds_no_memory_changes_nothing(receive, monkeypatch):
+    receiver, subscription = receive(PLAN, "b/9")
+    blocks = [started(subscription)]
+    monkeypatch.setattr(rings, "aligned", lambda shape, kind: np.empty(2**60, np.uint8))
+    with pytest.raises(MemoryError):
+        receiver.control.change(lambda plan: plan["source"].update(rate="3.2M"))
+    end = receiver.ingest.ring.contents.head // 16 + 4000
+    blocks += take_until(subscription, lambda block: block.index > end)
+    assert_unbroken(blocks)
+    assert_block(blocks[-1], TONE)
