@@ -16,7 +16,7 @@ from chanbank.config.plan import Plan
 from chanbank.config.recording import RecordingRequest
 from chanbank.service.control import StaleError
 from chanbank.service.receiver import Receiver
-from chanbank.service.rest import changes, keeping, metrics, watching
+from chanbank.service.rest import changes, console, keeping, listening, measuring, metrics, watching
 from chanbank.service.rest.access import Access, Guard
 from chanbank.service.rest.models import Json, Refusal
 from chanbank.service.rest.status import VERSION
@@ -41,13 +41,17 @@ def make_app(receiver: Receiver, access: Access) -> FastAPI:
         responses={status: {"model": Refusal, "description": text} for status, text in _REFUSALS.items()},
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
+        docs_url=None,
         redoc_url=None,
     )
     app.state.receiver = receiver
     app.include_router(changes.router)
     app.include_router(watching.router)
+    app.include_router(measuring.router)
+    app.include_router(listening.router)
     app.include_router(keeping.router)
     app.include_router(metrics.router)
+    app.include_router(console.router)
     app.add_middleware(Guard, access=access)
     for kind in (ChanbankError, RequestValidationError, HTTPException, MemoryError, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)
