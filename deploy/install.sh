@@ -16,6 +16,14 @@ fi
 
 if [ "$purpose" = heavy ]; then
     packages+=(dump1090-mutability gnuais gnuradio multimon-ng)
+    packages+=(nginx-light openssl)
+    packages+=(buildah crun mmdebstrap systemd)
+fi
+
+browser=false
+if [ "$purpose" = heavy ] || [ "$purpose" = bench ]; then
+    browser=true
+    packages+=(chromium fonts-dejavu-core)
 fi
 
 if command -v apt-get >/dev/null; then
@@ -39,6 +47,10 @@ else
     echo "No apt-get here. Install your system's equivalents of: ${packages[*]}" >&2
 fi
 
+if [ "$purpose" = heavy ]; then
+    deploy/install-tools.sh
+fi
+
 if [ ! -x .venv/bin/pip ]; then
     for python in ${PYTHON:-python3 python3.13 python3.12 python3.11} ""; do
         "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
@@ -56,4 +68,8 @@ if [ ! "$stamp" -nt "$requirements" ] || [ ! "$stamp" -nt pyproject.toml ]; then
     .venv/bin/pip install -q --require-hashes -r "$requirements"
     .venv/bin/pip install -q --no-deps -e .
     touch "$stamp"
+fi
+
+if $browser; then
+    .venv/bin/pip install -q --require-hashes -r tests/heavy/console/requirements.txt
 fi
