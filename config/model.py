@@ -33,7 +33,7 @@ def check_name(name: str) -> str:
     return name
 
 
-def _check_channel_id(channel: str) -> str:
+def check_channel_id(channel: str) -> str:
     if not re.fullmatch(rf"{NAME_PATTERN}(/(0|[1-9][0-9]{{0,10}}))?", channel):
         raise ValueError(f"{channel[:80]!r} is not a channel id, such as band/7 or door")
     return channel
@@ -42,7 +42,7 @@ def _check_channel_id(channel: str) -> str:
 Frequency = Annotated[Written, PlainValidator(as_written, json_schema_input_type=Written)]
 Width = Annotated[Frequency, AfterValidator(_positive)]
 Name = Annotated[str, AfterValidator(check_name)]
-ChannelId = Annotated[str, AfterValidator(_check_channel_id)]
+ChannelId = Annotated[str, AfterValidator(check_channel_id)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Whole = Annotated[int, Field(strict=True)]
 Switch = Annotated[bool, Field(strict=True)]

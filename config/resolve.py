@@ -25,11 +25,13 @@ class Span:
     center: Fraction
     real: bool = False
     zones: tuple[int, ...] = (1,)
+    width: Fraction | None = None
+    """Of a complex source that is flat over less than its rate."""
 
     @functools.cached_property
     def bands(self) -> list[tuple[Fraction, Fraction]]:
         """The lowest and highest radio frequency of the span, or of each of its zones."""
-        half = self.rate / 2
+        half = (self.width or self.rate) / 2
         if not self.real:
             return [(self.center - half, self.center + half)]
         return [(self.center + (zone - 1) * half, self.center + zone * half) for zone in self.zones]
@@ -106,7 +108,8 @@ def span_of(settings: SourceSettings, rate: Fraction, center: Fraction, real: bo
         raise PlanError("applies only to a real source (real = true)", "source.nyquist_zone")
     if real and settings.iq_correction:
         raise PlanError("applies only to a complex source", "source.iq_correction")
-    return Span(rate, center, real, settings.zones)
+    width = _optional(settings.bandwidth) if settings.kind == "upstream" else None
+    return Span(rate, center, real, settings.zones, width and min(width, rate))
 
 
 def resolve(plan: Plan, span: Span) -> dict[str, Group]:

@@ -5,12 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from chanbank.config.addresses import DEFAULT_ZMQ, check_endpoint
 from chanbank.config.errors import PlanError
 from chanbank.config.model import ChannelId, Number, Switch, Table, Whole
 from chanbank.config.source import Decibels, Text
 from chanbank.config.squelch import SquelchSettings
-
-DEFAULT_ZMQ = "tcp://127.0.0.1:8401"
 
 
 def host_and_port(address: str) -> tuple[str, int]:
@@ -23,14 +22,6 @@ def host_and_port(address: str) -> tuple[str, int]:
 def _address(address: str) -> str:
     host_and_port(address)
     return address
-
-
-def check_endpoint(endpoint: str) -> str:
-    # ZeroMQ would wrap a port above 65535 round without a word.
-    match = re.fullmatch(r"tcp://[!-~]+:(?:(\d{1,5})|\*)|ipc://[^\x00]+", endpoint, re.ASCII)
-    if not match or int(match[1] or 0) > 65535:
-        raise ValueError(f"{endpoint!r} is not a ZeroMQ endpoint, such as {DEFAULT_ZMQ} or ipc:///run/chanbank")
-    return endpoint
 
 
 Address = Annotated[str, AfterValidator(_address)]
@@ -64,6 +55,8 @@ class ServerSettings(Table):
     """The least signal that the source ring holds. By default 2 s, or 128 MB if that is less."""
     queue_bytes: Annotated[Whole, Field(ge=2**20, le=2**40)] = 256_000_000
     """The most that is kept for one subscriber that does not read."""
+    queue_messages: Annotated[Whole, Field(ge=16, le=2**24)] | None = None
+    """How many messages those bytes are shared among. By default 4,096, or more for a large plan."""
     rtl_tcp: Address | None = None
     """Where to serve rtl_tcp clients. Off by default."""
     endpoints: Annotated[dict[ChannelId, BareEndpoint], Field(max_length=256)] = Field(default_factory=dict)

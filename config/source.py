@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
+from chanbank.config.addresses import check_endpoint, check_url
 from chanbank.config.errors import PlanError
-from chanbank.config.model import Frequency, Number, Switch, Table, Width
+from chanbank.config.model import Frequency, Number, Switch, Table, Width, check_channel_id
 
 HIGHEST_ZONE = 1000
 
@@ -15,6 +16,14 @@ def _zones(value: Any) -> int | list[int]:
     if not zones or any(type(zone) is not int or not 1 <= zone <= HIGHEST_ZONE for zone in zones):
         raise ValueError(f"must be a whole number from 1 to {HIGHEST_ZONE}, or a list of them")
     return list(value) if isinstance(value, list | tuple) else zones[0]
+
+
+def _channel(value: Any) -> int | str:
+    if isinstance(value, str):
+        return check_channel_id(value)
+    if type(value) is not int or not 0 <= value <= 255:
+        raise ValueError("must be a radio's channel from 0 to 255, or the id of an upstream's, such as band/7")
+    return value
 
 
 def _as_text(value: Any) -> Any:
@@ -50,7 +59,7 @@ class Signal(Table):
 class SourceSettings(Table):
     """Where samples come from, and how that source is tuned."""
 
-    kind: Literal["sim", "soapy", "file", "rtl_tcp"] = "sim"
+    kind: Literal["sim", "soapy", "file", "rtl_tcp", "upstream"] = "sim"
     rate: Width | None = None
     center: Frequency | None = None
     """The radio frequency that lands on 0 Hz."""
@@ -61,7 +70,8 @@ class SourceSettings(Table):
 
     args: Text = ""
     """SoapySDR device arguments, such as `driver=rtlsdr,serial=42`."""
-    channel: Annotated[int, Field(strict=True, ge=0, le=255)] = 0
+    channel: Annotated[int | str, PlainValidator(_channel, json_schema_input_type=int | str)] = 0
+    """The number of a radio's channel, or the id of an upstream's."""
     gain: Decibels | None = None
     """Overall gain in dB. Giving any gain turns AGC off."""
     gains: dict[Text, Decibels] = Field(default_factory=dict)
@@ -81,6 +91,15 @@ class SourceSettings(Table):
 
     address: Text | None = None
     """HOST:PORT of an rtl_tcp server."""
+
+    url: Annotated[Text, AfterValidator(check_url)] | None = None
+    """The HTTP address of an upstream chanbank."""
+    zmq: Annotated[Text, AfterValidator(check_endpoint)] | None = None
+    """Where it publishes, if that is not where it says."""
+    token_file: Text | None = None
+    """A token that may read it."""
+    ca_file: Text | None = None
+    """The certificates to trust for an https `url`, in place of the system's."""
 
     path: Text | None = None
     format: Text | None = None
@@ -104,9 +123,22 @@ class SourceSettings(Table):
             raise PlanError('is required when kind = "file"', "path")
         if self.kind == "rtl_tcp" and not self.address:
             raise PlanError('is required when kind = "rtl_tcp", such as "127.0.0.1:1234"', "address")
+        if self.kind == "upstream":
+            self._check_upstream()
+        elif isinstance(self.channel, str):
+            raise PlanError("must be a whole number from 0 to 255", "channel")
         if self.agc and (self.gain is not None or self.gains):
             raise PlanError("cannot be on together with `gain` or `gains`; remove one", "agc")
         return self
+
+    def _check_upstream(self) -> None:
+        for key, example in {"url": "http://head:8400", "channel": "band/7"}.items():
+            if key not in self.model_fields_set:
+                raise PlanError(f'is required when kind = "upstream", such as "{example}"', key)
+        if self.real or self.zones != (1,):
+            raise PlanError("an upstream's channel is complex", "real" if self.real else "nyquist_zone")
+        if self.ca_file and not str(self.url).startswith("https:"):
+            raise PlanError("needs a `url` that begins with https://", "ca_file")
 
     @property
     def zones(self) -> tuple[int, ...]:
@@ -119,10 +151,14 @@ KIND_KEYS = {
     "sim": {"seed", "noise_db", "signals", "pace"},
     "file": {"path", "format", "loop", "pace"},
     "rtl_tcp": {"address", "gain", "agc", "ppm"},
+    "upstream": {"url", "channel", "zmq", "token_file", "ca_file", "bandwidth"},
     "soapy": {
         *("args", "channel", "gain", "gains", "agc", "antenna", "bandwidth", "ppm"),
         *("clock_source", "time_source", "settings", "stream_args", "tune_args"),
     },
 }
-FIXED_KEYS = ("kind", "args", "address", "channel", "stream_args", "real", "path", "format", "loop", "pace")
+FIXED_KEYS = (
+    *("kind", "args", "address", "channel", "stream_args", "real", "path", "format", "loop", "pace"),
+    *("url", "zmq", "token_file", "ca_file"),
+)
 """What only a restart can change."""

@@ -11,8 +11,9 @@ from typing import Any
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
+from chanbank.config.addresses import check_endpoint
 from chanbank.config.errors import ChanbankError
-from chanbank.config.server import check_endpoint, host_and_port
+from chanbank.config.server import host_and_port
 from chanbank.drivers.curve import CurveServer
 
 log = logging.getLogger(__name__)
@@ -32,13 +33,17 @@ def open_socket(
 
 
 class Listener:
-    """An XPUB socket, and what its peers have subscribed to. One thread uses it; any may read its counts."""
+    """An XPUB socket, and what its peers have subscribed to. One thread uses it; any may read its counts.
+
+    The length of its queues is fixed. Changing it under live connections can stall one for ever, and crashes
+    libzmq 4.3.5 if a peer is just leaving.
+    """
 
     def __init__(self, endpoint: str, queue_length: int, curve: CurveServer | None = None) -> None:
         self.prefixes: frozenset[bytes] = frozenset()
         self.peers = 0
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._shortest_queue = self._queue_length = queue_length
+        self.queue_length = queue_length
         # CURVE's handshake counts as a message, and is longer than a subscription.
         options = {"maxmsgsize": 512 if curve else LONGEST_SUBSCRIPTION, "xpub_verbose": 1, "sndhwm": queue_length}
         self.socket = open_socket(zmq.XPUB, self._context, **options)
@@ -59,8 +64,6 @@ class Listener:
         """Read the news of the sockets that are `ready`: whether `prefixes` changed, and which have a newcomer."""
         for frames in _waiting(self._monitor) if self._monitor in ready else ():
             self.peers += 1 if parse_monitor_message(frames)["event"] == zmq.EVENT_ACCEPTED else -1
-            if not self.peers:
-                self._queue_length = self._shortest_queue
         if self.socket not in ready:
             return False, set()
         before, prefixes, fresh = self.prefixes, set(self.prefixes), set()
@@ -73,19 +76,7 @@ class Listener:
             elif event[:1] == b"\x01":
                 log.warning("a subscription was ignored: the limit is %d topics", MOST_SUBSCRIPTIONS)
         self.prefixes = frozenset(prefixes)
-        if fresh:
-            # A new connection starts with the length that the socket had when it was bound.
-            self.socket.sndhwm = self._queue_length
         return self.prefixes != before, fresh
-
-    def lengthen_queues(self, length: int) -> int:
-        """Let each peer's queue hold at least `length` messages, and return what it holds.
-
-        It shrinks only when nobody is connected: libzmq would take a drained queue for a full one, for ever.
-        """
-        if length > self._queue_length:
-            self.socket.sndhwm = self._queue_length = length
-        return self._queue_length
 
     def close(self) -> None:
         if not self.socket.closed:

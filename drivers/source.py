@@ -23,6 +23,8 @@ class Read:
     """The size of the loss is a guess. It is at least 1."""
     ended: bool = False
     """Nothing follows these samples."""
+    joined: bool = False
+    """These are the first samples of a run that began elsewhere. What came before is `lost`, through no fault."""
 
 
 class Source(ABC):
@@ -37,6 +39,10 @@ class Source(ABC):
     reopenings: int = 0
     start_time_ns: int | None = None
     """UTC of the first sample, where the source knows it."""
+    run: int | None = None
+    """The run that its samples belong to, where that is not ours to choose."""
+    moves: int = 0
+    """How often `configure` has followed it to a place that it chose itself."""
 
     @abstractmethod
     def preview(self, settings: SourceSettings) -> Span:
@@ -53,6 +59,10 @@ class Source(ABC):
     def readings(self) -> dict[str, Any]:
         """Other values in force, such as gain, under the names that the plan gives them."""
         return {}
+
+    def has_moved(self) -> bool:
+        """It has retuned itself, and gives nothing until `preview` and `configure` follow. Any thread may ask."""
+        return False
 
     def trouble(self) -> str | None:
         """Why it gives no samples, if it knows. Any thread may ask."""

@@ -51,9 +51,9 @@ class Control:
             plan = _edited(running.plan, edit)
             if not accepts(before.revision):
                 raise StaleError(f"the plan is now at revision {before.revision}")
-            if plan is running.plan:
+            retouched = plan.source is not running.plan.source or self._ingest.source.has_moved()
+            if plan is running.plan and not retouched:
                 return before
-            retouched = plan.source is not running.plan.source
             span = self._ingest.source.preview(plan.source) if retouched else running.span
             layout = lay_out(plan, span, running, self._private)
             if not force:

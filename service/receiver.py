@@ -11,8 +11,10 @@ from chanbank.config.plan import Plan
 from chanbank.drivers.curve import CurveServer
 from chanbank.drivers.sockets import Listener
 from chanbank.drivers.source import Source
+from chanbank.drivers.upstream.source import UpstreamSource
 from chanbank.service.admission import admit
 from chanbank.service.control import Control, Version
+from chanbank.service.following import Follower
 from chanbank.service.layout import lay_out
 from chanbank.service.outputs.endpoints import BareEndpoints
 from chanbank.service.outputs.publisher import Publisher
@@ -44,7 +46,7 @@ class Receiver:
         state = State(Path(server.state_dir), plan) if server.state_dir else None
         curve = CurveServer(server.curve_key, server.curve_clients or "") if server.curve_key else None
         with contextlib.ExitStack() as on_failure:
-            listener = Listener(server.zmq, queue_length(0, server.queue_bytes), curve)
+            listener = Listener(server.zmq, queue_length(plan), curve)
             on_failure.callback(listener.close)
             source, version = _resume(state) or _begin(plan, 1, force)
             on_failure.callback(source.close)
@@ -63,6 +65,8 @@ class Receiver:
             outlet.demand_changed, outlet.drained = self.engine.refresh, self.engine.wake
             self.engine.sinks.append(outlet)
         self._loops: list[Loop] = [*self.outlets, self.private, self.engine, self.ingest]
+        self._follower = Follower(source, self.control) if isinstance(source, UpstreamSource) else None
+        self._loops += [self._follower] if self._follower else []
 
     def start(self) -> None:
         for loop in self._loops:
@@ -82,6 +86,8 @@ class Receiver:
 
     def trouble(self) -> str | None:
         """Why samples are not flowing, if they are not."""
+        if self._follower and (moved := self._follower.trouble()):
+            return moved
         return "the source has ended" if self.engine.ended else self.ingest.trouble()
 
     def fail(self, error: ChanbankError) -> None:

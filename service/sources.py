@@ -10,6 +10,8 @@ from chanbank.drivers.simulator import Simulator, simulated_span
 from chanbank.drivers.soapy.identity import Identity
 from chanbank.drivers.soapy.source import SoapySource
 from chanbank.drivers.source import Source
+from chanbank.drivers.upstream.directory import Directory
+from chanbank.drivers.upstream.source import UpstreamSource
 from chanbank.service.layout import stated_span
 
 
@@ -19,6 +21,8 @@ def open_source(settings: SourceSettings) -> Source:
         return Reopening(lambda wanted: SoapySource(wanted, identity), settings)
     if settings.kind == "rtl_tcp":
         return Reopening(RtlTcpSource, settings)
+    if settings.kind == "upstream":
+        return UpstreamSource(settings)
     source = FileSource(settings) if settings.kind == "file" else Simulator(settings)
     return Paced(source) if settings.pace else source
 
@@ -29,6 +33,8 @@ def expected_span(settings: SourceSettings) -> Span:
         return simulated_span(settings)
     if settings.kind == "rtl_tcp":
         return requested_span(settings)
+    if settings.kind == "upstream" and settings.rate is None:
+        return Directory(settings).look_up().span
     if settings.kind != "file":
         return stated_span(settings)
     source = FileSource(settings)

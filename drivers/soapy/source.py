@@ -40,12 +40,12 @@ class SoapySource(Source):
     def __init__(self, settings: SourceSettings, identity: Identity | None = None) -> None:
         self._device = (identity or Identity(settings.args)).open()
         try:
-            self._check_channel(settings.channel)
-            channel = self._device.channel(settings.channel)
+            self._check_channel(number := int(settings.channel))
+            channel = self._device.channel(number)
             self._controls = Controls(self._device, channel)
             self._controls.apply(UNSET, settings)
             self._adopt(self._read_back(settings))
-            self._stream = Stream(self._device, channel, settings.channel, settings.real, settings.stream_args)
+            self._stream = Stream(self._device, channel, number, settings.real, settings.stream_args)
             self._stream.begin_run(float(self.span.rate))
             self._stream.open()
         except BaseException as error:

@@ -1,11 +1,11 @@
 """The publisher thread, which owns the XPUB socket."""
 
 import collections
-import contextlib
+import functools
 import math
 import time
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from chanbank.service.layout import Layout
 from chanbank.service.outputs.activity import Activity
 from chanbank.service.outputs.envelopes import Envelopes
 from chanbank.service.outputs.outlet import Outlet
-from chanbank.service.outputs.subscriptions import Demands, Wanted, most_samples, private_channels, queue_length
+from chanbank.service.outputs.subscriptions import Demands, Wanted, most_samples, private_channels
 from chanbank.service.private import PrivateTuners
 from chanbank.service.streaming.blocks import Batch, Roster
 from chanbank.service.streaming.tally import Tally
@@ -36,18 +36,19 @@ class Publisher(Outlet):
         self, listener: sockets.Listener, server: ServerSettings, lossless: bool, private: PrivateTuners, tally: Tally
     ) -> None:
         super().__init__("publisher", holds_up=True)
-        self.listener, self._server, self._private, self._tally = listener, server, private, tally
+        self.listener, self._private, self._tally = listener, private, tally
         self._demands = Demands((), {})
         self._envelopes: weakref.WeakKeyDictionary[Roster, dict[str, Envelopes]] = weakref.WeakKeyDictionary()
         self._demands_of: weakref.WeakKeyDictionary[Roster, Demands] = weakref.WeakKeyDictionary()
         self._activity = Activity(server.activity)
         self._own_tuners: set[str] = set()
         self._refused_at = 0.0
-        self._topics = self._most_samples = 0
+        self._most_samples = most_samples(listener.queue_length, server.queue_bytes)
+        self._lossless, self._patient_until = lossless, 0.0
         self._fresh: collections.deque[bytes] = collections.deque()
         self._ended = False
         self._socket = listener.socket
-        self._socket.xpub_nodrop = int(lossless)
+        self._socket.xpub_nodrop = 1
         listener.register(self._poller)
 
     def wanted(self, layout: Layout) -> Wanted:
@@ -55,12 +56,15 @@ class Publisher(Outlet):
         fresh = {self._fresh.popleft() for _ in range(len(self._fresh))}
         # Once the source has ended, only newcomers have yet to be told.
         self._demands = demands = Demands(fresh if self._ended else self.listener.prefixes, groups)
-        wanted, self._topics = demands.union(), demands.topics()
+        wanted = demands.union()
         self.busy = bool(wanted)
         return wanted
 
     def source_ended(self) -> None:
         self._ended = True
+
+    def source_resumed(self) -> None:
+        self._ended = False
 
     def deliver(self, batches: Sequence[Batch], born: float) -> None:
         # A batch may wait in the queue while the plan changes, and must meet the demand that it was made for.
@@ -84,14 +88,12 @@ class Publisher(Outlet):
         if self._own_tuners and time.monotonic() > self._refused_at + _REFUSAL_SECONDS:
             for channel, reason in self._private.refusals.items():
                 header = wire.HEADER.pack(wire.VERSION, wire.Flag.ENDED, 0, 0, 0, time.time_ns(), 0, 0)
-                with contextlib.suppress(zmq.Again):
-                    envelope = wire.topic(wire.REFUSED, channel).encode() + header
-                    self._socket.send_multipart([envelope, reason.encode()], zmq.DONTWAIT)
+                self._send_one([wire.topic(wire.REFUSED, channel).encode() + header, reason.encode()], 0)
                 self._refused_at = time.monotonic()
 
     def _take(self, batches: Sequence[Batch], born: float) -> None:
-        length = self.listener.lengthen_queues(queue_length(self._topics, self._server.queue_bytes))
-        self._most_samples = most_samples(length, self._server.queue_bytes)
+        # A burst may outrun even a healthy subscriber's queue, which is worth a part of the block's own time.
+        self._patient_until = time.monotonic() + float(batches[0].samples.shape[1] / batches[0].roster.rate) / 2
         for batch in batches:
             demands = self._demands_of[batch.roster]
             if batch.roster not in self._envelopes:
@@ -100,18 +102,29 @@ class Publisher(Outlet):
             for family, envelopes in self._envelopes[batch.roster].items():
                 self._publish(batch, family, envelopes)
             for message in self._activity.messages(batch, demands.power, demands.activity):
-                self._send(message)
+                self._send(functools.partial(self._send_one, message), 1)
         self._tally.note_latency(time.monotonic() - born)
 
-    def _send(self, message: Sequence[bytes]) -> None:
-        while not self._stopping:
-            try:
-                self._socket.send_multipart(message, zmq.DONTWAIT)
-            except zmq.Again:
+    def _send(self, send: Callable[[int], int], count: int) -> None:
+        """`send(n)` sends messages from the nth on, and says how many went before a subscriber's queue was full."""
+        sent = send(0)
+        while sent < count and not self._stopping:
+            if self._lossless or time.monotonic() < self._patient_until:
                 self._listen(1)
+                sent += send(sent)
             else:
-                self._tally.messages += 1
-                return
+                # ZeroMQ then passes that subscriber by until it has caught up, so it delays nobody again.
+                self._socket.xpub_nodrop = 0
+                sent += send(sent)
+                self._socket.xpub_nodrop = 1
+        self._tally.messages += sent
+
+    def _send_one(self, message: Sequence[bytes], _: int) -> int:
+        try:
+            self._socket.send_multipart(message, zmq.DONTWAIT)
+        except zmq.Again:
+            return 0
+        return 1
 
     def _publish(self, batch: Batch, family: str, envelopes: Envelopes) -> None:
         part, rows = envelopes.among(batch)
@@ -123,13 +136,8 @@ class Publisher(Outlet):
             payloads, order = batch.samples[:, start:stop], rows
             if family != "cf32":
                 payloads, order = self._encode(family, payloads[rows], envelopes.headers[part]), np.arange(len(rows))
-            frames, starts, sent = envelopes.frames[part], envelopes.starts[part], 0
-            while not self._stopping:
-                sent += send_rows(self._socket, frames[sent:], starts[sent:], payloads, order[sent:])
-                if sent == len(rows):
-                    break
-                self._listen(1)
-            self._tally.messages += sent
+            table = envelopes.frames[part], envelopes.starts[part], payloads, order
+            self._send(functools.partial(send_rows, self._socket, *table), len(rows))
 
     def _encode(self, family: str, samples: NDArray[Any], headers: NDArray[Any]) -> NDArray[Any]:
         if family == "cs16":

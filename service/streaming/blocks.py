@@ -94,6 +94,9 @@ class Sink(ABC):
     def source_ended(self) -> None:  # noqa: B027
         """Every channel has had its last batch. Whatever is wanted from now on gets that one only."""
 
+    def source_resumed(self) -> None:  # noqa: B027
+        """A new run follows one that had ended."""
+
     def full(self) -> bool:
         """The engine should wait. Wake it when that ends."""
         return False

@@ -94,6 +94,8 @@ class Engine(Loop):
         self.layout, self.revision = layout, revision
         if now is None:
             self._graph = Graph([])
+            for sink in self.sinks if self.ended else ():
+                sink.source_resumed()
             self._begin_run(ring)
         self._rebuild()
 
@@ -107,6 +109,12 @@ class Engine(Loop):
         self._stale = False
         for lane in self._lanes:
             lane.settle()
+        # In this order, so that an `oldest` from after the join is never taken for a loss.
+        oldest, joined_at = self.ring.oldest, self.ring.contents.joined_at
+        if self.position < joined_at:
+            self._segment, self.position = Segment(joined_at, joined_at, 0), joined_at
+            for track in self.tracks.values():
+                track.join(joined_at)
         wanted: dict[str, set[int]] = {}
         for sink in self.sinks:
             for name, members in sink.wanted(self.layout).items():
@@ -119,7 +127,7 @@ class Engine(Loop):
         if self._graph.leaves and not self._lanes and not self.position and not self._ingest.source.live:
             self._hold_until = time.monotonic() + _GATHERING_SECONDS
         self._lanes = [Lane(leaf, self.tracks) for leaf in self._graph.leaves]
-        self._skip_to(max(self._segment.start, self.ring.oldest), "history", Flag.LOST)
+        self._skip_to(max(self._segment.start, oldest), "history", Flag.LOST)
         if self.ended:
             self._end_lanes()
 
@@ -141,7 +149,10 @@ class Engine(Loop):
     def _advance(self, contents: Contents, live: bool) -> bool:
         """Take the next block, step over a gap or end the stream. Return False if there is nothing to do yet."""
         if self.position < self.ring.oldest:
-            self._shed()
+            if self.position < self.ring.contents.joined_at:
+                self._rebuild()
+            else:
+                self._shed()
             return True
         segments = contents.segments
         segment = next((each for each in segments if each.stop >= self.position), segments[-1])

@@ -41,11 +41,12 @@ class Ingest(Loop):
     def configure(self, settings: SourceSettings, span: Span, look_back: int) -> None:
         """Change the source between two reads, expecting `span`. If its span moves, `ring` is a new run's."""
         # Made first, so that a want of memory leaves the source as it was.
-        buffer = self._buffer(span, look_back) if span != self.ring.span else None
+        buffer = self._buffer(span, look_back) if span != self.ring.span or self.source.has_moved() else None
 
         def change() -> None:
+            moves = self.source.moves
             self.source.configure(settings)
-            if self.source.span != self.ring.span:
+            if self.source.span != self.ring.span or self.source.moves != moves:
                 self._begin_run(settings, self._buffer(self.source.span, look_back) if buffer is None else buffer)
             self._corrections.dc_removal, self._corrections.iq_correction = settings.dc_removal, settings.iq_correction
             self.settled_from = self.ring.contents.head
@@ -89,7 +90,7 @@ class Ingest(Loop):
         self.clock = ClockWatch(float(span.rate))
         self.settled_from = 0
         """The first sample read under the present settings."""
-        self.ring: Ring = Ring(span, buffer)
+        self.ring: Ring = Ring(span, buffer, self.source.run)
 
     def _step(self) -> None:
         ring, size = self.ring, read_samples(self._block)
@@ -109,7 +110,7 @@ class Ingest(Loop):
         self._count(room[: read.count], read)
         if self._corrections.active:
             self._corrections.apply(room[: read.count])
-        ring.commit(read.count, read.lost, read.estimated, read.ended)
+        ring.commit(read.count, read.lost, read.estimated, read.ended, read.joined)
         self.arrived()
 
     def _keep_time(self, ring: Ring, head: int, read: Read) -> None:
@@ -130,7 +131,9 @@ class Ingest(Loop):
 
     def _count(self, samples: Samples, read: Read) -> None:
         tally, (clipped, non_finite) = self._tally, extremes(samples)
-        if read.lost:
+        if read.joined:
+            log.info("joined the upstream at its sample %d", read.lost)
+        elif read.lost:
             log.warning("the source lost %s%d samples", "about " * read.estimated, read.lost)
             tally.source_lost["source"] += read.lost
             tally.gaps += 1

@@ -3,7 +3,7 @@
 import itertools
 import secrets
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -41,6 +41,8 @@ class Contents:
     arrival: float = 0
     """When the newest sample came, on the monotonic clock."""
     ended: bool = False
+    joined_at: int = 0
+    """The first sample that was ever stored, in a run that began elsewhere."""
 
     @property
     def head(self) -> int:
@@ -61,9 +63,9 @@ class Contents:
 class Ring:
     """One thread writes, and never waits. Any thread reads. Gaps take no room."""
 
-    def __init__(self, span: Span, buffer: Samples) -> None:
+    def __init__(self, span: Span, buffer: Samples, run: int | None = None) -> None:
         self.span = span
-        self.run = secrets.randbits(64)
+        self.run = secrets.randbits(64) if run is None else run
         self.number = next(_NUMBERS)
         """Puts runs in order."""
         self.start_time_ns = 0
@@ -97,17 +99,21 @@ class Ring:
         self._overwritten = max(self._overwritten, contents.stored + len(room) - self.capacity)
         return room
 
-    def commit(self, count: int, lost: int = 0, estimated: bool = False, ended: bool = False) -> None:
+    def commit(
+        self, count: int, lost: int = 0, estimated: bool = False, ended: bool = False, joined: bool = False
+    ) -> None:
         """`count` samples were written to the room, and `lost` are missing before them."""
         contents = self.contents
         *earlier, last = contents.segments
         if lost:
-            earlier = [*earlier[-_MOST_SEGMENTS:], last]
+            earlier = [] if joined else [*earlier[-_MOST_SEGMENTS:], last]
             last = Segment(last.stop + lost, last.stop + lost, contents.stored, last.estimates + estimated)
         while earlier and earlier[0].stored + earlier[0].stop - earlier[0].start < self._overwritten:
             del earlier[0]
         segments = (*earlier, last._replace(stop=last.stop + count))
-        self.contents = Contents(contents.buffer, segments, time.monotonic(), ended)
+        self.contents = Contents(
+            contents.buffer, segments, time.monotonic(), ended, lost if joined else contents.joined_at
+        )
 
     def copy_into(self, buffer: Samples, start: int = 0) -> int:
         """Copy the stored samples from `start` on to their places in a larger buffer. Return where that ended."""
@@ -123,5 +129,4 @@ class Ring:
     def move_to(self, buffer: Samples, copied: int) -> None:
         """For the writer: finish a copy that another thread has made most of, and carry on there."""
         self.copy_into(buffer, copied)
-        contents = self.contents
-        self.contents = Contents(buffer, contents.segments, contents.arrival, contents.ended)
+        self.contents = replace(self.contents, buffer=buffer)

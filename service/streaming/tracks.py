@@ -29,6 +29,8 @@ class Track:
     """The index of the next output, while any channel is being computed."""
     flags: NDArray[np.uint16] | None = None
     """What each channel's next message must carry."""
+    _unaware: NDArray[np.bool_] | None = None
+    """The channels that have sent nothing since the source joined its run."""
     _demand: Demand | None = None
     _resumed: tuple[int, Fraction] | None = None
     """After a change: the index it resumed at, and the exact time that was rounded up to it."""
@@ -41,6 +43,12 @@ class Track:
         before = np.zeros(self.path.group.count, np.uint16) if self.flags is None else self.flags
         self.flags = before | np.asarray(flags, np.uint16)
 
+    def join(self, start: int) -> None:
+        """The source begins at `start`. Each channel's first message says so, however late its subscriber is back."""
+        self._unaware = np.ones(self.path.group.count, bool)
+        if self.next is not None:
+            self.next = self.path.reach.first_from(start)
+
     def consume(self, members: NDArray[np.int64], position: int, ended: bool) -> None:
         """Compute these channels from now on. An idle track starts at source sample `position`."""
         if not np.array_equal(members, self.members):
@@ -49,6 +57,9 @@ class Track:
             self.next = self.flags = self._resumed = None
         elif self.next is None:
             self.next = self.path.reach.at(position) if ended else max(0, self.path.reach.ready(position))
+        if self._unaware is not None and self._unaware[members].any():
+            self.flag((Flag.LOST * self._unaware).astype(np.uint16))
+            self._unaware[members] = False
 
     def demand(self) -> Demand:
         self._demand = self._demand or self.path.demand(self.members.tolist(), self.turns)

@@ -1,0 +1,1 @@
+"""A channel of another chanbank as the source."""
