@@ -27,9 +27,9 @@ class RouteError(ValueError):
 
 
 def plan_routes(
-    rate: Fraction, real: bool, requests: Mapping[str, Request], running: Mapping[str, Route]
+    rate: Fraction, real: bool, requests: Mapping[str, Request], running: Mapping[str, Route], design: bool = True
 ) -> dict[str, Route]:
-    """Route every request, and design its stages. One that has not changed keeps its `running` route."""
+    """Route every request, and `design` its stages. One that has not changed keeps its `running` route."""
     routes = {name: running[name] for name in requests if name in running and running[name].request == requests[name]}
     stopbands = [float(request.stop_bandwidth) / 2 for request in requests.values() if request.count == 1]
     tuner_paths = tuple(sorted(most_paths(rate, stopband) for stopband in stopbands))
@@ -43,7 +43,7 @@ def plan_routes(
         if cost == math.inf:
             raise RouteError(name, f"needs a filter of more than {MOST_TAPS // 2:,} taps")
         try:
-            for step in route.steps:
+            for step in route.steps if design else ():
                 step.stage()
         except DesignError as error:
             raise RouteError(name, str(error)) from None

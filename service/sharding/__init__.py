@@ -1,0 +1,1 @@
+"""One plan made into a head and its shards."""
