@@ -5,19 +5,23 @@ from typing import Any
 
 import numba
 
+from chanbank.dsp.kernels.caching import KernelCache
+from chanbank.dsp.kernels.targets import adopt_prebuilt
+
 Kernel = Callable[..., Any]
+
+_PREBUILT = adopt_prebuilt()
 
 
 def kernel(signature: str) -> Callable[[Kernel], Kernel]:
     """Compile at import, so that nothing compiles while samples flow. The kernel runs outside the GIL."""
 
     def build(function: Kernel) -> Kernel:
-        options = {"nogil": True, "error_model": "numpy"}
-        try:
-            compiled: Kernel = numba.njit(signature, cache=True, **options)(function)
-        except (RuntimeError, OSError):
-            # Nowhere to keep the cache.
-            compiled = numba.njit(signature, **options)(function)
+        dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+        dispatcher._cache = KernelCache(function, _PREBUILT)
+        dispatcher.compile(signature)
+        dispatcher.disable_compile()
+        compiled: Kernel = dispatcher
         return compiled
 
     return build

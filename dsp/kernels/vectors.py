@@ -1,7 +1,6 @@
 """SIMD operations for kernels, as LLVM vector code that suits any CPU.
 
 A vector is LANES floats, or PAIRS complex samples. "Rows" are ROWS vectors that stay in registers.
-numba's cache does not notice a change to this file: delete __pycache__ beside it after one.
 """
 
 from collections.abc import Callable, Iterable
