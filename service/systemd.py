@@ -1,0 +1,24 @@
+"""Tell systemd how the service is doing, by the protocol of sd_notify(3). Elsewhere this does nothing."""
+
+import contextlib
+import os
+import socket
+
+_LONGEST_STATUS = 500
+
+
+def report_serving(trouble: str | None) -> None:
+    """Call often: it also feeds the watchdog. Each message is whole, so a lost one costs nothing."""
+    status = " ".join((trouble or "samples are flowing").split())[:_LONGEST_STATUS]
+    _notify("READY=1", "WATCHDOG=1", f"STATUS={status}")
+
+
+def report_stopping() -> None:
+    _notify("STOPPING=1", "STATUS=stopping")
+
+
+def _notify(*lines: str) -> None:
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        address = f"\0{address[1:]}" if address.startswith("@") else address
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
+            sender.sendto("\n".join(lines).encode(errors="replace"), socket.MSG_DONTWAIT, address)

@@ -1,0 +1,49 @@
+import os
+import socket
+import uuid
+
+import pytest
+
+from chanbank.service.systemd import report_serving
+from support.service import PATIENCE
+
+
+@pytest.fixture
+def manager():
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
+        listener.settimeout(PATIENCE)
+        yield listener
+
+
+def heard(manager):
+    return dict(line.split("=", 1) for line in manager.recv(4096).decode().splitlines())
+
+
+def test_the_service_reports_ready_then_feeds_the_watchdog_until_it_stops(serve, manager):
+    name = uuid.uuid4().hex
+    manager.bind(f"\0{name}")
+    service = serve("sim", env=os.environ | {"NOTIFY_SOCKET": f"@{name}"})
+    assert heard(manager)["READY"] == "1"
+    assert service.http.get("/healthz").is_success
+    assert heard(manager) == {"READY": "1", "WATCHDOG": "1", "STATUS": "samples are flowing"}
+    service.process.terminate()
+    while "STOPPING" not in heard(manager):
+        pass
+    assert service.process.wait(PATIENCE) == 0
+
+
+def test_trouble_is_the_status_and_cannot_forge_a_field(manager, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("NOTIFY_SOCKET", "notify")
+    manager.bind("notify")
+    report_serving("the radio is gone\nSTOPPING=1")
+    assert heard(manager) == {"READY": "1", "WATCHDOG": "1", "STATUS": "the radio is gone STOPPING=1"}
+
+
+def test_a_manager_that_does_not_read_holds_nothing_up(manager, monkeypatch):
+    name = uuid.uuid4().hex
+    monkeypatch.setenv("NOTIFY_SOCKET", f"@{name}")
+    manager.bind(f"\0{name}")
+    for _ in range(2000):
+        report_serving(None)
+    assert heard(manager)["WATCHDOG"] == "1"
