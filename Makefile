@@ -4,10 +4,14 @@ BIN := $(VENV)/bin
 PLAN ?=
 BENCH ?=
 
-.PHONY: run test bench lint install install-test pin
+.PHONY: run up test bench lint install install-test pin
 
 run: install
 	$(BIN)/chanbank serve $(PLAN)
+
+# In Docker. USB=1 adds a radio, and MONITORING=1 adds Prometheus and Grafana.
+up:
+	deploy/compose/up.sh
 
 test: lint
 	$(BIN)/pytest -q

@@ -3,6 +3,11 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
+if [[ $(uname -m) = arm* || $(uname -m) = aarch64 ]] && [ "$(getconf LONG_BIT)" = 32 ]; then
+    echo "chanbank needs a 64-bit system: pyFFTW has no wheel for 32-bit Arm. On a Raspberry Pi, use its 64-bit OS." >&2
+    exit 1
+fi
+
 purpose=$1
 packages=(ca-certificates python3 python3-venv libsoapysdr0.8)
 requirements=deploy/requirements.txt

@@ -1,0 +1,43 @@
+# From the root of the checkout: docker build -f deploy/container/Dockerfile -t chanbank .
+ARG BASE_IMAGE=docker.io/library/debian:bookworm-slim
+
+FROM ${BASE_IMAGE} AS build
+RUN apt-get update \
+ && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends ca-certificates python3-venv
+COPY deploy/requirements.txt /source/deploy/
+# The optional secret `ca` is for networks that inspect TLS.
+RUN --mount=type=secret,id=ca \
+    if [ -s /run/secrets/ca ]; then export PIP_CERT=/run/secrets/ca; fi \
+ && python3 -m venv /opt/chanbank \
+ && /opt/chanbank/bin/pip install --no-cache-dir --only-binary :all: --require-hashes -r /source/deploy/requirements.txt
+COPY . /source
+RUN --mount=type=secret,id=ca \
+    if [ -s /run/secrets/ca ]; then export PIP_CERT=/run/secrets/ca; fi \
+ && /opt/chanbank/bin/pip install --no-cache-dir --no-deps /source \
+ && /opt/chanbank/bin/pip uninstall -y pip setuptools \
+ && /opt/chanbank/bin/python /source/deploy/container/bake.py /opt/chanbank/kernels \
+ && install -m 755 /source/deploy/container/entry.sh /source/deploy/container/health.py /opt/chanbank/
+
+FROM ${BASE_IMAGE}
+ARG SOAPY_MODULES="airspy bladerf hackrf lms7 mirisdr remote rtlsdr"
+RUN apt-get update \
+ && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends ca-certificates python3 libsoapysdr0.8 \
+    $(for module in ${SOAPY_MODULES}; do echo "soapysdr0.8-module-$module"; done) \
+ && apt-get clean \
+ && rm -rf /var/lib/apt/lists/* \
+ && useradd --uid 10001 --user-group --home-dir /var/lib/chanbank --shell /usr/sbin/nologin chanbank \
+ && install -d -o 10001 -g 10001 /var/lib/chanbank
+COPY --from=build /opt/chanbank /opt/chanbank
+LABEL org.opencontainers.image.title="chanbank" \
+      org.opencontainers.image.description="A real-time SDR channelizer. Contains FFTW and radio drivers under the GPL."
+ENV PATH=/opt/chanbank/bin:/usr/local/bin:/usr/bin:/bin \
+    XDG_CACHE_HOME=/var/lib/chanbank/cache \
+    CHANBANK_KERNELS=/opt/chanbank/kernels \
+    CHANBANK_SERVER__HTTP=0.0.0.0:8400 \
+    CHANBANK_SERVER__ZMQ=tcp://0.0.0.0:8401
+USER 10001:10001
+WORKDIR /var/lib/chanbank
+EXPOSE 8400 8401
+HEALTHCHECK --interval=15s --timeout=10s --start-period=60s CMD ["python3", "-I", "/opt/chanbank/health.py"]
+ENTRYPOINT ["/opt/chanbank/entry.sh"]
+CMD []

@@ -1,0 +1,48 @@
+{{- $name := printf "%s-head" (include "chanbank.name" .) -}}
+apiVersion: v1
+kind: Service
+metadata:
+  name: {{ $name }}
+  labels:
+    {{- include "chanbank.labels" . | nindent 4 }}
+spec:
+  type: {{ .Values.head.service.type }}
+  # REST must stay in reach while the radio is away.
+  publishNotReadyAddresses: true
+  selector:
+    {{- include "chanbank.selector" . | nindent 4 }}
+    app.kubernetes.io/component: head
+  ports:
+    {{- include "chanbank.ports" . | nindent 4 }}
+---
+# A StatefulSet ends the old pod before it starts the new, so two never contend for the radio.
+apiVersion: apps/v1
+kind: StatefulSet
+metadata:
+  name: {{ $name }}
+  labels:
+    {{- include "chanbank.labels" . | nindent 4 }}
+spec:
+  replicas: 1
+  serviceName: {{ $name }}
+  # Otherwise a pod that is not ready would hold up the upgrade that mends it. Kubernetes 1.35 may still wait.
+  podManagementPolicy: Parallel
+  selector:
+    matchLabels:
+      {{- include "chanbank.selector" . | nindent 6 }}
+      app.kubernetes.io/component: head
+  template:
+    {{- include "chanbank.pod" (dict "root" . "role" "head") | nindent 4 }}
+  {{- with .Values.head.persistence }}
+  {{- if .enabled }}
+  volumeClaimTemplates:
+    - metadata: {name: state}
+      spec:
+        accessModes: [ReadWriteOnce]
+        {{- with .storageClass }}
+        storageClassName: {{ quote . }}
+        {{- end }}
+        resources:
+          requests: {storage: {{ quote .size }}}
+  {{- end }}
+  {{- end }}
