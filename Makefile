@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PLAN ?=
 BENCH ?=
 
-.PHONY: run up test bench lint install install-test pin
+.PHONY: run up test bench soak lint install install-test pin
 
 run: install
 	$(BIN)/chanbank serve $(PLAN)
@@ -20,6 +20,10 @@ test: lint
 bench:
 	@deploy/install.sh bench
 	$(BIN)/python tests/bench/run.py $(BENCH)
+
+# Twenty minutes on the fake radio, with changes, churn and faults.
+soak: install-test
+	$(BIN)/python tests/bench/soak.py
 
 lint: install-test
 	$(BIN)/ruff check .

@@ -55,8 +55,10 @@ def send_rows(
     starts: NDArray[np.int64],
     payloads: NDArray[Any],
     rows: NDArray[np.int64],
+    first: int = 0,
 ) -> int:
-    """Send envelopes[n, starts[n]:] and then payloads[rows[n]], for each n. Return how many the socket took."""
+    """Send envelopes[n, starts[n]:] and then payloads[rows[n]], for each n from `first`. Return how many went."""
+    envelopes, starts, rows = envelopes[first:], starts[first:], rows[first:]
     function = _native_send()
     if function:
         table = address(payloads), payloads.strides[0], rows, payloads.shape[1] * payloads.itemsize

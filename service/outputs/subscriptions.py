@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
+from chanbank.config.plan import Plan
 from chanbank.config.resolve import Group
 from chanbank.drivers import wire
 
 Wanted = dict[str, Collection[int]]
 """The members of each bank or tuner."""
 
-_SHORTEST_QUEUE, _BLOCKS_OF_SLACK = 1024, 8
 _FEWEST_SAMPLES = 256
 _MESSAGE_OVERHEAD = 512
 _MOST_SAMPLES = (wire.LARGEST_PAYLOAD - 256) // 8
@@ -32,10 +32,6 @@ class Demands:
                 union.setdefault(name, set()).update(members)
         return {**union, **{name: range(self._groups[name].count) for name in self.power | self.activity}}
 
-    def topics(self) -> int:
-        """How many have a message in each block."""
-        return sum(len(members) for wanted in self.samples.values() for members in wanted.values()) + len(self.power)
-
 
 def subscription_counts(prefixes: Collection[bytes], groups: Mapping[str, Group]) -> dict[str, Counter[int]]:
     """For each member of each bank or tuner, the distinct subscriptions that ask for its samples."""
@@ -52,10 +48,11 @@ def private_channels(prefixes: Collection[bytes]) -> set[str]:
     return {text.partition("/")[0] for text in texts if text.startswith(wire.PRIVATE) and "/" in text}
 
 
-def queue_length(topics: int, queue_bytes: int) -> int:
-    """The messages that a subscriber's queue should hold. Too few, and it would lose the end of every burst."""
-    wanted = max(_SHORTEST_QUEUE, 1 << (_BLOCKS_OF_SLACK * topics).bit_length())
-    return max(1, min(wanted, queue_bytes // (8 * _FEWEST_SAMPLES + _MESSAGE_OVERHEAD)))
+def queue_length(plan: Plan) -> int:
+    """The messages in a subscriber's queue: enough for several blocks of the channels that the plan starts with."""
+    channels = sum(bank.count or 1024 for bank in plan.banks.values()) + len(plan.tuners)
+    wanted = plan.server.queue_messages or max(4096, min(16384, 16 * channels), 2 * channels)
+    return min(wanted, plan.server.queue_bytes // (8 * _FEWEST_SAMPLES + _MESSAGE_OVERHEAD))
 
 
 def most_samples(length: int, queue_bytes: int) -> int:

@@ -119,11 +119,11 @@ def test_a_remote_server_that_dies(serve, protocol):
         next(service.subscribe("b/8"))
         server.send_signal(signal.SIGKILL)
     unready(service)
-    if protocol == "tcp":
-        assert service.process.wait(PATIENCE) == 1
-    else:
-        service.expect("still trying")
+    # Over TCP the driver's read either fails or never returns, by how the connection broke.
+    if service.expect("still trying|stuck in a read")[0] == "still trying":
         assert service.stop() == 0
+    else:
+        assert (protocol, service.process.wait(PATIENCE)) == ("tcp", 1)
 
 
 @isolated

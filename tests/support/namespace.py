@@ -29,6 +29,14 @@ def is_isolated() -> bool:
     return _RESULTS_VARIABLE in os.environ
 
 
+def enter_namespace() -> None:
+    """For a script: start it again inside a new namespace, unless it is in one."""
+    if not is_isolated():
+        command, reason = _namespace_command()
+        assert command, f"no network namespace can be made: {reason}"
+        os.execvpe(command[0], [*command, sys.executable, *sys.argv], os.environ | {_RESULTS_VARIABLE: os.devnull})
+
+
 def isolated(test: Callable[..., None]) -> Callable[..., None]:
     """Put this above every other decorator. The test's fixtures run inside the namespace only."""
     if is_isolated():
