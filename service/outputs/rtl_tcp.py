@@ -10,13 +10,11 @@ from typing import Any
 
 import zmq
 
-from chanbank.config.units import hertz
 from chanbank.drivers import wire
 from chanbank.drivers.encodings import encoding_named
 from chanbank.drivers.rtl_tcp import protocol
-from chanbank.drivers.rtl_tcp.protocol import Command
+from chanbank.drivers.rtl_tcp.dongle import Dongle
 from chanbank.drivers.sockets import address_text, listen_tcp
-from chanbank.dsp.levels import AutomaticGain
 from chanbank.service.layout import Layout
 from chanbank.service.outputs.outlet import Outlet
 from chanbank.service.outputs.subscriptions import Wanted
@@ -36,34 +34,13 @@ _CU8 = encoding_named("cu8")
 
 
 class _Client:
-    def __init__(self, connection: socket.socket, peer: str, number: int, tuner: dict[str, Any]) -> None:
+    def __init__(self, connection: socket.socket, peer: str, number: int, dongle: Dongle) -> None:
         self.connection, self.peer, self.name = connection, peer, f"{wire.PRIVATE}rtl_tcp-{number}"
-        self.tuner = tuner
+        self.dongle = dongle
         self.asked: dict[str, Any] = {}
         self.settled_at = time.monotonic() + _SETTLING_SECONDS
         self.refused_at: float | None = None
-        self.automatic: AutomaticGain | None = AutomaticGain()
-        self.gain_db = 0.0
-        self.commands = b""
         self.unsent = bytearray(protocol.GREETING.pack(protocol.MAGIC, protocol.R820T, len(protocol.R820T_GAINS)))
-
-    def obey(self, data: bytes) -> None:
-        """Commands that would touch the shared radio, such as ppm and the bias tee, are ignored."""
-        data = self.commands + data
-        whole = len(data) - len(data) % protocol.COMMAND.size
-        self.commands = data[whole:]
-        for command, value in protocol.COMMAND.iter_unpack(data[:whole]):
-            if command == Command.FREQUENCY:
-                self.tuner["center"] = value
-                self.automatic = self.automatic and AutomaticGain()
-            elif command == Command.RATE:
-                self.tuner["rate"] = value
-            elif command == Command.MANUAL_GAIN:
-                self.automatic = None if value else self.automatic or AutomaticGain()
-            elif command == Command.GAIN:
-                self.gain_db = max(-200, min(200, (value - 2**32 * (value >= 2**31)) / 10))
-            elif command == Command.GAIN_INDEX and value < len(protocol.R820T_GAINS):
-                self.gain_db = protocol.R820T_GAINS[value] / 10
 
 
 class RtlTcpServer(Outlet):
@@ -110,8 +87,8 @@ class RtlTcpServer(Outlet):
         connection.setblocking(False)
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         low, high = self._private.span.bands[0]
-        tuner = {"center": str((low + high) / 2), "rate": max(1, min(_DONGLE_RATE, int(high - low)))}
-        client = _Client(connection, address_text(address), next(self._numbers), tuner)
+        dongle = Dongle((low + high) / 2, max(1, min(_DONGLE_RATE, int(high - low))))
+        client = _Client(connection, address_text(address), next(self._numbers), dongle)
         self.clients += (client,)
         log.info("rtl_tcp client %s has connected", client.peer)
 
@@ -120,16 +97,17 @@ class RtlTcpServer(Outlet):
             if events & (zmq.POLLIN | zmq.POLLERR):
                 if not (data := client.connection.recv(4096)):
                     raise ConnectionError
-                client.obey(data)
+                client.dongle.obey(data)
         with contextlib.suppress(BlockingIOError):
             if client.unsent:
                 del client.unsent[: client.connection.send(client.unsent)]
         self._poller.register(client.connection.fileno(), zmq.POLLIN | (zmq.POLLOUT if client.unsent else 0))
 
     def _follow(self, client: _Client) -> None:
-        now, too_fast = time.monotonic(), client.tuner["rate"] > HIGHEST_RATE
-        if client.tuner != client.asked and now >= client.settled_at:
-            client.asked = dict(client.tuner)
+        now, too_fast = time.monotonic(), client.dongle.rate > HIGHEST_RATE
+        tuner = {"center": client.dongle.center, "rate": client.dongle.rate}
+        if tuner != client.asked and now >= client.settled_at:
+            client.asked = tuner
             self._private.want(client.name, None if too_fast else client.asked)
         refusal = f"the highest rate is {HIGHEST_RATE:,}" if too_fast else self._private.refusals.get(client.name)
         client.refused_at = (client.refused_at or now) if refusal else None
@@ -149,12 +127,10 @@ class RtlTcpServer(Outlet):
             if not len(samples):
                 continue
             group = batch.roster.entries[client.name].group
-            if (group.first, group.rate) != (hertz(client.tuner["center"]), client.tuner["rate"]):
+            if group.first != client.dongle.center or group.rate != client.dongle.rate:
                 # The protocol cannot label samples, so none may follow a command that it does not obey.
                 continue
-            rate = float(group.rate)
-            gain = client.automatic.gain(samples, rate) if client.automatic else 10 ** (client.gain_db / 20)
-            values, clipped = _CU8.encode(samples, gain)
+            values, clipped = _CU8.encode(samples, client.dongle.gain(samples))
             self._tally.clipped["rtl_tcp"] += clipped
             while self._holds_up and len(client.unsent) > _MOST_UNSENT_BYTES // 8 and client in self.clients:
                 if self._stopping:

@@ -12,6 +12,7 @@ CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,re
 TONE = 100_103_000
 # These two replace the subscriber's channel or its source, so it could not tell a loss from what was asked for.
 WHOLESALE = "--include-operation-id", "put_plan", "--include-operation-id", "patch_source"
+ENDLESS = "--exclude-operation-id", "get_audio"
 
 
 def fuzz(service, tmp_path, *selection):
@@ -36,7 +37,7 @@ def test_no_request_breaks_the_schema_or_costs_a_subscriber_a_sample(serve, tmp_
     service = serve(plan(tmp_path))
     subscription = service.subscribe("listened-to")
     blocks = [next(subscription)]
-    with fuzz(service, tmp_path, *(word.replace("include", "exclude") for word in WHOLESALE)) as fuzzer:
+    with fuzz(service, tmp_path, *ENDLESS, *(word.replace("include", "exclude") for word in WHOLESALE)) as fuzzer:
         while fuzzer.poll() is None:
             blocks.append(next(subscription))
     assert fuzzer.returncode == 0, (tmp_path / "report").read_text()

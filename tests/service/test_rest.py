@@ -102,8 +102,8 @@ def test_the_schema_types_every_body_and_reply(unchanged):
     known = schema["components"]["schemas"]
     for path, methods in schema["paths"].items():
         for method, operation in methods.items():
-            bodies = [operation["requestBody"]] if method in ("put", "patch") else []
-            for part in [*bodies, operation["responses"]["200"], operation["responses"]["422"]]:
+            bodies = [operation["requestBody"]] if method in ("put", "patch", "post") else []
+            for part in [*bodies, *operation["responses"].values()]:
                 if "application/json" in part.get("content", {}):
                     assert known[part["content"]["application/json"]["schema"]["$ref"].split("/")[-1]]["properties"], (
                         path
