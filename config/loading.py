@@ -9,6 +9,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from chanbank.config.environment import variables_by_key
 from chanbank.config.errors import PlanError
 from chanbank.config.lists.settings import ChannelList, flag_for
 from chanbank.config.lists.tuners import listed_tuners
@@ -25,8 +26,13 @@ def example_names() -> list[str]:
     return sorted(path.stem for path in EXAMPLES.glob("*.toml"))
 
 
-def load_plan(plan: PlanLike, assignments: Iterable[str] = (), list_flags: Mapping[str, Any] | None = None) -> Plan:
-    """Read a plan from a mapping, a TOML file or an example's name, then apply each `KEY=VALUE`.
+def load_plan(
+    plan: PlanLike,
+    assignments: Iterable[str] = (),
+    list_flags: Mapping[str, Any] | None = None,
+    environment: Mapping[str, str] | None = None,
+) -> Plan:
+    """Read a plan from a mapping, a TOML file or an example's name, then apply `environment` and each `KEY=VALUE`.
 
     Its [[lists]], and the one that `list_flags` describe, become tuners first. So no Plan names a list's file.
     """
@@ -37,9 +43,18 @@ def load_plan(plan: PlanLike, assignments: Iterable[str] = (), list_flags: Mappi
     data = _expand_lists(data)
     if list_flags:
         data = _with_list(data, _flagged_list(list_flags), from_flags=True)
-    for assignment in assignments:
+    environment, assignments = environment or {}, list(assignments)
+    variables = variables_by_key(environment, data)
+    for assignment in [*(f"{key}={environment[name]}" for key, name in variables.items()), *assignments]:
         data = merge_patch(data, _as_patch(assignment))
-    return Plan.parse(_expand_lists(data))
+    try:
+        return Plan.parse(_expand_lists(data))
+    except PlanError as error:
+        overridden = {assignment.partition("=")[0].strip() for assignment in assignments}
+        for key, name in variables.items():
+            if key not in overridden and f"{key}.".startswith(f"{error.field}."):
+                raise PlanError(f"{error.reason} (see {name})", error.field) from None
+        raise
 
 
 def merge_patch(target: Any, patch: Any) -> Any:
@@ -108,10 +123,9 @@ def _read(path: Path) -> dict[str, Any]:
     for table in [data.get("source"), *(lists if isinstance(lists, list) else ())]:
         if isinstance(table, dict) and isinstance(table.get("path"), str) and table["path"] not in ("", "-"):
             table["path"] = _beside(path, table["path"])
-    if isinstance(server := data.get("server"), dict):
-        server |= {
-            key: _beside(path, server[key]) for key in PATH_KEYS if isinstance(server.get(key), str) and server[key]
-        }
+    for table, keys in ((data.get("server"), PATH_KEYS), (data.get("source"), ("token_file", "ca_file"))):
+        if isinstance(table, dict):
+            table |= {key: _beside(path, table[key]) for key in keys if isinstance(table.get(key), str) and table[key]}
     return data
 
 

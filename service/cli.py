@@ -14,10 +14,11 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 from typer import Argument, Option
 
+from chanbank.config.addresses import DEFAULT_ZMQ
+from chanbank.config.environment import PLAN_VARIABLE
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.lists.strays import naming_strays
 from chanbank.config.loading import example_names, load_plan
-from chanbank.config.server import DEFAULT_ZMQ
 from chanbank.config.units import hertz
 from chanbank.service.design.cli import app as design_app
 from chanbank.service.logs import last_words, start_logging
@@ -77,7 +78,7 @@ def chanbank(
 
 @app.command()
 def serve(
-    plan: Annotated[str, Argument(help=_PLAN_HELP)] = "sim",
+    plan: Annotated[str, Argument(envvar=PLAN_VARIABLE, help=_PLAN_HELP)] = "sim",
     http: Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve REST. [127.0.0.1:8400]")] = None,
     zmq: Annotated[str | None, Option(metavar="ENDPOINT", help=f"Where to publish. [{DEFAULT_ZMQ}]")] = None,
     rtl_tcp: Annotated[str | None, Option(metavar="HOST:PORT", help="Also serve rtl_tcp clients there.")] = None,
@@ -105,7 +106,7 @@ def serve(
     listed = _list_flags(
         channels, bandwidth, channel_rate, unit, frequency_column, name_column, decimal, separator, within
     )
-    loaded = load_plan(plan, [*(assignments or ()), *flags], listed)
+    loaded = load_plan(plan, [*(assignments or ()), *flags], listed, os.environ)
     from chanbank.service.commands.serve import serve
 
     with naming_strays(loaded):
@@ -143,10 +144,12 @@ def split(
         bank = {}
     if plan is not None and bank:
         raise PlanError("give --plan or the flags of a bank, not both; --set changes a plan")
+    if plan is None and not bank and not listed:
+        plan = os.environ.get(PLAN_VARIABLE) or None
     if plan is None and not bank and not assignments and not listed:
         raise PlanError("say which channels to cut, with --channels FILE, --plan PLAN or --count N")
-    written = plan if plan is not None else {"banks": {"band": bank} if bank else {}}
-    loaded = load_plan(written, assignments or (), listed)
+    flags = [f"banks.band.{key}={json.dumps(value, ensure_ascii=False)}" for key, value in bank.items()]
+    loaded = load_plan({} if plan is None else plan, [*flags, *(assignments or ())], listed, os.environ)
     given = _stated(format_name, rate, center)
     from chanbank.service.commands.split import split
 
@@ -195,7 +198,7 @@ def inspect(
 
 @app.command()
 def plan(
-    plan: Annotated[str, Argument(help=_PLAN_HELP)],
+    plan: Annotated[str, Argument(envvar=PLAN_VARIABLE, help=_PLAN_HELP)],
     as_json: AsJson = False,
     assignments: Assignments = None,
     channels: ListFile = None,
@@ -212,11 +215,27 @@ def plan(
     listed = _list_flags(
         channels, bandwidth, channel_rate, unit, frequency_column, name_column, decimal, separator, within
     )
-    loaded = load_plan(plan, assignments or (), listed)
+    loaded = load_plan(plan, assignments or (), listed, os.environ)
     from chanbank.service.commands.plan import describe
 
     with naming_strays(loaded):
         print(describe(loaded, as_json))
+
+
+@app.command()
+def shard(
+    plan: Annotated[str, Argument(envvar=PLAN_VARIABLE, help=_PLAN_HELP)],
+    shards: Annotated[int, Option(metavar="N", min=1, max=1024, help="How many shards share the channels.")],
+    head_url: Annotated[str, Option(metavar="URL", help="The head's HTTP address, as the shards reach it.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write the plans to.")],
+    assignments: Assignments = None,
+) -> None:
+    """Spread a plan over several machines: a head that cuts sub-bands, and shards that cut the channels."""
+    loaded = load_plan(plan, assignments or (), environment=os.environ)
+    from chanbank.service.commands.shard import shard
+
+    with naming_strays(loaded):
+        print(shard(loaded, shards, head_url, out))
 
 
 @app.command()
@@ -239,7 +258,7 @@ def bench(
     """Measure how many source samples a second this machine can turn into channels."""
     from chanbank.service.commands.bench import as_line, measure, standard_plans
 
-    results = measure(standard_plans() if plan is None else {plan: load_plan(plan)}, seconds)
+    results = measure(standard_plans() if plan is None else {plan: load_plan(plan, environment=os.environ)}, seconds)
     for line in [json.dumps(list(results), indent=2)] if as_json else map(as_line, results):
         print(line, flush=True)
 

@@ -19,7 +19,9 @@ from chanbank.service.logs import ALWAYS, start_service_logging
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest.access import Access
 from chanbank.service.rest.app import make_app
+from chanbank.service.rest.waiting import await_upstream
 from chanbank.service.summary import host_slowness
+from chanbank.service.systemd import report_serving, report_stopping
 from chanbank.service.wisdom import remembering_transforms
 
 log = logging.getLogger(__name__)
@@ -36,6 +38,8 @@ def serve(plan: Plan, force: bool) -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)
     with listen_tcp(server.http, "HTTP") as listener:
         access, tls = Access(server, listener.getsockname()[0]), _tls(server)
+        if plan.source.kind == "upstream":
+            await_upstream(plan.source, listener, access, tls, MOST_CONNECTIONS)
         with remembering_transforms():
             host_slowness()
             receiver = Receiver(plan, force)
@@ -55,6 +59,8 @@ def serve(plan: Plan, force: bool) -> None:
         _announce(receiver, f"http{'s' * bool(tls)}://{address_text(listener.getsockname())}")
         while not (signals or receiver.halted.wait(_CHECK_SECONDS)):
             receiver.check()
+            report_serving(receiver.trouble())
+        report_stopping()
         receiver.halted.set()
         http.should_exit = True
         receiver.stop()
