@@ -166,7 +166,8 @@ class Engine(Loop):
             return True
         stop = self._next_stop()
         if live and lag >= 2 * self._block:
-            stop += (min(lag, _CATCH_UP_SAMPLES, 4 * self._block) - 1) // self._block * self._block
+            beyond = lag - (stop - self.position)
+            stop += min(beyond, _CATCH_UP_SAMPLES - 1, 3 * self._block) // self._block * self._block
         if stop <= segment.stop:
             self._compute(contents, stop, last=False)
         elif newest and not contents.ended:
