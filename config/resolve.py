@@ -36,6 +36,14 @@ class Span:
             return [(self.center - half, self.center + half)]
         return [(self.center + (zone - 1) * half, self.center + zone * half) for zone in self.zones]
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        """Kept, because a plan's thousands of tuners each look it up at every change."""
+        return hash((self.rate, self.center, self.real, self.zones))
+
     def holds(self, frequency: Fraction) -> bool:
         return any(low <= frequency <= high for low, high in self.bands)
 
@@ -71,9 +79,17 @@ class Group:
 
     def centers(self, members: Iterable[int]) -> list[float]:
         """The nearest doubles, found with whole numbers because a bank may be large."""
-        bottom = math.lcm(self.first.denominator, self.spacing.denominator)
-        first, spacing = int(self.first * bottom), int(self.spacing * bottom)
+        first, spacing, bottom = self._raster
         return [(first + member * spacing) / bottom for member in members]
+
+    @functools.cached_property
+    def _raster(self) -> tuple[int, int, int]:
+        bottom = math.lcm(self.first.denominator, self.spacing.denominator)
+        return int(self.first * bottom), int(self.spacing * bottom), bottom
+
+    @functools.cached_property
+    def _shape_hash(self) -> int:
+        return hash(self.shape)
 
     def channel_id(self, member: int) -> str:
         return f"{self.name}/{self.first_id + member}" if self.is_bank else self.name
@@ -119,7 +135,7 @@ def resolve(plan: Plan, span: Span) -> dict[str, Group]:
     total = sum(group.count for group in groups.values())
     if total > MOST_CHANNELS:
         raise PlanError(f"the plan has {total:,} channels, and the limit is {MOST_CHANNELS:,}", "banks")
-    if len({group.shape for group in groups.values()}) > MOST_SHAPES:
+    if len({group._shape_hash for group in groups.values()}) > MOST_SHAPES:
         raise PlanError(f"the limit is {MOST_SHAPES} different sets of rate, widths and levels", "tuners")
     return groups
 

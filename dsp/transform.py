@@ -40,14 +40,14 @@ class Transform:
 
     def __init__(self, size: int, real: bool) -> None:
         kind, bins = sample_type(real), size // 2 + 1 if real else size
-        self.batch = 1 if size > 8 * _BATCH_SAMPLES else 8 << (_BATCH_SAMPLES // (16 * size)).bit_length()
-        self.input_pitch, self.output_pitch = row_pitch(size * kind.itemsize + _PADDING), row_pitch(8 * bins)
-        source = aligned((self.batch, self.input_pitch // kind.itemsize), kind)[:, :size]
-        target = aligned((self.batch, self.output_pitch // 8), np.complex64)[:, :bins]
+        self.batch = 1 if 2 * size >= _BATCH_SAMPLES else 8 << (_BATCH_SAMPLES // (16 * size)).bit_length()
+        self.pitch = row_pitch(size * kind.itemsize + _PADDING)
+        source = aligned((self.batch, self.pitch // kind.itemsize), kind)[:, :size]
+        target = aligned((self.batch, self.pitch // 8), np.complex64)[:, :bins]
         flags = ("FFTW_MEASURE", "FFTW_DESTROY_INPUT")
         self._plan = pyfftw.FFTW(source, target, flags=flags, planning_timelimit=_PLANNING_SECONDS)
         call = _native_call(self._plan)
-        self.native = (call.function, call.plan, self.batch, self.input_pitch, self.output_pitch)
+        self.native = (call.function, call.plan, self.batch, self.pitch)
 
 
 transform = functools.lru_cache(maxsize=64)(Transform)

@@ -13,9 +13,10 @@ from chanbank.config.source import SourceSettings
 from chanbank.config.units import hertz
 from chanbank.drivers.wire import FEWEST_SAMPLES, PRIVATE
 from chanbank.dsp.routing.planner import RouteError, plan_routes
-from chanbank.dsp.routing.route import Request, Route
+from chanbank.dsp.routing.route import Request, Route, fused
 from chanbank.dsp.routing.tree import Demand, Node, grow
 from chanbank.dsp.stages.geometry import Reach
+from chanbank.dsp.stages.stage import Stage
 
 LONGEST_FILTER = 2**27
 """Source samples. The ring must hold a whole filter."""
@@ -36,8 +37,12 @@ class Path:
         return self.group.name.startswith(PRIVATE)
 
     @functools.cached_property
+    def stages(self) -> list[Stage]:
+        return [step.stage() for step in fused(self.route.steps)[0]]
+
+    @functools.cached_property
     def reach(self) -> Reach:
-        return Reach([step.stage()._geometry for step in self.route.steps])
+        return Reach([stage._geometry for stage in self.stages])
 
     @functools.cached_property
     def look_back(self) -> int:
@@ -48,7 +53,7 @@ class Path:
         return self.demand(range(self.group.count), Fraction(0))
 
     def demand(self, members: Sequence[int], turns: Fraction) -> Demand:
-        return Demand(self.group.name, self.route.steps, self.route.settings(members, turns))
+        return self.route.demand(self.group.name, members, turns)
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,7 @@ def lay_out(plan: Plan, span: Span, running: Layout | None = None, private: Mapp
         name: resolve_tuner(name, tuner, span) for name, tuner in private.items() if span.holds(hertz(tuner.center))
     }
     before = running.paths if running and running.span == span else {}
-    kept = {name: before[name] for name, group in groups.items() if name in before and before[name].group == group}
+    kept = {name: before[name] for name, group in groups.items() if name in before and _same(before[name].group, group)}
     requests = {name: kept[name].route.request if name in kept else _request(groups[name], span) for name in groups}
     try:
         routes = plan_routes(span.rate, span.real, requests, {name: path.route for name, path in before.items()})
@@ -93,6 +98,10 @@ def stated_span(source: SourceSettings) -> Span:
     if source.rate is None:
         raise PlanError("is required, since no source is opened to tell it", "source.rate")
     return span_of(source, hertz(source.rate), hertz(source.center or 0), source.real)
+
+
+def _same(old: Group, new: Group) -> bool:
+    return old is new or old == new
 
 
 def _request(group: Group, span: Span) -> Request:

@@ -6,7 +6,12 @@ from chanbank.dsp.kernels import vectors as v
 from chanbank.dsp.kernels.compiling import inlined, kernel
 from chanbank.dsp.kernels.vectors import BYTES, LANES, PAIRS, ROWS
 
-_LINE = 64
+_LINE, _CONFLICT = 64, 2048
+_PANEL, _PANEL_ROWS = 256, 112
+
+
+def scratch_bytes(tile: int, batch: int, pitch: int) -> int:
+    return _PANEL * _PANEL_ROWS + (batch + tile + 1) * pitch
 
 
 @inlined
@@ -29,7 +34,17 @@ def _store_wrapped(row: int, place: int, period: int, vector: Any) -> None:
 
 @inlined
 def _fold(
-    x: int, y: int, frames: int, turn: int, taps: int, depth: int, period: int, hop: int, pitch: int, real: bool
+    x: int,
+    y: int,
+    frames: int,
+    turn: int,
+    taps: int,
+    depth: int,
+    period: int,
+    hop: int,
+    pitch: int,
+    panel: int,
+    real: bool,
 ) -> None:
     """Sum each frame's `depth` weighted periods into a row of `y`, starting `turn` into it. Sizes are in bytes."""
     tap_bytes = BYTES if real else BYTES // 2
@@ -39,16 +54,24 @@ def _fold(
     grouped = frames - frames % ROWS
     advance = hop % period
     ahead = x + (frames - 1) * hop + depth * period
+    # Rows that lie a power of two apart evict each other from the first-level cache, so they are copied together.
+    gathered = sliding + (depth - 1) * phases
+    gathering = sliding > 0 and period % _CONFLICT == 0 and gathered <= _PANEL_ROWS
     for strip in range(0, period, BYTES):
         offset = min(strip, period - BYTES)
         place = _wrap(turn + offset, period)
+        first, step = (panel + offset % _PANEL, _PANEL) if gathering else (x + offset, hop)
+        if gathering and offset % _PANEL == 0:
+            for row in range(gathered):
+                for part in range(0, _PANEL, BYTES):
+                    v.store(panel + row * _PANEL + part, v.load(x + row * hop + offset + part))
         for phase in range(phases if sliding else 0):
             for frame in range(phase, sliding, ROWS * phases):
-                source = x + frame * hop + offset
-                rows = v.load_rows(source, period)
+                source, stride = first + frame * step, phases * step
+                rows = v.load_rows(source, stride)
                 totals = v.add_scaled(v.zero_rows(), rows, _weight(taps, real))
                 for tap in range(1, depth):
-                    rows = v.slide(rows, v.load(source + (ROWS - 1 + tap) * period))
+                    rows = v.slide(rows, v.load(source + (ROWS - 1 + tap) * stride))
                     totals = v.add_scaled(totals, rows, _weight(taps + tap * tap_bytes, real))
                 v.store_rows(y + frame * pitch + place, phases * pitch, totals)
                 if place + BYTES > period:
@@ -97,7 +120,7 @@ def _scatter(bins: int, pitch: int, frames: int, squares: Any, out: int, out_pit
                     v.store_some(target, vector, floats - part * LANES)
 
 
-@kernel("void(i8, i8, i8, i8, i8, i8, i8, b1, UniTuple(i8, 5), i8, i8, i8, i8[:, ::1], i8, i8)")
+@kernel("void(i8, i8, i8, i8, i8, i8, i8, b1, UniTuple(i8, 4), i8, i8, i8[:, ::1], i8, i8)")
 def analyse(
     x: int,
     frames: int,
@@ -107,23 +130,25 @@ def analyse(
     period: int,
     hop: int,
     real: bool,
-    transform: tuple[int, int, int, int, int],
+    transform: tuple[int, int, int, int],
     tile: int,
-    folded: int,
-    bins: int,
+    scratch: int,
     squares: Any,
     out: int,
     out_pitch: int,
 ) -> None:
-    """Compute `frames` outputs of the bins in `squares`. `folded` and `bins` are scratch for `tile` frames."""
-    function, plan, batch, folded_pitch, bins_pitch = transform
+    """Compute `frames` outputs of the bins in `squares`. `scratch` is as large as `scratch_bytes` says."""
+    function, plan, batch, pitch = transform
+    # Each batch is transformed into the rows that the one before has freed, which halves what must stay in cache.
+    panel, bins = scratch, scratch + _PANEL * _PANEL_ROWS
+    folded = bins + batch * pitch
     for first in range(0, frames, tile):
         count = min(tile, frames - first)
         source, place = x + first * hop, (turn + first * hop) % period
         if real:
-            _fold(source, folded, count, place, taps, depth, period, hop, folded_pitch, True)
+            _fold(source, folded, count, place, taps, depth, period, hop, pitch, panel, True)
         else:
-            _fold(source, folded, count, place, taps, depth, period, hop, folded_pitch, False)
+            _fold(source, folded, count, place, taps, depth, period, hop, pitch, panel, False)
         for frame in range(0, count, batch):
-            v.call_transform(function, plan, folded + frame * folded_pitch, bins + frame * bins_pitch)
-        _scatter(bins, bins_pitch, count, squares, out + 8 * first, out_pitch)
+            v.call_transform(function, plan, folded + frame * pitch, bins + frame * pitch)
+        _scatter(bins, pitch, count, squares, out + 8 * first, out_pitch)

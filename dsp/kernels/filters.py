@@ -67,6 +67,41 @@ def _evaluate(cubic: int, length: int, position: float, target: int) -> None:
         v.store(target + offset, taps)
 
 
+@inlined
+def schedule(
+    place: Any,
+    whole_step: int,
+    fraction_step: Any,
+    table: int,
+    phases: int,
+    cubic: bool,
+    length: int,
+    evaluated: int,
+    offsets: Any,
+    weights: Any,
+    size: int,
+) -> Any:
+    """Find the next `size` outputs' windows, in bytes, and the addresses of their taps. Return the place after them."""
+    whole, high, low = place
+    for n in range(size):
+        offsets[n] = 8 * whole
+        position = np.int64(high >> np.uint64(12)) * 2.0**-52 * phases
+        if cubic:
+            phase = min(int(position), phases - 1)
+            weights[n] = evaluated + n * length
+            _evaluate(table + phase * 4 * length, length, position - phase, weights[n])
+        else:
+            weights[n] = table + int(position + 0.5) * length
+        low += fraction_step[1]
+        carry = np.uint64(low < fraction_step[1])
+        partial = high + fraction_step[0]
+        high = partial + carry
+        whole += whole_step + int(partial < fraction_step[0]) + int(high < partial)
+    for n in range(size, min(len(offsets), size + ROWS)):
+        offsets[n], weights[n] = offsets[0], weights[0]
+    return whole, high, low
+
+
 @kernel("void(i8, i8, i8[::1], UniTuple(u8, 2), i8, UniTuple(u8, 2), i8, i8, b1, i8, i8, i8, i8)")
 def resample(
     x: int,
@@ -91,25 +126,12 @@ def resample(
     offsets, weights = np.empty(chunk, np.int64), np.empty(chunk, np.int64)
     scratch = np.empty(chunk * length + BYTES if cubic else 0, np.uint8)
     evaluated = (np.int64(scratch.ctypes.data) + BYTES - 1) // BYTES * BYTES
-    (high, low), whole = fraction, 0
+    place = 0, fraction[0], fraction[1]
     for first in range(0, count, chunk):
         size = min(chunk, count - first)
-        for n in range(size):
-            offsets[n] = 8 * whole
-            position = np.int64(high >> np.uint64(12)) * 2.0**-52 * phases
-            if cubic:
-                phase = min(int(position), phases - 1)
-                weights[n] = evaluated + n * length
-                _evaluate(table + phase * 4 * length, length, position - phase, weights[n])
-            else:
-                weights[n] = table + int(position + 0.5) * length
-            low += fraction_step[1]
-            carry = np.uint64(low < fraction_step[1])
-            partial = high + fraction_step[0]
-            high = partial + carry
-            whole += whole_step + int(partial < fraction_step[0]) + int(high < partial)
-        for n in range(size, min(chunk, size + ROWS)):
-            offsets[n], weights[n] = offsets[0], weights[0]
+        place = schedule(
+            place, whole_step, fraction_step, table, phases, cubic, length, evaluated, offsets, weights, size
+        )
         for row in range(len(sources)):
             source, target = x + sources[row] * pitch, out + row * out_pitch + 8 * first
             for n in range(0, size, ROWS):

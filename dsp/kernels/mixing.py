@@ -15,7 +15,7 @@ _ANCHOR = 16 * TABLE
 
 
 @inlined
-def _phasor(index: int, high: Any, low: Any) -> complex:
+def phasor_at(index: int, high: Any, low: Any) -> complex:
     angle = -2 * math.pi * 2.0**-64 * np.int64(v.fraction_of_product(index, high, low))
     return complex(math.cos(angle), math.sin(angle))
 
@@ -41,7 +41,7 @@ def _mix_piece(x: int, real: bool, table: int, phasor: complex, out: int, count:
 @kernel("void(u8[:, ::1], c8[:, ::1])")
 def fill_tables(words: Any, tables: Any) -> None:
     for row in range(len(words)):
-        step, phasor = _phasor(1, words[row, 0], words[row, 1]), 1 + 0j
+        step, phasor = phasor_at(1, words[row, 0], words[row, 1]), 1 + 0j
         for n in range(TABLE_PITCH):
             tables[row, n] = phasor
             phasor *= step
@@ -66,9 +66,9 @@ def mix(
     for row in range(len(sources)):
         source, target, table = x + sources[row] * pitch, out + row * out_pitch, tables + 8 * TABLE_PITCH * row
         high, low = words[row, 0], words[row, 1]
-        step = _phasor(TABLE, high, low)
+        step = phasor_at(TABLE, high, low)
         for anchor in range(-(start % _ANCHOR), count, _ANCHOR):
-            phasor = gains[row] * _phasor(start + anchor, high, low)
+            phasor = gains[row] * phasor_at(start + anchor, high, low)
             for piece in range(anchor, min(anchor + _ANCHOR, count), TABLE):
                 first = max(piece, 0)
                 length = min(piece + TABLE, count) - first

@@ -90,6 +90,11 @@ def load(builder: Any, address: Any) -> Any:
     return builder.load(_at(builder, address), align=4)
 
 
+@_operation(_float, _int)
+def load_float(builder: Any, address: Any) -> Any:
+    return builder.load(_at(builder, address, _F32))
+
+
 @_operation(_vector, _int)
 def load_twice(builder: Any, address: Any) -> Any:
     """PAIRS floats, each repeated for I and Q."""
@@ -180,6 +185,18 @@ def load_addresses(builder: Any, address: Any) -> Any:
 @_operation(_rows, _addresses, _int)
 def gather_rows(builder: Any, addresses: Any, offset: Any) -> Any:
     return [load(builder, builder.add(address, offset)) for address in addresses]
+
+
+@_operation(_rows, _addresses, _int, _int)
+def gather_some(builder: Any, addresses: Any, offset: Any, floats: Any) -> Any:
+    return [load_some(builder, builder.add(address, offset), floats) for address in addresses]
+
+
+@_operation(_rows, _int)
+def spread_rows(builder: Any, address: Any) -> Any:
+    """ROWS consecutive floats, each in every lane of its own row."""
+    places = (_at(builder, builder.add(address, _I64(4 * row)), _F32) for row in range(ROWS))
+    return [_repeat(builder, builder.load(place)) for place in places]
 
 
 @_operation(_rows, _rows, _vector)

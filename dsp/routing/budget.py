@@ -32,6 +32,8 @@ class Budget:
     spent: int = 0
     only_helpers: bool = False
     """The band is a step on the way to channels that have a main filter of their own."""
+    abreast: bool = False
+    """Many channels take these same filters."""
 
     @classmethod
     def of(cls, request: Request, source_rate: Fraction) -> "Budget":
@@ -73,10 +75,10 @@ class Budget:
         return Mask(self.passband / rate, self.stopband / rate, *levels)
 
 
-def resampler(step: Fraction, mask: Mask) -> Resample:
+def resampler(step: Fraction, mask: Mask, abreast: bool) -> Resample:
     """The step that changes the rate under `mask`, which is at the input rate: polyphase if its table is small."""
     if step.denominator == 1:
-        return Resample(step, 1, mask)
+        return Resample(step, 1, mask, abreast)
     # An image may land beside its tone, and then passes for an error of gain and phase.
     unseen_db = -20 * math.log10(min(mask.deviation / 2, _PHASE_ERROR))
     mask = replace(mask, attenuation_db=max(mask.attenuation_db, unseen_db) + _IMAGES_DB)
@@ -88,8 +90,8 @@ def resampler(step: Fraction, mask: Mask) -> Resample:
     if exact <= 4 * phases or (
         exact <= _SMALL_TABLE_TAPS and _finer(mask, exact).estimated_length() <= _SMALL_TABLE_TAPS
     ):
-        return Resample(step, exact, _finer(mask, exact))
-    return Resample(step, phases, replace(_finer(mask, phases), deviation=mask.deviation - 2 * error))
+        return Resample(step, exact, _finer(mask, exact), abreast)
+    return Resample(step, phases, replace(_finer(mask, phases), deviation=mask.deviation - 2 * error), abreast)
 
 
 def _finer(mask: Mask, phases: int) -> Mask:

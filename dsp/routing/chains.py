@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from chanbank.dsp.design.mask import Mask
+from chanbank.dsp.kernels.vectors import ROWS
 from chanbank.dsp.routing.budget import Budget, resampler
 from chanbank.dsp.routing.steps import Resample, Step
 
@@ -31,7 +32,8 @@ class Chain:
 
 def link(step: Step, rate: Fraction, inputs: int, rows: int) -> Chain:
     """One step, on input at `rate`."""
-    return Chain((step,), float(rate) / float(step.ratio) * step.cost(inputs, rows) + _STEP_OVERHEAD)
+    overhead = _STEP_OVERHEAD / (ROWS if isinstance(step, Resample) and step.abreast and rows == 1 else 1)
+    return Chain((step,), float(rate) / float(step.ratio) * step.cost(inputs, rows) + overhead)
 
 
 def cheapest(chains: Iterable[Chain]) -> Chain:
@@ -41,8 +43,12 @@ def cheapest(chains: Iterable[Chain]) -> Chain:
 @functools.lru_cache(maxsize=4096)
 def narrowing(rate: Fraction, budget: Budget, rows: int, depth: int = 1) -> Chain:
     """For channels that are already centred: at most `depth` easy decimators, the main filter and an interpolator."""
-    direct = link(resampler(rate / budget.rate, budget.main(float(rate))), rate, rows, rows)
-    return cheapest([direct, *beginning_with(_decimator, rate, budget, rows, rows, depth=depth - 1)])
+    direct = link(resampler(rate / budget.rate, budget.main(float(rate)), budget.abreast), rate, rows, rows)
+
+    def decimator(hop: int, mask: Mask) -> Step:
+        return resampler(Fraction(hop), mask, budget.abreast)
+
+    return cheapest([direct, *beginning_with(decimator, rate, budget, rows, rows, depth=depth - 1)])
 
 
 def beginning_with(
@@ -58,7 +64,7 @@ def beginning_with(
         if not 1 <= hop < most / 1.02 or hop == ratio:
             continue
         middle = rate / hop
-        finish = resampler(middle / budget.rate, budget.guard(float(middle), float(middle)))
+        finish = resampler(middle / budget.rate, budget.guard(float(middle), float(middle)), budget.abreast)
         yield link(first(hop, budget.spend().main(source)), rate, inputs, rows) + link(finish, middle, rows, rows)
         if depth >= 0:
             helper = link(first(hop, budget.guard(source, float(middle))), rate, inputs, rows)
@@ -68,7 +74,3 @@ def beginning_with(
         hop = min(int(most / 16), _LARGEST_EASY_DECIMATION // 2)
         helper = link(first(hop, budget.guard(source, source / hop)), rate, inputs, rows)
         yield helper + narrowing(rate / hop, budget.spend(), rows)
-
-
-def _decimator(hop: int, mask: Mask) -> Step:
-    return Resample(Fraction(hop), 1, mask)

@@ -14,7 +14,7 @@ from chanbank.dsp.routing.tree import Demand, Node, grow
 Job = Callable[[], None]
 
 _ROUND_SAMPLES = 2**18
-_LEAST_JOB_NANOSECONDS = 100_000
+_LEAST_JOB_NANOSECONDS, _LONG_JOB_NANOSECONDS = 100_000, 400_000
 _CUT = 16
 
 
@@ -79,7 +79,7 @@ class Graph:
             jobs: list[Job] = []
             for node in level:
                 fresh, out = targets.get(node, (range(0), _NOTHING))
-                shares = min(workers.count, 1 + int(len(fresh) * self._costs[node] / _LEAST_JOB_NANOSECONDS / 2))
+                shares = _shares(len(fresh) * self._costs[node], workers.count)
                 for part in filter(None, _cut(fresh, shares)):
                     jobs.append(functools.partial(self._fill, node, signal, part, _columns(out, fresh, part)))
             workers.run(jobs)
@@ -114,6 +114,13 @@ def _columns(samples: Samples, span: range, part: range) -> Samples:
     if part.start < span.start or part.stop > span.stop:
         raise IndexError(f"{part} is not within {span}")
     return samples[:, part.start - span.start : part.stop - span.start]
+
+
+def _shares(nanoseconds: float, workers: int) -> int:
+    """One job for each worker, if they are worth the handing over; several if long, as a worker may be held up."""
+    if workers == 1 or nanoseconds < 2 * workers * _LEAST_JOB_NANOSECONDS:
+        return min(workers, 1 + int(nanoseconds / _LEAST_JOB_NANOSECONDS / 2))
+    return workers * min(4, max(1, int(nanoseconds / workers / _LONG_JOB_NANOSECONDS)))
 
 
 def _cut(outputs: range, pieces: int) -> Iterator[range]:

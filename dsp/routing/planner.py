@@ -7,11 +7,12 @@ from fractions import Fraction
 
 from chanbank.dsp.design.lowpass import MOST_TAPS, DesignError
 from chanbank.dsp.design.mask import Mask
+from chanbank.dsp.kernels.vectors import ROWS
 from chanbank.dsp.routing.budget import Budget
 from chanbank.dsp.routing.chains import Chain, beginning_with, cheapest, link
-from chanbank.dsp.routing.route import Request, Route
+from chanbank.dsp.routing.route import Request, Route, fused
 from chanbank.dsp.routing.steps import Analyse, Mix, Step
-from chanbank.dsp.routing.tuners import Surroundings, is_coarse, most_paths, tuning, zone_margin
+from chanbank.dsp.routing.tuners import Surroundings, is_coarse, tuning, zone_margin
 
 _MOST_PATHS = 2**18
 
@@ -30,26 +31,31 @@ def plan_routes(
     rate: Fraction, real: bool, requests: Mapping[str, Request], running: Mapping[str, Route], design: bool = True
 ) -> dict[str, Route]:
     """Route every request, and `design` its stages. One that has not changed keeps its `running` route."""
-    routes = {name: running[name] for name in requests if name in running and running[name].request == requests[name]}
-    stopbands = [float(request.stop_bandwidth) / 2 for request in requests.values() if request.count == 1]
-    tuner_paths = tuple(sorted(most_paths(rate, stopband) for stopband in stopbands))
-    firsts = {route.steps[0] for route in running.values()}
+    routes = {
+        name: running[name] for name in requests if name in running and _same(running[name].request, requests[name])
+    }
+    stopbands = tuple(sorted(float(request.stop_bandwidth) / 2 for request in requests.values() if request.count == 1))
+    firsts = set({id(route.steps[0]): route.steps[0] for route in running.values()}.values())
     # The most demanding go first, so that the coarse banks they make can serve the rest.
     order = sorted(requests.keys() - routes.keys(), key=lambda name: (_leniency(requests[name]), name))
     for name in order:
         coarse = frozenset(step for step in firsts if isinstance(step, Analyse) and is_coarse(step))
-        around = Surroundings(rate, real, coarse, tuner_paths)
+        around = Surroundings(rate, real, coarse, stopbands)
         cost, route = min(_candidates(around, requests[name]), key=lambda priced: priced[0])
         if cost == math.inf:
             raise RouteError(name, f"needs a filter of more than {MOST_TAPS // 2:,} taps")
         try:
-            for step in route.steps if design else ():
+            for step in fused(route.steps)[0] if design else ():
                 step.stage()
         except DesignError as error:
             raise RouteError(name, str(error)) from None
         routes[name] = route
         firsts.add(route.steps[0])
     return {name: routes[name] for name in requests}
+
+
+def _same(old: Request, new: Request) -> bool:
+    return old is new or old == new
 
 
 def _leniency(request: Request) -> tuple[float, ...]:
@@ -75,7 +81,9 @@ def _bank(rate: Fraction, real: bool, paths: int, request: Request, budget: Budg
     if paths > _MOST_PATHS:
         return cheapest([])
     hops = [paths // phases for phases in (1, 2, 3, 4) if paths % phases == 0]
-    return cheapest(beginning_with(analyse, rate, budget, 1, request.count, hops))
+    return cheapest(
+        beginning_with(analyse, rate, replace(budget, abreast=request.count >= ROWS), 1, request.count, hops)
+    )
 
 
 def _on_source_grid(around: Surroundings, request: Request, budget: Budget) -> Iterator[Priced]:

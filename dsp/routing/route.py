@@ -1,13 +1,15 @@
 """What is asked of the planner, and its answer."""
 
 import cmath
+import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from chanbank.dsp.routing.steps import Offsets, Step
+from chanbank.dsp.routing.steps import Mix, Offsets, Resample, Step
+from chanbank.dsp.routing.tree import Demand
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class Route:
     shared: int = 0
     band_offset: Fraction = Fraction(0)
 
+    def demand(self, name: str, members: Sequence[int], turns: Fraction = Fraction(0)) -> Demand:
+        (steps, places), settings = fused(self.steps), self.settings(members, turns)
+        return Demand(name, steps, [settings[place] for place in places])
+
     def settings(self, members: Sequence[int], turns: Fraction = Fraction(0)) -> list[list[Any]]:
         """For each step, the setting of each member. A tuner's output is also turned by `turns` of a circle."""
         band = Offsets(*_over_one_bottom(self.band_offset / self.source_rate, Fraction(0), [0]))
@@ -47,6 +53,20 @@ class Route:
         first, spacing = (self.request.offset - self.band_offset) / rate, self.request.spacing / rate
         gain = cmath.rect(self.request.gain, 2 * math.pi * turns)
         return settings + _tune(self.steps[self.shared :], Offsets(*_over_one_bottom(first, spacing, members)), gain)
+
+
+@functools.lru_cache(maxsize=1024)
+def fused(steps: tuple[Step, ...]) -> tuple[tuple[Step, ...], tuple[int, ...]]:
+    """The steps as they are run, with a mixer taken into the resampler after it, and whose settings each takes."""
+    running: list[Step] = []
+    places: list[int] = []
+    for place, step in enumerate(steps):
+        if isinstance(step, Resample) and step.abreast and running[-1:] == [Mix()]:
+            running[-1] = replace(step, mixing=True)
+        else:
+            running.append(step)
+            places.append(place)
+    return tuple(running), tuple(places)
 
 
 def _over_one_bottom(first: Fraction, spacing: Fraction, members: Sequence[int]) -> tuple[list[int], int]:

@@ -6,8 +6,9 @@ host picks the same route.
 
 import functools
 import math
+import weakref
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, ClassVar
 
@@ -16,6 +17,7 @@ import numpy as np
 from chanbank.dsp.design import lowpass
 from chanbank.dsp.design.mask import Mask
 from chanbank.dsp.design.remez import Floats
+from chanbank.dsp.stages.abreast import AbreastResampler
 from chanbank.dsp.stages.analysis import AnalysisBank, widened_paths
 from chanbank.dsp.stages.mixer import Mixer, frequency_word
 from chanbank.dsp.stages.real import BandSelector, HilbertDemodulator
@@ -24,6 +26,7 @@ from chanbank.dsp.stages.stage import Stage
 
 _MIX = 0.25
 _DOT_OUTPUT, _DOT_TAP, _PHASE_TAP, _CUBIC_TAP, _SCHEDULE = 0.6, 0.04, 0.06, 0.15, 1.5
+_ABREAST_OUTPUT, _ABREAST_TAP, _GATHER, ABREAST_MIX = 0.3, 0.028, 0.2, 0.12
 _CACHED_TAPS = 4096
 _SLIDING_TAP, _FOLD_TAP, _FOLD_PATH, _BUTTERFLY, _SCATTER = 0.03, 0.05, 0.15, 0.075, 0.35
 _HILBERT_OUTPUT, _HILBERT_TAP = 0.6, 0.015
@@ -69,9 +72,15 @@ class Step(ABC):
         return [None] * len(offsets.tops)
 
 
+# A stage that a running plan holds is never built again, which could fall to a streaming thread.
+_IN_USE: weakref.WeakValueDictionary[Step, Stage] = weakref.WeakValueDictionary()
+
+
 @functools.lru_cache(maxsize=256)
 def _cached_stage(step: Step) -> Stage:
-    return step._build()
+    stage = _IN_USE.get(step) or step._build()
+    _IN_USE[step] = stage
+    return stage
 
 
 def _length(mask: Mask, multiple: int) -> float:
@@ -170,6 +179,10 @@ class Resample(Step):
     step: Fraction
     phases: int
     mask: Mask
+    abreast: bool = False
+    """Compute eight rows at a time, which suits many rows at a low rate."""
+    mixing: bool = False
+    """Abreast, and doing the work of a mixer before it too. Only `fused` sets this."""
 
     @property
     def ratio(self) -> Fraction:
@@ -181,6 +194,9 @@ class Resample(Step):
 
     def cost(self, inputs: int, rows: int) -> float:
         taps = _length(self.mask, TAP_MULTIPLE * self.phases) / self.phases
+        if self.abreast:
+            each = _ABREAST_OUTPUT + taps * _ABREAST_TAP + float(self.step) * (_GATHER + ABREAST_MIX * self.mixing)
+            return rows * each + (_SCHEDULE + taps * _CUBIC_TAP) * (rows > 1)
         if self.step.denominator == 1:
             return rows * _dot_cost(taps, _DOT_TAP)
         return rows * _dot_cost(taps, _PHASE_TAP) + _SCHEDULE + (taps * _CUBIC_TAP if self.cubic else 0)
@@ -189,9 +205,14 @@ class Resample(Step):
         return lowpass.shortest(self.mask, TAP_MULTIPLE * self.phases, 3 if self.cubic else 0)
 
     def _build(self) -> Stage:
-        return Resampler(self.taps() * self.phases, self.step, self.phases)
+        taps = self.taps() * self.phases
+        if self.abreast:
+            return AbreastResampler(taps, self.step, self.phases, self.mixing)
+        return Resampler(taps, self.step, self.phases)
 
     def describe(self) -> str:
+        if self.mixing:
+            return f"mixer and {replace(self, mixing=False).describe()}"
         if self.cubic:
             return f"Farrow resampler, {self.phases} segments"
         return f"decimator by {self.step}" if self.phases == 1 else f"polyphase resampler by {1 / self.step}"

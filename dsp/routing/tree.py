@@ -48,9 +48,10 @@ class Node:
 def grow(demands: Iterable[Demand]) -> list[Node]:
     """The nodes that meet `demands`, parents first."""
     nodes: dict[tuple[Node | None, Step, bool], Node] = {}
-    paths: dict[tuple[Step, ...], list[Node]] = {}
+    # Hashing steps is slow, and `fused` gives equal routes the same tuple.
+    paths: dict[int, tuple[object, list[Node]]] = {}
     for demand in demands:
-        path = paths.setdefault(demand.steps, [])
+        _, path = paths.setdefault(id(demand.steps), (demand.steps, []))
         for depth in range(len(path), len(demand.steps)):
             parent = path[-1] if path else None
             key = parent, demand.steps[depth], depth + 1 == len(demand.steps)

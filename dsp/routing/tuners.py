@@ -4,16 +4,16 @@ import bisect
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from fractions import Fraction
 
 from chanbank.dsp.routing.budget import Budget
 from chanbank.dsp.routing.chains import Chain, beginning_with, cheapest, link, narrowing
-from chanbank.dsp.routing.steps import Analyse, Hilbert, Mix, Select
+from chanbank.dsp.routing.steps import ABREAST_MIX, Analyse, Hilbert, Mix, Select
 
-_FEWEST_PATHS, _MOST_PATHS = 8, 8192
-# In spacings. A channel within half a spacing of a bin, and a quarter wide on each side, is flat and free of aliases.
-_COARSE_PASSBAND, _COARSE_STOPBAND, _WIDEST_STOPBAND = 0.75, 1.25, 0.25
+_FEWEST_PATHS, _FEWEST_PATHS_ABREAST, _MOST_PATHS = 8, 32, 8192
+_ROOMS = ((0.25, 0.25), (0.28, 0.4))
+"""The one-sided passband and stop edge, in spacings, that a coarse bank has room for wherever a channel lies."""
 
 
 @dataclass(frozen=True)
@@ -24,57 +24,65 @@ class Surroundings:
     real: bool
     running: frozenset[Analyse]
     """Coarse banks that are paid for."""
-    tuner_paths: tuple[int, ...]
-    """For each tuner of the plan, the most paths that its coarse bank may have, in ascending order."""
+    stopbands: tuple[float, ...]
+    """The stop edge of each tuner of the plan in Hz, in ascending order."""
 
     def __hash__(self) -> int:
-        return hash((self.rate, self.running, len(self.tuner_paths)))
-
-
-def most_paths(rate: Fraction, stopband: float) -> int:
-    """The finest coarse bank, a power of two, that holds a channel with this one-sided stop edge in one bin."""
-    return min(_MOST_PATHS, 1 << max(0, math.floor(math.log2(_WIDEST_STOPBAND * float(rate) / stopband))))
+        return hash((self.rate, self.running, len(self.stopbands)))
 
 
 def is_coarse(step: Analyse) -> bool:
     edges = step.mask.passband, step.mask.stopband
-    return step.gain == 1 and step.paths == 2 * step.hop and edges == _coarse_edges(step.paths)
+    return step.gain == 1 and step.paths == 2 * step.hop and edges in (_edges(step.paths, room) for room in _ROOMS)
 
 
-def _coarse_edges(paths: int) -> tuple[float, float]:
-    return _COARSE_PASSBAND / paths, _COARSE_STOPBAND / paths
+def _edges(paths: int, room: tuple[float, float]) -> tuple[float, float]:
+    """A channel lies up to half a spacing from its bin, and the bin's output folds at two spacings."""
+    return (0.5 + room[0]) / paths, (1.5 - room[1]) / paths
+
+
+def _most_paths(rate: Fraction, budget: Budget, room: tuple[float, float]) -> int:
+    most = float(rate) * min(room[0] / budget.passband, room[1] / budget.stopband)
+    return min(_MOST_PATHS, 1 << max(0, math.floor(math.log2(most))))
+
+
+def _serves(step: Analyse, rate: Fraction, budget: Budget) -> bool:
+    (room,), needed = (
+        (room for room in _ROOMS if _edges(step.paths, room)[0] == step.mask.passband),
+        budget.helper(0, 0),
+    )
+    clean = step.mask.deviation <= needed.deviation and step.mask.attenuation_db >= needed.attenuation_db
+    return clean and step.paths <= _most_paths(rate, budget, room)
 
 
 @functools.lru_cache(maxsize=1024)
 def tuning(around: Surroundings, budget: Budget, rows: int, margin: float) -> Chain:
     """The cheapest way to `rows` channels anywhere. They keep `margin` cycles per sample from a zone's edges."""
-    finest = most_paths(around.rate, budget.stopband)
-    needed = budget.helper(0, 0)
-    usable = [
-        step
-        for step in sorted(
-            around.running, key=lambda step: (-step.paths, step.mask.deviation, step.mask.attenuation_db)
-        )
-        if step.paths <= finest and step.mask.deviation <= needed.deviation
-        if step.mask.attenuation_db >= needed.attenuation_db
-    ]
+    ranked = sorted(around.running, key=lambda step: (-step.paths, *astuple(step.mask)))
+    usable = [step for step in ranked if _serves(step, around.rate, budget)]
     shared = [_from_coarse(step, around.rate, budget, rows, 0) for step in usable[:1]]
-    if usable and rows == 1 and 16 * usable[0].paths >= finest:
+    if usable and rows == 1 and 16 * usable[0].paths >= _most_paths(around.rate, budget, _ROOMS[0]):
         return shared[0]
-    return cheapest([*shared, *_direct(around, budget, rows, margin), *_from_new_coarse(around, budget, rows, finest)])
+    return cheapest([*shared, *_direct(around, budget, rows, margin), *_from_new_coarse(around, budget, rows)])
 
 
 def _from_coarse(step: Analyse, rate: Fraction, budget: Budget, rows: int, share: float) -> Chain:
     inner = rate / step.hop
-    bank = Chain((step,), share * link(step, rate, 1, 0).cost + link(step, rate, 0, min(rows, step.paths)).cost)
-    return bank + link(Mix(), inner, rows, rows) + narrowing(inner, budget.spend(), rows)
+    # A channel that is wide beside the source has few companions to be computed abreast of.
+    abreast = step.paths >= _FEWEST_PATHS_ABREAST and not budget.only_helpers
+    mixer = Chain((Mix(),), rows * float(inner) * ABREAST_MIX) if abreast else link(Mix(), inner, rows, rows)
+    later = mixer + narrowing(inner, replace(budget.spend(), abreast=abreast), rows)
+    bank = share * link(step, rate, 1, 0).cost + link(step, rate, 0, min(rows, step.paths)).cost
+    return Chain((step,), bank) + later
 
 
-def _from_new_coarse(around: Surroundings, budget: Budget, rows: int, finest: int) -> Iterator[Chain]:
-    for paths in (finest, finest // 2, finest // 4, finest // 16):
+def _from_new_coarse(around: Surroundings, budget: Budget, rows: int) -> Iterator[Chain]:
+    roomy, tight = (_most_paths(around.rate, budget, room) for room in _ROOMS)
+    sizes = [(roomy // divisor, _ROOMS[0]) for divisor in (1, 2, 4, 16)] + [(tight, _ROOMS[1])] * (tight > roomy)
+    for paths, room in sizes:
         if paths >= _FEWEST_PATHS:
-            sharers = len(around.tuner_paths) - bisect.bisect_left(around.tuner_paths, paths)
-            step = Analyse(paths, paths // 2, budget.helper(*_coarse_edges(paths)), around.real)
+            sharers = bisect.bisect_right(around.stopbands, room[1] * float(around.rate) / paths)
+            step = Analyse(paths, paths // 2, budget.helper(*_edges(paths, room)), around.real)
             yield _from_coarse(step, around.rate, budget, rows, 1 / max(1, sharers) if rows == 1 else 1)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from chanbank.dsp.arrays import Samples, address, aligned, aligned_copy
-from chanbank.dsp.kernels.analysis import analyse
+from chanbank.dsp.kernels.analysis import analyse, scratch_bytes
 from chanbank.dsp.kernels.vectors import LANES, PAIRS, ROWS
 from chanbank.dsp.stages.geometry import Geometry
 from chanbank.dsp.stages.stage import Run, Stage, centred_taps, whole_number, window_weights
@@ -41,7 +41,7 @@ class AnalysisBank(Stage):
         self._strips = aligned_copy(weights[:, columns].transpose(1, 0, 2), np.float32)
         self._transform = transform(size, real)
         unit = math.lcm(self._transform.batch, ROWS * (size // hop if size % hop == 0 and size <= 8 * hop else 1))
-        self._tile = unit * max(1, _TILE_SAMPLES // (size * unit))
+        self._tile = unit * max(1, _TILE_SAMPLES // (size * unit), 16 // unit if size <= 4096 else 1)
 
     def __call__(self, samples: ArrayLike, bins: Sequence[int] | None = None, *, start: int = 0) -> Samples:
         """complex64[..., bin, sample], for input that begins at index `start`. By default, bins 0 to paths - 1."""
@@ -56,14 +56,12 @@ class AnalysisBank(Stage):
         plan, tile, strips = self._transform, self._tile, address(self._strips)
 
         def run(window: Samples, out: Samples, start: int) -> None:
-            size, folded_bytes = window.itemsize, (tile + 1) * plan.input_pitch
-            scratch = aligned((folded_bytes + (tile + 1) * plan.output_pitch,), np.uint8)
-            folded, bins = address(scratch) + plan.input_pitch, address(scratch) + folded_bytes
+            size, scratch = window.itemsize, aligned((scratch_bytes(tile, plan.batch, plan.pitch),), np.uint8)
             turn = (start * self._hop - self._geometry.before) % self._size * size
             fold = strips, self._depth, self._size * size, self._hop * size, self._real
             for source, squares in work:
                 x, target = address(window) + source * window.strides[0], (address(out), out.strides[0])
-                analyse(x, out.shape[1], turn, *fold, plan.native, tile, folded, bins, squares, *target)
+                analyse(x, out.shape[1], turn, *fold, plan.native, tile, address(scratch), squares, *target)
 
         return run
 

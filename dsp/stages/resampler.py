@@ -45,6 +45,8 @@ class Resampler(Stage):
         # With so large a denominator, the nudge may carry a position into the next sample.
         self._geometry = Geometry(step, before, width + (step.denominator >= 2**62))
         self._fixed_step = step.numerator * _ONE // step.denominator
+        whole_step, fraction_step = divmod(self._fixed_step, _ONE)
+        self._constants = whole_step, _halves(fraction_step), address(self._table), phases, self._cubic, 8 * width
 
     def __call__(self, samples: ArrayLike, *, start: int = 0) -> Samples:
         """complex64[..., sample], for input that begins at index `start`."""
@@ -52,20 +54,23 @@ class Resampler(Stage):
 
     def _bind(self, sources: NDArray[np.int64], settings: Sequence[Any]) -> Run:
         table, length = address(self._table), 4 * self._table.shape[-1]
-        top, bottom = self._geometry.step.as_integer_ratio()
-        whole_step, fraction_step = divmod(self._fixed_step, _ONE)
-        steps = whole_step, _halves(fraction_step)
+        top = self._geometry.step.numerator
 
         def run(window: Samples, out: Samples, start: int) -> None:
             target = address(out), out.strides[0], out.shape[1]
             if self._phases == 1 and not self._cubic:
                 decimate(address(window), window.strides[0], sources, 8 * top, False, table, 0, length, *target)
                 return
-            whole, fraction = divmod(start * self._fixed_step + _NUDGE, _ONE)
-            rows = address(window) + 8 * (whole - start * top // bottom), window.strides[0], sources
-            resample(*rows, _halves(fraction), *steps, table, self._phases, self._cubic, length, *target)
+            skipped, filtering = self._filtering(start)
+            resample(address(window) + 8 * skipped, window.strides[0], sources, *filtering, *target)
 
         return run
+
+    def _filtering(self, start: int) -> tuple[int, tuple[Any, ...]]:
+        """How far into its window output `start` begins, and the kernels' arguments that say how to go on."""
+        whole, fraction = divmod(start * self._fixed_step + _NUDGE, _ONE)
+        top, bottom = self._geometry.step.as_integer_ratio()
+        return whole - start * top // bottom, (_halves(fraction), *self._constants)
 
 
 def _halves(fraction: int) -> tuple[np.uint64, np.uint64]:

@@ -19,11 +19,14 @@ class Envelopes:
         revisions: list[int] = []
         for name, entry in roster.entries.items():
             asked = wanted.get(name, ())
-            chosen = [(row, member) for row, member in enumerate(entry.members.tolist()) if member in asked]
-            rows += [entry.first_row + row for row, _ in chosen]
-            topics += [wire.topic(family, entry.group.channel_id(member)).encode() for _, member in chosen]
-            centers += entry.group.centers(member for _, member in chosen) if chosen else []
-            revisions += [int(entry.revisions[row]) for row, _ in chosen]
+            group, chosen = entry.group, []
+            for row, member, revision in zip(entry.rows, entry.members.tolist(), entry.revisions.tolist(), strict=True):
+                if member in asked:
+                    rows.append(row)
+                    chosen.append(member)
+                    topics.append(wire.topic(family, group.channel_id(member)).encode())
+                    revisions.append(revision)
+            centers += group.centers(chosen)
         width = max(map(len, topics), default=0)
         text = b"".join(topic.rjust(width) + bytes(wire.HEADER.size) for topic in topics)
         self.rows = np.array(rows, np.int64)

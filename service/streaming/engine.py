@@ -5,8 +5,6 @@ import time
 from collections.abc import Sequence
 from fractions import Fraction
 
-import numpy as np
-
 from chanbank.drivers.wire import Flag
 from chanbank.dsp.routing.graph import Graph
 from chanbank.service.layout import Layout
@@ -17,7 +15,7 @@ from chanbank.service.streaming.lanes import Lane
 from chanbank.service.streaming.ring import Contents, Ring, Segment
 from chanbank.service.streaming.sizes import block_samples
 from chanbank.service.streaming.tally import Tally
-from chanbank.service.streaming.tracks import NOBODY, Track
+from chanbank.service.streaming.tracks import Track
 from chanbank.service.threads import Loop
 
 log = logging.getLogger(__name__)
@@ -120,9 +118,7 @@ class Engine(Loop):
             for name, members in sink.wanted(self.layout).items():
                 wanted.setdefault(name, set()).update(members)
         for name, track in self.tracks.items():
-            track.consume(
-                np.array(sorted(wanted[name]), np.int64) if name in wanted else NOBODY, self.position, self.ended
-            )
+            track.consume(sorted(wanted.get(name, ())), self.position, self.ended)
         self._graph = Graph((track.demand() for track in self.tracks.values() if len(track.members)), self._graph)
         if self._graph.leaves and not self._lanes and not self.position and not self._ingest.source.live:
             self._hold_until = time.monotonic() + _GATHERING_SECONDS

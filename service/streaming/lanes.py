@@ -80,6 +80,8 @@ class Lane:
         self.settle()
         for track, rows in self._tracks:
             stay = staying.get(track.path.group.name, range(0))
+            if stay.start <= 0 and stay.stop >= track.path.group.count:
+                continue
             low, high = np.searchsorted(track.members, [stay.start, max(stay.start, stay.stop)])
             for part in (slice(0, low), slice(high, None)):
                 if members := track.members[part].tolist():

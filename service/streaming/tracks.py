@@ -49,11 +49,11 @@ class Track:
         if self.next is not None:
             self.next = self.path.reach.first_from(start)
 
-    def consume(self, members: NDArray[np.int64], position: int, ended: bool) -> None:
+    def consume(self, members: list[int], position: int, ended: bool) -> None:
         """Compute these channels from now on. An idle track starts at source sample `position`."""
-        if not np.array_equal(members, self.members):
-            self.members, self._demand = members, None
-        if not len(members):
+        if members != self.members.tolist():
+            self.members, self._demand = np.array(members, np.int64), None
+        if not members:
             self.next = self.flags = self._resumed = None
         elif self.next is None:
             self.next = self.path.reach.at(position) if ended else max(0, self.path.reach.ready(position))

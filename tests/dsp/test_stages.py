@@ -5,6 +5,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from chanbank.dsp.stages.abreast import AbreastResampler
+from chanbank.dsp.stages.mixer import word_of
 from chanbank.stages import AnalysisBank, BandSelector, HilbertDemodulator, Mixer, Resampler, SynthesisBank
 from support.definitions import assert_close, down_converted, noise, oscillator, resampled
 
@@ -73,6 +75,22 @@ def test_resampler(step, phases, start):
     taps, x = random_taps(21 * phases), noise(4, 2, 900)
     wanted = np.array([resampled(row, start, taps, step, phases) for row in x])
     assert_close(Resampler(taps, step, phases)(x, start=start), wanted)
+
+
+@pytest.mark.parametrize("start", STARTS)
+@pytest.mark.parametrize("rows", [1, 8, 13])
+@pytest.mark.parametrize("mixing", [False, True])
+@pytest.mark.parametrize(
+    ("step", "phases"), [(7, 1), (300, 1), (Fraction(25, 8), 8), (Fraction(777_777, 1_000_003), 5)]
+)
+def test_resampler_abreast(step, phases, mixing, rows, start):
+    taps, x = random_taps(21 * phases), noise(8, int(400 * step) if step < 100 else 9000)
+    frequencies = [Fraction(1000 * row + 17, 9973) * mixing for row in range(rows)]
+    settings = [(word_of(frequency), 2j if mixing else 1) for frequency in frequencies]
+    got = AbreastResampler(taps, step, phases, mixing)._apply(x, start, settings)
+    for row in {0, rows // 2, rows - 1}:
+        mixed = x * oscillator(-frequencies[row], start, len(x)) * settings[row][1]
+        assert_close(got[row], resampled(mixed, start, taps, step, phases))
 
 
 @pytest.mark.parametrize("start", [*STARTS, 2, 3])

@@ -1,0 +1,39 @@
+"""The resampler for many rows."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from chanbank.dsp.arrays import Samples, address, aligned
+from chanbank.dsp.kernels.abreast import TURNS, fill_turns, resample_abreast
+from chanbank.dsp.kernels.vectors import ROWS
+from chanbank.dsp.stages.resampler import Resampler
+from chanbank.dsp.stages.stage import Run
+
+
+class AbreastResampler(Resampler):
+    """Resampler's sums, in another order. With `mixing`, each row first passes a Mixer and takes its setting."""
+
+    def __init__(self, taps: ArrayLike, step: Fraction | int, phases: int, mixing: bool) -> None:
+        super().__init__(taps, step, phases)
+        self._mixing = mixing
+
+    def _bind(self, sources: NDArray[np.int64], settings: Sequence[tuple[int, complex]]) -> Run:
+        spare = -len(sources) % ROWS
+        padded = np.concatenate([sources, sources[:1].repeat(spare)])
+        mixed = [*settings, *[(0, 0j)] * spare] if self._mixing else []
+        words = np.array([divmod(word, 2**64) for word, _ in mixed], np.uint64).reshape(-1, 2)
+        gains = np.array([gain for _, gain in mixed], np.complex128)
+        turns = aligned((len(mixed) // ROWS, 2 * TURNS, ROWS), np.complex64)
+        fill_turns(words, turns)
+
+        def run(window: Samples, out: Samples, start: int) -> None:
+            skipped, filtering = self._filtering(start)
+            windows = address(window) + 8 * skipped + padded * window.strides[0]
+            index = self._geometry.window(range(start, start + 1)).start + skipped
+            mixer = index, words, gains, address(turns) if self._mixing else 0
+            resample_abreast(windows, len(sources), *mixer, *filtering, address(out), out.strides[0], out.shape[1])
+
+        return run
