@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_COMMON = np.dtype(np.int16), np.dtype(np.int8), np.dtype(np.uint8)
 _NAME = re.compile(r"(?P<domain>[cr])(?P<value>f32|f64|[isu](?:8|16|32)|[is]24)(?P<order>_le|_be)?(?P<qi>_qi)?")
 
 
@@ -35,6 +36,14 @@ class Encoding:
     def decode(self, stored: NDArray[Any], out: NDArray[Any]) -> None:
         """Convert the bytes of len(out) samples into `out`: complex64, or float32 when real."""
         values, floats = self._unpack(stored) if self.packed else stored.view(self.dtype), out.view(np.float32)
+        if self.dtype in _COMMON and not self.q_first and values.shape == floats.shape and values.flags.c_contiguous:
+            # Imported here, because subscribers only encode, and do without numba.
+            from chanbank.dsp.kernels.converting import convert
+
+            convert(
+                values.view(np.uint8), values.itemsize, self.dtype.kind == "i", self.zero, 1 / self.full_scale, floats
+            )
+            return
         if self.q_first:
             self._shift(values[1::2], floats[::2])
             self._shift(values[::2], floats[1::2])

@@ -12,6 +12,9 @@ from chanbank.drivers.soapy.source import SoapySource
 from chanbank.drivers.source import Source
 from chanbank.drivers.upstream.directory import Directory
 from chanbank.drivers.upstream.source import UpstreamSource
+
+# Loaded now, since the first read would otherwise wait for it.
+from chanbank.dsp.kernels import converting  # noqa: F401
 from chanbank.service.layout import stated_span
 
 

@@ -263,3 +263,16 @@ def call_send(builder: Any, function: Any, socket: Any, data: Any, size: Any, fl
     """Call a C function with the signature of zmq_send."""
     values = [_at(builder, socket, _F32), _at(builder, data, _F32), size, flags]
     return builder.call(_at(builder, function, ir.FunctionType(_I32, [value.type for value in values])), values)
+
+
+@_operation(types.int32, types.int32)
+def exchange_float_modes(builder: Any, modes: Any) -> Any:
+    """Set this thread's MXCSR, and return what it was. Other CPUs have none."""
+    if not builder.module.triple.startswith("x86_64"):
+        return modes
+    place = cgutils.alloca_once(builder, _I32)
+    _call(builder, "llvm.x86.sse.stmxcsr", ir.VoidType(), place)
+    before = builder.load(place)
+    builder.store(modes, place)
+    _call(builder, "llvm.x86.sse.ldmxcsr", ir.VoidType(), place)
+    return before

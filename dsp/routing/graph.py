@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from chanbank.dsp.arrays import Samples, empty_rows
+from chanbank.dsp.kernels.subnormals import FLUSH_TO_ZERO, exchange_modes
 from chanbank.dsp.routing.signal import Signal
 from chanbank.dsp.routing.tree import Demand, Node, grow
 
@@ -98,12 +99,16 @@ class Graph:
 
     def _fill(self, node: Node, signal: Signal, outputs: range, out: Samples) -> None:
         geometry, run = node.stage._geometry, self._runs[node]
-        if node.parent:
-            span, samples = self._held[node.parent]
-            run(_columns(samples, span, geometry.window(outputs)), out, outputs.start)
-        else:
-            for part, window in signal.windows(geometry, outputs):
-                run(window, _columns(out, outputs, part), part.start)
+        modes = exchange_modes(FLUSH_TO_ZERO)
+        try:
+            if node.parent:
+                span, samples = self._held[node.parent]
+                run(_columns(samples, span, geometry.window(outputs)), out, outputs.start)
+            else:
+                for part, window in signal.windows(geometry, outputs):
+                    run(window, _columns(out, outputs, part), part.start)
+        finally:
+            exchange_modes(modes)
 
 
 _NOTHING = np.empty((0, 0), np.complex64)

@@ -24,12 +24,12 @@ from chanbank.dsp.stages.real import BandSelector, HilbertDemodulator
 from chanbank.dsp.stages.resampler import TAP_MULTIPLE, Resampler
 from chanbank.dsp.stages.stage import Stage
 
-_MIX = 0.25
-_DOT_OUTPUT, _DOT_TAP, _PHASE_TAP, _CUBIC_TAP, _SCHEDULE = 0.6, 0.04, 0.06, 0.15, 1.5
-_ABREAST_OUTPUT, _ABREAST_TAP, _GATHER, ABREAST_MIX = 0.3, 0.028, 0.2, 0.12
+_MIX = 0.37
+_DOT_OUTPUT, _DOT_TAP, _PHASE_TAP, _CUBIC_TAP, _SCHEDULE = 0.7, 0.048, 0.07, 0.27, 1.9
+_ABREAST_OUTPUT, _ABREAST_TAP, _GATHER, ABREAST_MIX = 0.5, 0.033, 0.2, 0.15
 _CACHED_TAPS = 4096
 _SLIDING_TAP, _FOLD_TAP, _FOLD_PATH, _BUTTERFLY, _SCATTER = 0.03, 0.05, 0.15, 0.075, 0.35
-_HILBERT_OUTPUT, _HILBERT_TAP = 0.6, 0.015
+_HILBERT_OUTPUT, _HILBERT_TAP = 0.9, 0.013
 
 
 @dataclass
@@ -196,7 +196,7 @@ class Resample(Step):
         taps = _length(self.mask, TAP_MULTIPLE * self.phases) / self.phases
         if self.abreast:
             each = _ABREAST_OUTPUT + taps * _ABREAST_TAP + float(self.step) * (_GATHER + ABREAST_MIX * self.mixing)
-            return rows * each + (_SCHEDULE + taps * _CUBIC_TAP) * (rows > 1)
+            return rows * each + (_SCHEDULE + taps * _CUBIC_TAP * (1 + self.cubic)) * (rows > 1)
         if self.step.denominator == 1:
             return rows * _dot_cost(taps, _DOT_TAP)
         return rows * _dot_cost(taps, _PHASE_TAP) + _SCHEDULE + (taps * _CUBIC_TAP if self.cubic else 0)

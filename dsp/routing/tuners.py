@@ -11,7 +11,8 @@ from chanbank.dsp.routing.budget import Budget
 from chanbank.dsp.routing.chains import Chain, beginning_with, cheapest, link, narrowing
 from chanbank.dsp.routing.steps import ABREAST_MIX, Analyse, Hilbert, Mix, Select
 
-_FEWEST_PATHS, _FEWEST_PATHS_ABREAST, _MOST_PATHS = 8, 32, 8192
+_FEWEST_PATHS, _MOST_PATHS = 8, 8192
+_FEWEST_ABREAST = 6
 _ROOMS = ((0.25, 0.25), (0.28, 0.4))
 """The one-sided passband and stop edge, in spacings, that a coarse bank has room for wherever a channel lies."""
 
@@ -60,16 +61,18 @@ def tuning(around: Surroundings, budget: Budget, rows: int, margin: float) -> Ch
     """The cheapest way to `rows` channels anywhere. They keep `margin` cycles per sample from a zone's edges."""
     ranked = sorted(around.running, key=lambda step: (-step.paths, *astuple(step.mask)))
     usable = [step for step in ranked if _serves(step, around.rate, budget)]
-    shared = [_from_coarse(step, around.rate, budget, rows, 0) for step in usable[:1]]
+    shared = [_from_coarse(step, around, budget, rows, 0) for step in usable[:1]]
     if usable and rows == 1 and 16 * usable[0].paths >= _most_paths(around.rate, budget, _ROOMS[0]):
         return shared[0]
     return cheapest([*shared, *_direct(around, budget, rows, margin), *_from_new_coarse(around, budget, rows)])
 
 
-def _from_coarse(step: Analyse, rate: Fraction, budget: Budget, rows: int, share: float) -> Chain:
-    inner = rate / step.hop
-    # A channel that is wide beside the source has few companions to be computed abreast of.
-    abreast = step.paths >= _FEWEST_PATHS_ABREAST and not budget.only_helpers
+def _from_coarse(step: Analyse, around: Surroundings, budget: Budget, rows: int, share: float) -> Chain:
+    rate, inner = around.rate, around.rate / step.hop
+    alike = bisect.bisect_right(around.stopbands, budget.stopband) - bisect.bisect_left(
+        around.stopbands, budget.stopband
+    )
+    abreast = max(rows, alike) >= _FEWEST_ABREAST
     mixer = Chain((Mix(),), rows * float(inner) * ABREAST_MIX) if abreast else link(Mix(), inner, rows, rows)
     later = mixer + narrowing(inner, replace(budget.spend(), abreast=abreast), rows)
     bank = share * link(step, rate, 1, 0).cost + link(step, rate, 0, min(rows, step.paths)).cost
@@ -83,7 +86,7 @@ def _from_new_coarse(around: Surroundings, budget: Budget, rows: int) -> Iterato
         if paths >= _FEWEST_PATHS:
             sharers = bisect.bisect_right(around.stopbands, room[1] * float(around.rate) / paths)
             step = Analyse(paths, paths // 2, budget.helper(*_edges(paths, room)), around.real)
-            yield _from_coarse(step, around.rate, budget, rows, 1 / max(1, sharers) if rows == 1 else 1)
+            yield _from_coarse(step, around, budget, rows, 1 / max(1, sharers) if rows == 1 else 1)
 
 
 def _direct(around: Surroundings, budget: Budget, rows: int, margin: float) -> Iterator[Chain]:

@@ -118,6 +118,12 @@ def test_gain_db_scales_every_kind_of_route():
         np.testing.assert_allclose(samples, 10 * plain[name], atol=2e-5)
 
 
+def test_subnormal_input_gives_next_to_nothing_and_the_caller_keeps_its_arithmetic():
+    tiny = np.complex64(1e-40)
+    assert np.abs(Channelizer(MIXED, workers=1).process(np.full(9000, tiny))["grid"]).max() < 2e-40
+    assert (tiny * np.float32(2)).real > 0
+
+
 def test_results_belong_to_the_caller():
     channelizer, samples = Channelizer(MIXED), SIGNAL.copy()
     first = channelizer.process(samples[:30_000])
