@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PLAN ?=
 BENCH ?=
 
-.PHONY: run up test bench soak lint install install-test pin
+.PHONY: run up test bench soak arm lint install install-test pin
 
 run: install
 	$(BIN)/chanbank serve $(PLAN)
@@ -14,7 +14,7 @@ up:
 	deploy/compose/up.sh
 
 test: lint
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 # Pick benchmarks and options with BENCH="bank live --quick". BENCH=--help lists them.
 bench:
@@ -24,6 +24,11 @@ bench:
 # Twenty minutes on the fake radio, with changes, churn and faults.
 soak: install-test
 	$(BIN)/python tests/bench/soak.py
+
+# The kernels on an emulated 64-bit Arm core.
+arm:
+	@deploy/install.sh arm
+	tests/arm/run.sh
 
 lint: install-test
 	$(BIN)/ruff check .
