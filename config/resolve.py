@@ -14,6 +14,7 @@ from chanbank.config.units import Written, hertz, show
 
 MOST_CHANNELS = 262_144
 MOST_SHAPES = 256
+_STRAYS_SHOWN = 6
 _PASSBAND_SHARE = Fraction(4, 5)
 
 
@@ -131,7 +132,10 @@ def span_of(settings: SourceSettings, rate: Fraction, center: Fraction, real: bo
 def resolve(plan: Plan, span: Span) -> dict[str, Group]:
     """Every bank and tuner of the plan, by name."""
     groups = {name: resolve_bank(name, bank, span) for name, bank in plan.banks.items()}
-    groups |= {name: resolve_tuner(name, tuner, span) for name, tuner in plan.tuners.items()}
+    try:
+        groups |= {name: resolve_tuner(name, tuner, span) for name, tuner in plan.tuners.items()}
+    except PlanError as error:
+        raise _strays(plan, span) or error from None
     total = sum(group.count for group in groups.values())
     if total > MOST_CHANNELS:
         raise PlanError(f"the plan has {total:,} channels, and the limit is {MOST_CHANNELS:,}", "banks")
@@ -168,6 +172,21 @@ def resolve_tuner(name: str, tuner: Tuner, span: Span) -> Group:
     rate = _optional(tuner.rate) or hertz(tuner.bandwidth) / _PASSBAND_SHARE
     bandwidth = _optional(tuner.bandwidth) or _PASSBAND_SHARE * rate
     return _group(name, tuner, center, Fraction(0), 1, bandwidth, rate)
+
+
+def _strays(plan: Plan, span: Span) -> PlanError | None:
+    """One refusal for all the tuners outside the span, if there are several, as a long list may have."""
+    strays = {name: hertz(tuner.center) for name, tuner in plan.tuners.items() if not span.holds(hertz(tuner.center))}
+    if len(strays) < 2:
+        return None
+    shown = [f"{name} ({show(center)})" for name, center in itertools.islice(strays.items(), _STRAYS_SHOWN)]
+    names = ", ".join(shown) + (", ..." if len(strays) > _STRAYS_SHOWN else "")
+    within = "..".join(show(end, "").replace(" ", "") for end in span.bands[0])
+    remedy = f"to keep the rest of a channel list, give --within {within}, or `within` in [[lists]]"
+    if len(strays) == len(plan.tuners):
+        remedy = "check the source's centre, and the unit of a channel list"
+    reason = f"{len(strays)} of {len(plan.tuners)} lie outside the span, {span}: {names}; {remedy}"
+    return PlanError(reason, f"tuners.{next(iter(strays))}.center")
 
 
 def _optional(value: Written | None) -> Fraction | None:

@@ -17,11 +17,10 @@ from typer import Argument, Option
 from chanbank.config.addresses import DEFAULT_ZMQ
 from chanbank.config.environment import PLAN_VARIABLE
 from chanbank.config.errors import ChanbankError, PlanError
-from chanbank.config.lists.strays import naming_strays
 from chanbank.config.loading import example_names, load_plan
 from chanbank.config.units import hertz
 from chanbank.service.design.cli import app as design_app
-from chanbank.service.logs import last_words, start_logging
+from chanbank.service.logs import last_words, start_logging, start_service_logging
 
 if TYPE_CHECKING:
     from chanbank.drivers.recordings.opening import Stated
@@ -107,10 +106,11 @@ def serve(
         channels, bandwidth, channel_rate, unit, frequency_column, name_column, decimal, separator, within
     )
     loaded = load_plan(plan, [*(assignments or ()), *flags], listed, os.environ)
+    # Before the import, which may compile kernels and say so.
+    start_service_logging(loaded.server.log_format == "json")
     from chanbank.service.commands.serve import serve
 
-    with naming_strays(loaded):
-        serve(loaded, force)
+    serve(loaded, force)
 
 
 @app.command()
@@ -153,8 +153,7 @@ def split(
     given = _stated(format_name, rate, center)
     from chanbank.service.commands.split import split
 
-    with naming_strays(loaded):
-        print(split(path, loaded, given, out))
+    print(split(path, loaded, given, out))
 
 
 @app.command()
@@ -218,8 +217,7 @@ def plan(
     loaded = load_plan(plan, assignments or (), listed, os.environ)
     from chanbank.service.commands.plan import describe
 
-    with naming_strays(loaded):
-        print(describe(loaded, as_json))
+    print(describe(loaded, as_json))
 
 
 @app.command()
@@ -234,8 +232,7 @@ def shard(
     loaded = load_plan(plan, assignments or (), environment=os.environ)
     from chanbank.service.commands.shard import shard
 
-    with naming_strays(loaded):
-        print(shard(loaded, shards, head_url, out))
+    print(shard(loaded, shards, head_url, out))
 
 
 @app.command()

@@ -8,15 +8,17 @@ from typing import Any
 
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.plan import Plan, Tuner
-from chanbank.config.resolve import resolve_tuner
+from chanbank.config.resolve import Span, resolve_tuner
 from chanbank.config.source import FIXED_KEYS, SourceSettings
 from chanbank.service.admission import admit
 from chanbank.service.layout import Layout, lay_out
 from chanbank.service.state import State
 from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.ingest import Ingest
+from chanbank.service.streaming.sizes import ring_samples, sample_bytes
 
 MOST_PRIVATE_TUNERS = 256
+_PRIVATE_RING_BYTES = 64_000_000
 _LAST_REVISION = 2**32 - 1
 _FIXED = "cannot be changed while the service runs"
 
@@ -26,6 +28,10 @@ Edit = Callable[[dict[str, Any]], None]
 
 class StaleError(ChanbankError):
     """The plan has changed since the revision that the client saw."""
+
+
+class CrowdedError(PlanError):
+    """A private tuner may fit once another has gone."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,7 @@ class Control:
             if plan is running.plan and not retouched:
                 return before
             span = self._ingest.source.preview(plan.source) if retouched else running.span
-            layout = lay_out(plan, span, running, self._private)
+            layout = self._lay_out(plan, span, running)
             if not force:
                 admit(layout, self._ingest.source.live, running)
             if dry_run:
@@ -74,14 +80,47 @@ class Control:
             private = {key: value for key, value in self._private.items() if key != name}
             if tuner:
                 if len(private) >= MOST_PRIVATE_TUNERS:
-                    raise PlanError(f"the limit of {MOST_PRIVATE_TUNERS} private tuners is reached")
+                    raise CrowdedError(f"the limit of {MOST_PRIVATE_TUNERS} private tuners is reached")
                 resolve_tuner(name, tuner, running.span)
                 private[name] = tuner
             layout = lay_out(running.plan, running.span, running, private)
-            admit(layout, self._ingest.source.live, running, override="")
-            self._ingest.make_room(layout.look_back)
+            if tuner:
+                self._admit_private(name, layout, running)
+                self._ingest.make_room(layout.look_back)
             self._put_in_force(Version(layout, self.current.revision))
             self._private = private
+
+    def _admit_private(self, name: str, layout: Layout, running: Layout) -> None:
+        if name in self._too_long(layout):
+            seconds = float(layout.paths[name].look_back / layout.span.rate)
+            raise PlanError(
+                f"its look-back of {seconds:.3g} s is over the limit for a private tuner, which is what the ring or "
+                f"{_PRIVATE_RING_BYTES // 10**6} MB holds; widen it, raise history_seconds, or put it in the plan"
+            )
+        try:
+            admit(layout, self._ingest.source.live, running, override="")
+        except PlanError as error:
+            raise CrowdedError(error.reason) from None
+
+    def _too_long(self, layout: Layout) -> set[str]:
+        """The private tuners that the ring may not grow for. It never shrinks, and they need no token."""
+        span, ring = layout.span, self._ingest.ring
+
+        def needs(look_back: int) -> int:
+            return ring_samples(span, layout.plan.server, look_back, self._ingest.source.live)
+
+        planned = max((path.look_back for path in layout.paths.values() if not path.private), default=0)
+        most = max(_PRIVATE_RING_BYTES // sample_bytes(span), needs(planned), ring.capacity * (ring.span == span))
+        if needs(layout.look_back) <= most:
+            return set()
+        return {name for name, path in layout.paths.items() if needs(path.look_back) > most}
+
+    def _lay_out(self, plan: Plan, span: Span, running: Layout) -> Layout:
+        """With the private tuners that still fit: at a higher source rate, each looks back over more samples."""
+        layout = lay_out(plan, span, running, self._private)
+        if dropped := self._too_long(layout):
+            return lay_out(plan, span, layout, {key: each for key, each in self._private.items() if key not in dropped})
+        return layout
 
     def _commit(self, version: Version, retouched: bool) -> None:
         before, layout = self.current, version.layout
@@ -94,7 +133,7 @@ class Control:
                 undo.callback(self._return_to, before)
             if self._ingest.ring.span != layout.span:
                 # The radio chose another rate or centre than it was asked for.
-                layout = lay_out(layout.plan, self._ingest.ring.span, before.layout, self._private)
+                layout = self._lay_out(layout.plan, self._ingest.ring.span, before.layout)
             self._ingest.make_room(layout.look_back)
             undo.pop_all()
         self._put_in_force(Version(layout, version.revision))

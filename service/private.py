@@ -1,5 +1,6 @@
 """Tuners that belong to one client. They are made on this thread, so that no socket waits for a filter's design."""
 
+import logging
 import threading
 from collections.abc import Mapping
 from typing import Any
@@ -7,8 +8,14 @@ from typing import Any
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.plan import Tuner
 from chanbank.config.resolve import Span
-from chanbank.service.control import MOST_PRIVATE_TUNERS, Control
+from chanbank.drivers.wire import PRIVATE
+from chanbank.service.control import MOST_PRIVATE_TUNERS, Control, CrowdedError
 from chanbank.service.threads import Loop
+
+log = logging.getLogger(__name__)
+
+RTL_TCP = f"{PRIVATE}rtl_tcp-"
+"""How the names of rtl_tcp clients' tuners begin. Subscriptions can neither name them nor hear of them."""
 
 
 class PrivateTuners(Loop):
@@ -18,13 +25,21 @@ class PrivateTuners(Loop):
         self._lock = threading.Lock()
         self._wishes: dict[str, Mapping[str, Any]] = {}
         self._pending: dict[str, None] = {}
-        self.refusals: Mapping[str, str] = {}
-        """Why each tuner that is wanted does not exist."""
+        self._refusals: Mapping[str, str] = {}
+        self._waiting_for_room: dict[str, None] = {}
         control.changed = self._try_all_again
 
     @property
     def span(self) -> Span:
         return self._control.current.layout.span
+
+    @property
+    def refusals(self) -> Mapping[str, str]:
+        """Why each tuner that a subscriber wants does not exist."""
+        return {name: reason for name, reason in self._refusals.items() if not name.startswith(RTL_TCP)}
+
+    def refusal(self, name: str) -> str | None:
+        return self._refusals.get(name)
 
     def want(self, name: str, tuner: Mapping[str, Any] | None) -> None:
         """Ask for a tuner, as a plan would write it, or give it up. It returns at once."""
@@ -51,15 +66,33 @@ class PrivateTuners(Loop):
         if not name:
             self._wait()
             return
-        refusals = {key: reason for key, reason in self.refusals.items() if key != name}
+        existed = name in self._control.current.layout.paths
+        self._waiting_for_room.pop(name, None)
+        refusals = {key: reason for key, reason in self._refusals.items() if key != name}
+        if wish is not None and (reason := self._make(name, wish)):
+            refusals[name] = f"the tuner was refused: {reason}"
+        if (wish is None or name in refusals) and not self._stopping:
+            self._remove(name)
+        self._refusals = refusals
+        if existed:
+            with self._lock:
+                self._pending |= {other: None for other in self._waiting_for_room if other != name}
+
+    def _make(self, name: str, wish: Mapping[str, Any]) -> str | None:
+        """Returns why not, if it cannot be made."""
         try:
-            self._control.set_private(name, None if wish is None else Tuner.parse(wish))
+            self._control.set_private(name, Tuner.parse(wish))
         except (ChanbankError, MemoryError) as error:
+            if isinstance(error, CrowdedError):
+                self._waiting_for_room[name] = None
             field = error.field.rpartition(".")[2] if isinstance(error, PlanError) else ""
-            reason = getattr(error, "reason", str(error))
-            refusals[name] = (
-                f"the tuner was refused: {field}: {reason}" if field else f"the tuner was refused: {reason}"
-            )
-            if not self._stopping:
-                self._control.set_private(name, None)
-        self.refusals = refusals
+            reason = getattr(error, "reason", str(error)) or "there is not enough memory for it"
+            return f"{field}: {reason}" if field else reason
+        return None
+
+    def _remove(self, name: str) -> None:
+        try:
+            self._control.set_private(name, None)
+        except (ChanbankError, MemoryError) as error:
+            log.warning("the private tuner %s could not be removed yet: %s", name, error)
+            self._waiting_for_room[name] = None

@@ -59,6 +59,8 @@ class Receiver:
             self.rtl_tcp = RtlTcpServer(server.rtl_tcp, lossless, self.private, self.tally) if server.rtl_tcp else None
             self.recorder = Recorder(server, lossless, self.engine) if server.recordings_dir else None
             endpoints = BareEndpoints(server, lossless, self.tally) if server.endpoints else None
+            if state:
+                state.settle()
             on_failure.pop_all()
         self.outlets = [outlet for outlet in (self.publisher, self.rtl_tcp, self.recorder, endpoints) if outlet]
         for outlet in self.outlets:
@@ -113,7 +115,7 @@ def _resume(state: State | None) -> tuple[Source, Version] | None:
         # It was admitted when it was made.
         resumed = _begin(*saved, force=True)
     except PlanError as error:
-        state.set_aside("unusable", f"it does not fit the source ({error})")
+        state.pass_over("unusable", f"it does not fit the source ({error})")
         return None
     log.info("going on from revision %d, saved in %s", saved[1], state.path)
     return resumed

@@ -25,6 +25,7 @@ class State:
 
     def __init__(self, folder: Path, plan: Plan) -> None:
         self._plan, self.path = plan, folder / "state.json"
+        self._passed_over: tuple[str, str] | None = None
         tables = _changeable(plan)
         fixed = {key: getattr(plan.source, key) for key in FIXED_KEYS if key in plan.source.model_fields_set}
         if fixed.get("path"):
@@ -54,14 +55,14 @@ class State:
                     f"{self.path} is in format {version}, from a newer chanbank; upgrade, or move it"
                 )
             if saved["origin"] != self._origin:
-                self.set_aside("superseded", "the plan has changed since it was saved")
+                self.pass_over("superseded", "the plan has changed since it was saved")
                 return None
             fixed = self._plan.source.model_dump(exclude_unset=True, include=set(FIXED_KEYS))
             tables = {table: saved["plan"][table] for table in _TABLES}
             tables["source"] |= fixed
             return Plan.parse(self._plan.written() | tables), _whole(saved["revision"])
         except (ValueError, LookupError, TypeError, RecursionError) as error:
-            self.set_aside(
+            self._set_aside(
                 "damaged", f"it cannot be read ({error if isinstance(error, ValueError) else 'a part is missing'})"
             )
             return None
@@ -80,7 +81,17 @@ class State:
         except OSError as error:
             raise UnavailableError(f"the change cannot be saved in state_dir: {error.strerror}") from None
 
-    def set_aside(self, label: str, reason: str) -> None:
+    def pass_over(self, label: str, reason: str) -> None:
+        """The saved state will not be used. It stays in place until `settle`, since the start may yet be refused."""
+        self._passed_over = label, reason
+
+    def settle(self) -> None:
+        """The service has started."""
+        if self._passed_over:
+            self._set_aside(*self._passed_over)
+            self._passed_over = None
+
+    def _set_aside(self, label: str, reason: str) -> None:
         names = (self.path.with_name(f"state.{label}-{number}.json") for number in itertools.count(1))
         target = next(name for name in names if not os.path.lexists(name))
         try:

@@ -5,16 +5,25 @@ import os
 import socket
 
 _LONGEST_STATUS = 500
+_START_MICROSECONDS = 300 * 10**6
 
 
 def report_serving(trouble: str | None) -> None:
     """Call often: it also feeds the watchdog. Each message is whole, so a lost one costs nothing."""
-    status = " ".join((trouble or "samples are flowing").split())[:_LONGEST_STATUS]
-    _notify("READY=1", "WATCHDOG=1", f"STATUS={status}")
+    _notify("READY=1", "WATCHDOG=1", _status(trouble or "samples are flowing"))
+
+
+def report_waiting(reason: str) -> None:
+    """Call often while the start waits for something else. Each call gives the start its whole time again."""
+    _notify(f"EXTEND_TIMEOUT_USEC={_START_MICROSECONDS}", _status(reason))
 
 
 def report_stopping() -> None:
     _notify("STOPPING=1", "STATUS=stopping")
+
+
+def _status(text: str) -> str:
+    return "STATUS=" + " ".join(text.split())[:_LONGEST_STATUS]
 
 
 def _notify(*lines: str) -> None:

@@ -19,16 +19,17 @@ class Identity:
 
     def open(self) -> Device:
         if self._known is None:
-            found = self._find(self._args)
+            # Before opening, since some drivers do not list a radio that is in use.
+            known, twins = self._survey()
             device = open_device(self._args)
-            self._remember(found)
+            self._known, self._twins = known, twins
+            if twins > 1:
+                log.logger.warning("%d radios have the serial %s; give each its own", twins, known["serial"])
             return device
         if not self._known:
             return open_device(self._args)
-        serial = self._known["serial"]
-        args = {key: value for key, value in self._args.items() if key not in ("index", "label")} | {"serial": serial}
-        args.setdefault("driver", self._known.get("driver", ""))
-        present = self._count(self._find(args))
+        serial, args = self._known["serial"], self._by_serial(self._known)
+        present = self._count(self._known)
         if not present:
             raise SourceError(f"the radio with serial {serial} is not attached")
         if present < self._twins:
@@ -39,16 +40,21 @@ class Identity:
             log.logger.warning("%d radios have the serial %s, and this may be another of them", present, serial)
         return open_device(self._args | args if present > 1 else args)
 
-    def _remember(self, found: list[dict[str, str]]) -> None:
-        ours = found[0] if found else {}
-        self._known = {key: ours[key] for key in _LASTING if key in ours} if ours.get("serial") else {}
-        if self._known:
-            self._twins = self._count(found)
-        if self._twins > 1:
-            log.logger.warning("%d radios have the serial %s; give each its own", self._twins, ours["serial"])
+    def _survey(self) -> tuple[dict[str, str], int]:
+        """What lasts of the radio that the arguments name, and how many radios that describes."""
+        ours = next(iter(self._find(self._args)), {})
+        if not ours.get("serial"):
+            return {}, 1
+        known = {key: ours[key] for key in _LASTING if key in ours}
+        return known, max(1, self._count(known))
 
-    def _count(self, found: list[dict[str, str]]) -> int:
-        return sum((self._known or {}).items() <= radio.items() for radio in found)
+    def _by_serial(self, known: dict[str, str]) -> dict[str, str]:
+        """A query that finds the radio wherever it is plugged in, and so its twins too."""
+        args = {key: value for key, value in self._args.items() if key not in ("index", "label")}
+        return {"driver": known.get("driver", "")} | args | {"serial": known["serial"]}
+
+    def _count(self, known: dict[str, str]) -> int:
+        return sum(known.items() <= radio.items() for radio in self._find(self._by_serial(known)))
 
     def _find(self, args: dict[str, str]) -> list[dict[str, str]]:
         try:

@@ -23,14 +23,15 @@ class Answer:
 
 
 def wait_for(directory: Directory, report: Callable[[str], None] = lambda _: None) -> Listing:
-    """Ask until the channel is there. A fault that waiting cannot mend is raised."""
+    """Ask until the channel is there, and `report` each absence. A fault that waiting cannot mend is raised."""
     told = None
     while True:
         try:
             return directory.look_up()
         except AbsentError as error:
+            report(str(error))
             if str(error) != told:
-                report(told := str(error))
+                told = str(error)
                 log.warning("%s; waiting for it", told)
         time.sleep(_POLL_SECONDS)
 

@@ -15,10 +15,11 @@ from chanbank.config.plan import Plan
 from chanbank.config.server import ServerSettings
 from chanbank.config.units import show
 from chanbank.drivers.sockets import address_text, listen_tcp
-from chanbank.service.logs import ALWAYS, start_service_logging
+from chanbank.service.logs import ALWAYS
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest.access import Access
 from chanbank.service.rest.app import make_app
+from chanbank.service.rest.connections import ImpatientProtocol
 from chanbank.service.rest.waiting import await_upstream
 from chanbank.service.summary import host_slowness
 from chanbank.service.systemd import report_serving, report_stopping
@@ -34,7 +35,6 @@ MOST_CONNECTIONS = 512
 def serve(plan: Plan, force: bool) -> None:
     """Run until a signal comes, or raise the failure that stopped the service."""
     server = plan.server
-    start_service_logging(server.log_format == "json")
     sys.setswitchinterval(_SWITCH_SECONDS)
     with listen_tcp(server.http, "HTTP") as listener:
         access, tls = Access(server, listener.getsockname()[0]), _tls(server)
@@ -44,7 +44,8 @@ def serve(plan: Plan, force: bool) -> None:
             host_slowness()
             receiver = Receiver(plan, force)
         options = {"log_config": None, "access_log": False, "lifespan": "off", "ws": "none", "proxy_headers": False}
-        config = uvicorn.Config(make_app(receiver, access), limit_concurrency=MOST_CONNECTIONS, **options)  # type: ignore[arg-type]
+        app = make_app(receiver, access)
+        config = uvicorn.Config(app, http=ImpatientProtocol, limit_concurrency=MOST_CONNECTIONS, **options)  # type: ignore[arg-type]
         config.load()
         config.ssl = tls
         http = uvicorn.Server(config)

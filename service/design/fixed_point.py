@@ -18,6 +18,9 @@ from chanbank.service.design.report import Column, Report, Table
 from chanbank.service.design.responses import ALIASING, ATTENUATION, MEETS, RIPPLE
 from chanbank.service.design.writing import as_csv, write_file
 
+# One saturated word would outweigh all the rounding that is to be measured.
+_HEADROOMS_DB = (0, 1, 2, 3, 4, 5, 6, 9, 12, 18, 24)
+
 
 def word_lengths(choice: Choice, loss_db: float) -> Report:
     design = subjects.one_filter(choice)
@@ -79,16 +82,19 @@ def _run(choice: Choice, given: Arithmetic, frames: int) -> tuple[Trial, dict[st
         rounding=integers.Rounding(given.rounding),
     )
     radices = integers.radices(bank.paths)[::-1]
-    result = trial(bank, half_band, words, frames, given.headroom, given.seed)
+    for headroom in _HEADROOMS_DB if given.headroom is None else (given.headroom,):
+        result = trial(bank, half_band, words, frames, headroom, given.seed)
+        if not result.saturated:
+            break
     facts, heading = subjects.describe(bank)
     shifts = {"filter": words.filter_shift, "fft_input": words.fft_input_shift, "fft": integers.fft_shift(bank.paths)}
     shifts |= {} if half_band is None else {"hilbert": words.hilbert_shift}
     facts |= {"taps_per_channel": bank.depth, "half_band_taps": None if half_band is None else len(half_band)}
     facts |= {"words": vars(words), "right_shifts": shifts, "fft_radices": radices, "frames": frames}
-    facts |= {"headroom_db": given.headroom, "seed": given.seed, "saturated": result.saturated}
+    facts |= {"headroom_db": headroom, "seed": given.seed, "saturated": result.saturated}
     before = "" if half_band is None else f", after a Hilbert stage of {len(half_band)} taps"
     heading += (
-        f"\n{bank.depth} taps per channel{before}. Rounding: {words.rounding}.\n"
+        f"\n{bank.depth} taps per channel{before}. Rounding: {words.rounding}. Headroom: {headroom:g} dB.\n"
         f"Bits: {words.sample_bits} in samples, {words.coefficient_bits} in taps, {words.filter_bits} out of the "
         f"filter, {words.fft_bits} in the FFT, {words.twiddle_bits} in twiddles."
     )

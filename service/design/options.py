@@ -68,7 +68,7 @@ class Choice:
     taps: Annotated[int | None, between((1, 4096), "Taps per channel. [the fewest that meet the mask]")] = None
     prototype: Annotated[PrototypeName | None, Option(help="The kind of design. [1/f]")] = None
     coefficients: Annotated[Path | None, Option(metavar="FILE", help="Taps from a CSV, .npy or .coe file.")] = None
-    file_order: Annotated[Order | None, Option(help="The order of that file. [prototype]")] = None
+    file_order: Annotated[Order | None, Option(help="The order of that file. [as it says, or prototype]")] = None
     width: Annotated[float | None, between((0.001, 64), "Passband, in spacings. [0.8]", metavar="X")] = None
     stop_width: Annotated[float | None, between((0.001, 64), "In spacings. [1.5 x width]", metavar="X")] = None
     ripple: Annotated[float | None, between(RIPPLES, "Peak to peak. [0.1]", metavar="DB")] = None
@@ -98,7 +98,9 @@ class Arithmetic:
     twiddle_bits: Annotated[int, between((3, 24), "The FFT's coefficients.")] = 18
     rounding: Annotated[RoundingName, Option(help="How each result is shortened.")] = RoundingName.nearest
     half_band: HalfBand = None
-    headroom: Annotated[float, between((0, 120), "From the input's peak up to full scale.", metavar="DB")] = 0
+    headroom: Annotated[
+        float | None, between((0, 120), "From the input's peak up to full scale. [enough not to clip]", metavar="DB")
+    ] = None
     seed: Annotated[int, between((0, 2**32), "Of the noise.")] = 0
 
 

@@ -14,20 +14,29 @@ from chanbank.dsp.design.remez import Floats
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _MEANT_AS_NUMBER = re.compile(r"[-+(]?(\.?\d|(nan|inf|n/?a|null|#[a-z/0]+[!?]?)$)", re.IGNORECASE)
 _COE_DATA = re.compile(r"\b(?:coefdata|memory_initialization_vector)\s*=([^;]*)(;?)", re.IGNORECASE)
+_STATED_ORDER = re.compile(r"; *\d+ taps for ([1-9]\d{0,8}) paths, in (prototype|polyphase) order")
 
 
 class _ContentError(ValueError):
     """What is wrong within a file."""
 
 
-def read_coefficients(path: Path, paths: int | None) -> Floats:
-    """Taps in prototype order. With `paths`, the file is in polyphase order."""
+def read_coefficients(path: Path, paths: int | None, told: bool = False) -> Floats:
+    """Taps in prototype order. With `paths`, the file is in polyphase order.
+
+    A file that says its order is believed, unless the user has `told` another.
+    """
     try:
         if path.suffix.lower() == ".npy":
             values = _from_npy(path)
         else:
             text = unicodedata.normalize("NFKC", read_text(path, ChanbankError)).replace("\N{MINUS SIGN}", "-")
             values = _from_coe(text) if path.suffix.lower() == ".coe" else _from_csv(text, paths)
+            if stated := _STATED_ORDER.match(text):
+                own = int(stated[1]) if stated[2] == "polyphase" else None
+                if (told or paths) and own != paths:
+                    raise _ContentError(f"it says {stated[2]} order for {stated[1]} paths; leave out --file-order")
+                paths = own
         if not 2 <= values.size <= MOST_TAPS:
             raise _ContentError(f"expected 2 to {MOST_TAPS:,} coefficients, and found {values.size:,}")
         if not np.isfinite(values).all():

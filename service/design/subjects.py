@@ -77,7 +77,7 @@ def one_filter(choice: Choice, *, bank: bool = False) -> Filter:
     else:
         refuse(choice, "cannot go with --coefficients, which gives the taps", "taps", "prototype")
         dealt = choice.paths if choice.file_order is Order.polyphase else None
-        taps = with_unit_gain(read_coefficients(choice.coefficients, dealt), mask)
+        taps = with_unit_gain(read_coefficients(choice.coefficients, dealt, choice.file_order is not None), mask)
     return Filter(taps, mask, choice.paths, Fraction(choice.hop or choice.paths), choice.real)
 
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import zmq
 
-from chanbank.drivers import wire
 from chanbank.drivers.encodings import encoding_named
 from chanbank.drivers.rtl_tcp import protocol
 from chanbank.drivers.rtl_tcp.dongle import Dongle
@@ -18,7 +17,7 @@ from chanbank.drivers.sockets import address_text, listen_tcp
 from chanbank.service.layout import Layout
 from chanbank.service.outputs.outlet import Outlet
 from chanbank.service.outputs.subscriptions import Wanted
-from chanbank.service.private import PrivateTuners
+from chanbank.service.private import RTL_TCP, PrivateTuners
 from chanbank.service.streaming.blocks import Batch
 from chanbank.service.streaming.tally import Tally
 
@@ -35,7 +34,7 @@ _CU8 = encoding_named("cu8")
 
 class _Client:
     def __init__(self, connection: socket.socket, peer: str, number: int, dongle: Dongle) -> None:
-        self.connection, self.peer, self.name = connection, peer, f"{wire.PRIVATE}rtl_tcp-{number}"
+        self.connection, self.peer, self.name = connection, peer, f"{RTL_TCP}{number}"
         self.dongle = dongle
         self.asked: dict[str, Any] = {}
         self.settled_at = time.monotonic() + _SETTLING_SECONDS
@@ -109,7 +108,7 @@ class RtlTcpServer(Outlet):
         if tuner != client.asked and now >= client.settled_at:
             client.asked = tuner
             self._private.want(client.name, None if too_fast else client.asked)
-        refusal = f"the highest rate is {HIGHEST_RATE:,}" if too_fast else self._private.refusals.get(client.name)
+        refusal = f"the highest rate is {HIGHEST_RATE:,}" if too_fast else self._private.refusal(client.name)
         client.refused_at = (client.refused_at or now) if refusal else None
         if client.refused_at and now > client.refused_at + _GRACE_SECONDS:
             self._drop(client, logging.WARNING, f"was dropped: {refusal}")

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 from chanbank.config.plan import Plan
 from chanbank.config.resolve import Group
 from chanbank.drivers import wire
+from chanbank.service.private import RTL_TCP
 
 Wanted = dict[str, Collection[int]]
 """The members of each bank or tuner."""
@@ -63,7 +64,8 @@ def most_samples(length: int, queue_bytes: int) -> int:
 def _within_family(prefixes: Iterable[bytes], family: str) -> list[str]:
     """What follows `family/` in each prefix that asks for it. One too short to name a family asks for cf32."""
     head = f"{family}/"
-    texts = (prefix.decode("latin-1") for prefix in prefixes)
+    reserved = (head + RTL_TCP).encode()
+    texts = (prefix.decode("latin-1") for prefix in prefixes if not prefix.startswith(reserved))
     return [
         text[len(head) :]
         for text in texts

@@ -1,5 +1,6 @@
 """The recorder thread. A slow or full disk costs the recordings, never the streams."""
 
+import functools
 import itertools
 import logging
 import math
@@ -103,7 +104,7 @@ class Recorder(Outlet):
     def _take(self, batches: Sequence[Batch], born: float) -> None:
         for take in self._active():
             for batch in batches:
-                take.feed(batch)
+                take.feed(batch, functools.partial(self._flush, take))
             if take.complete:
                 self._conclude(take)
 

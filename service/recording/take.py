@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 from chanbank.config.recording import RecordingRequest
 from chanbank.drivers.wire import Flag
 from chanbank.dsp.arrays import Samples
+from chanbank.dsp.routing.steps import Step
 from chanbank.dsp.squelch import Squelch
 from chanbank.service.recording.files import Pair, Quota
 from chanbank.service.streaming import past
@@ -18,6 +20,7 @@ from chanbank.service.streaming.ring import Ring
 log = logging.getLogger(__name__)
 _SQUELCH_LEAD_SECONDS = 0.1
 _NEVER = 2**63
+_MOST_UNWRITTEN_SAMPLES = 2**23
 
 
 @dataclass
@@ -35,6 +38,31 @@ class _Channel:
     done: bool = False
 
 
+@dataclass
+class _Cut:
+    """Samples of one channel that are to be kept. Those before the batch are its lead-in, from the ring."""
+
+    channel: _Channel
+    entry: Entry
+    member: int
+    row: int
+    wanted: range
+    apart: bool
+    """Its first sample begins a capture."""
+
+    def append(self, folder: Path, ring: Ring, index: int, samples: Samples) -> int:
+        """Keep what is wanted of `samples`, which begin at `index`, and say how many that was."""
+        start, stop = max(index, self.wanted.start), min(index + len(samples), self.wanted.stop)
+        if start >= stop:
+            return 0
+        name, pairs, group = self.channel.id, self.channel.pairs, self.entry.group
+        if not pairs or not pairs[-1].takes(group.rate, ring):
+            pairs.append(Pair(folder / (name + (f"~{len(pairs) + 1}" if pairs else "")), name, group.rate, ring))
+        pairs[-1].append(samples[start - index : stop - index], start, group.center(self.member), ring, self.apart)
+        self.apart = False
+        return stop - start
+
+
 class Take:
     """Times are the source's, not the workers': it starts and stops at the samples that were newest when asked."""
 
@@ -46,6 +74,8 @@ class Take:
         self.channels = {channel: _Channel(channel) for channel in ids}
         self._run, self._start, self._seen = ring.number, start / ring.span.rate, Fraction(0)
         self._stop = None if request.seconds is None else self._start + Fraction(repr(request.seconds))
+        self._last: tuple[int, Fraction] | None = None
+        """The run and the moment at which it was told to stop."""
         usual = _SQUELCH_LEAD_SECONDS if request.squelch else 0
         self._lead = Fraction(repr(usual if request.lead_seconds is None else request.lead_seconds))
 
@@ -58,20 +88,31 @@ class Take:
         return all(channel.done for channel in self.channels.values())
 
     def stop_at(self, ring: Ring, index: int) -> None:
-        self._follow(ring)
-        moment = index / ring.span.rate
-        self._stop = moment if self._stop is None else min(self._stop, moment)
+        """Batches of an earlier run than `ring` may still be queued, and are kept."""
+        self._last = self._last or (ring.number, index / ring.span.rate)
 
-    def feed(self, batch: Batch) -> None:
-        if batch.ring.number < self._run:
+    def feed(self, batch: Batch, flush: Callable[[], None]) -> None:
+        """`flush` is called in the course of a long lead-in, and may finish the recording."""
+        if batch.ring.number < self._run or self.finished.is_set():
             return
         self._follow(batch.ring)
+        cuts: list[_Cut] = []
         for channel in self.channels.values():
             name = channel.id.partition("/")[0]
             entry = batch.roster.entries.get(name)
             members = entry.group.members_named(channel.id) if entry and not channel.done else range(0)
             if members and (found := batch.part(name, members[0])):
-                self._feed_channel(channel, batch, found[0], members[0], found[1].start)
+                cuts += self._cut(channel, batch, found[0], members[0], found[1].start)
+        routes: dict[tuple[Step, ...], list[_Cut]] = {}
+        for cut in cuts:
+            if cut.wanted.start < batch.index:
+                routes.setdefault(cut.entry.path.route.steps, []).append(cut)
+        for together in routes.values():
+            self._lead_in(together, batch, flush)
+            if self.finished.is_set():
+                return
+        for cut in cuts:
+            cut.append(self.folder, batch.ring, batch.index, batch.samples[cut.row])
 
     def flush(self, quota: Quota) -> None:
         for channel in self.channels.values():
@@ -83,17 +124,27 @@ class Take:
         if ring.number > self._run:
             self._stop = None if self._stop is None else self._stop - max(self._seen, self._start)
             self._run, self._start, self._seen = ring.number, Fraction(0), Fraction(0)
+        if self._last and self._last[0] <= self._run:
+            moment = self._last[1] if self._last[0] == self._run else Fraction(0)
+            self._stop = moment if self._stop is None else min(self._stop, moment)
 
-    def _feed_channel(self, channel: _Channel, batch: Batch, entry: Entry, member: int, row: int) -> None:
+    def _cut(self, channel: _Channel, batch: Batch, entry: Entry, member: int, row: int) -> list[_Cut]:
         rate, samples = entry.group.rate, batch.samples[row]
         end = batch.index + len(samples)
         stop = _NEVER if self._stop is None else -(-self._stop * rate // 1)
         self._seen = max(self._seen, end / rate)
         if channel.stream != (batch.ring.run, rate):
             self._begin_stream(channel, batch, entry)
+        cuts: list[_Cut] = []
 
         def keep(until: int) -> None:
-            self._keep(channel, batch, entry, member, samples, min(until, stop))
+            until, opening = min(until, stop), channel.opening
+            if channel.open and until > channel.kept_to:
+                first = max(channel.kept_to, batch.index if opening is None else opening)
+                if first < until:
+                    cuts.append(_Cut(channel, entry, member, row, range(first, until), opening is not None))
+                    channel.opening = None
+                channel.kept_to = until
 
         for event in channel.squelch.watch(samples[None], batch.index) if channel.squelch else ():
             if event.opens:
@@ -105,6 +156,7 @@ class Take:
                 self._notice(f"{channel.id}: what held the squelch open looks like noise, and is now its floor")
         keep(end)
         channel.done = end >= stop or bool(batch.flags is not None and batch.flags[row] & Flag.ENDED)
+        return cuts
 
     def _begin_stream(self, channel: _Channel, batch: Batch, entry: Entry) -> None:
         rate, reach, settings = entry.group.rate, entry.path.reach, self.request.squelch
@@ -119,26 +171,31 @@ class Take:
         channel.opening = None if settings else channel.kept_to
         channel.squelch = Squelch(1, float(rate), **settings.model_dump()) if settings else None
 
-    def _keep(self, channel: _Channel, batch: Batch, entry: Entry, member: int, samples: Samples, until: int) -> None:
-        if not channel.open or until <= channel.kept_to:
-            return
-        pieces: list[tuple[int, Samples]] = []
-        start = max(channel.kept_to, batch.index)
-        if channel.opening is not None:
-            first = max(channel.kept_to, channel.opening)
-            if first < batch.index:
-                demand = entry.path.demand([member], entry.turns)
-                pieces += past.recall(batch.ring, entry.path, demand, range(first, min(until, batch.index)))
-            start = max(first, batch.index)
-        if start < until:
-            pieces.append((start, samples[start - batch.index : until - batch.index]))
-        for index, piece in pieces:
-            if not channel.pairs or not channel.pairs[-1].takes(entry.group.rate, batch.ring):
-                stem = channel.id + (f"~{len(channel.pairs) + 1}" if channel.pairs else "")
-                channel.pairs.append(Pair(self.folder / stem, channel.id, entry.group.rate, batch.ring))
-            channel.pairs[-1].append(piece, index, entry.group.center(member), batch.ring, channel.opening is not None)
-            channel.opening = None
-        channel.kept_to = until
+    def _lead_in(self, cuts: list[_Cut], batch: Batch, flush: Callable[[], None]) -> None:
+        """One pass over the ring serves all the channels of a route, since it is being overwritten meanwhile."""
+        groups: dict[str, list[_Cut]] = {}
+        for cut in cuts:
+            groups.setdefault(cut.entry.group.name, []).append(cut)
+        cuts = [cut for group in groups.values() for cut in group]
+        demands = [
+            group[0].entry.path.demand([cut.member for cut in group], group[0].entry.turns) for group in groups.values()
+        ]
+        leads = [range(cut.wanted.start, min(cut.wanted.stop, batch.index)) for cut in cuts]
+        wanted = range(min(lead.start for lead in leads), max(lead.stop for lead in leads))
+        missing, unwritten = [len(lead) for lead in leads], 0
+        for index, rows in past.recall(batch.ring, cuts[0].entry.path, demands, wanted):
+            for row, cut in enumerate(cuts):
+                missing[row] -= cut.append(self.folder, batch.ring, index, rows[row])
+            unwritten += rows.size
+            if unwritten >= _MOST_UNWRITTEN_SAMPLES:
+                unwritten = 0
+                flush()
+                if self.finished.is_set():
+                    return
+        if short := [cut.channel.id for cut, count in zip(cuts, missing, strict=True) if count]:
+            who = short[0] + (f" and {len(short) - 1:,} more" if len(short) > 1 else "")
+            seconds = float(max(missing) / batch.roster.rate)
+            self._notice(f"{who}: the lead-in is {seconds:.3g} s short, which was lost or is beyond history_seconds")
 
     def _notice(self, text: str) -> None:
         log.warning("recording %s, %s", self.folder.name, text)

@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 _SHORTEST_TOKEN = 8
 _OPEN_PATHS = re.compile(r"/(|docs|openapi\.json|healthz|readyz|console/.*)")
+_PAGES = ("/", "/docs")
 _READING = ("GET", "HEAD", "OPTIONS")
 
 
@@ -39,13 +40,13 @@ class Access:
             )
 
     def refusal(self, method: str, path: str, headers: Headers) -> tuple[int, str] | None:
-        host, origin = headers.get("host", ""), headers.get("origin")
+        host = headers.get("host", "")
         name = _host_name(f"//{host}")
         # A page elsewhere can point its own name at this machine, but it cannot make a browser send another.
         known = name in self._hosts or _is_loopback(name)
         if not known and (self._local or (self._hosts and not _is_address(name))):
             return 403, "this Host is not allowed; server.allowed_hosts lists the names that are"
-        if origin is not None and origin.partition("://")[2] != host and _host_name(origin) not in self._hosts:
+        if self._is_from_elsewhere(method, path, headers):
             return 403, "requests from other sites are not allowed; server.allowed_hosts lists the names that are"
         if not self.has_tokens or (method in _READING and _OPEN_PATHS.fullmatch(path)):
             return None
@@ -56,6 +57,15 @@ class Access:
         if not any(hmac.compare_digest(offered, known) for known in self._readers):
             return 401, "this needs a token, sent as Authorization: Bearer TOKEN"
         return None if method in _READING else (403, "this token may only read")
+
+    def _is_from_elsewhere(self, method: str, path: str, headers: Headers) -> bool:
+        if (origin := headers.get("origin")) is not None:
+            return origin.partition("://")[2] != headers.get("host", "") and _host_name(origin) not in self._hosts
+        # What an <img> or <audio> asks for has no Origin.
+        if headers.get("sec-fetch-site") not in ("cross-site", "same-site"):
+            return False
+        follows_link = method == "GET" and path in _PAGES and headers.get("sec-fetch-mode") == "navigate"
+        return not follows_link and _host_name(headers.get("referer", "")) not in self._hosts
 
 
 class Guard:

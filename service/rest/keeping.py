@@ -1,10 +1,15 @@
 """Routes that keep signal: recordings, and rewind."""
 
+import asyncio
+import contextlib
 import threading
+from collections.abc import Callable, Generator
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, HTTPException, Query
-from fastapi.responses import StreamingResponse
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import Response, StreamingResponse
+from starlette.types import Message, Receive, Scope, Send
 
 from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.plan import Tuner
@@ -21,6 +26,30 @@ router = APIRouter(prefix="/v1", tags=["recording"])
 MOST_REWINDS = 2
 _rewinds = threading.BoundedSemaphore(MOST_REWINDS)
 _ARCHIVE = "application/x-tar"
+_STALLED_SECONDS = 10
+
+
+class RewindResponse(Response):
+    """Holds one of the rewinds' places for as long as its samples are in memory."""
+
+    def __init__(self, compute: Callable[[], Generator[bytes, None, None]]) -> None:
+        super().__init__()
+        self._compute = compute
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_unless_stalled(message: Message) -> None:
+            async with asyncio.timeout(_STALLED_SECONDS):
+                await send(message)
+
+        if not _rewinds.acquire(blocking=False):
+            raise UnavailableError(f"the limit is {MOST_REWINDS} rewinds at a time")
+        try:
+            with contextlib.closing(await run_in_threadpool(self._compute)) as archive:
+                headers = {"Content-Disposition": f"attachment; filename={NAME}.sigmf"}
+                with contextlib.suppress(TimeoutError):
+                    await StreamingResponse(archive, 200, headers, _ARCHIVE).stream_response(send_unless_stalled)
+        finally:
+            _rewinds.release()
 
 
 class Recording(Reply):
@@ -113,20 +142,17 @@ def get_rewind(
     seconds: Annotated[float, Query(gt=0, le=86_400, description="How much signal.")] = 1,
     ago: Annotated[float | None, Query(gt=0, le=86_400, description="It begins this many seconds ago.")] = None,
     start_ns: Annotated[int | None, Query(ge=0, lt=2**63, description="Instead, it begins at this UTC time.")] = None,
-) -> StreamingResponse:
+) -> Response:
     """A SigMF archive of any tuner, for a past interval that the ring still holds. By default it ends now."""
     if ago is not None and start_ns is not None:
         raise PlanError("give `ago` or `start_ns`, not both")
     widths = {"center": center, "rate": rate, "bandwidth": bandwidth, "stop_bandwidth": stop_bandwidth}
     tuner = Tuner.parse(widths | {"ripple_db": ripple_db, "attenuation_db": attenuation_db, "gain_db": gain_db})
-    if not _rewinds.acquire(blocking=False):
-        raise UnavailableError(f"the limit is {MOST_REWINDS} rewinds at a time")
-    try:
-        archive = rewind(receiver.engine, tuner, seconds, ago, start_ns)
-    except PlanError as error:
-        raise PlanError(error.reason, error.field.removeprefix(f"tuners.{NAME}.")) from None
-    finally:
-        _rewinds.release()
-    return StreamingResponse(
-        archive, media_type=_ARCHIVE, headers={"Content-Disposition": f"attachment; filename={NAME}.sigmf"}
-    )
+
+    def compute() -> Generator[bytes, None, None]:
+        try:
+            return rewind(receiver.engine, tuner, seconds, ago, start_ns)
+        except PlanError as error:
+            raise PlanError(error.reason, error.field.removeprefix(f"tuners.{NAME}.")) from None
+
+    return RewindResponse(compute)

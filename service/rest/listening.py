@@ -58,8 +58,8 @@ class Listener:
             self._chain = AudioChain(self._mode, float(rate), Fraction(self._audio_rate))
         wanted = range(max(self._next, newest - int(_LONGEST_BACKLOG_SECONDS * rate)), newest)
         self._next = max(self._next, newest)
-        pieces = past.recall(ring, path, path.demand([member], Fraction(0)), wanted)
-        audio = (self._chain.process(samples) for _, samples in pieces)
+        pieces = past.recall(ring, path, [path.demand([member], Fraction(0))], wanted)
+        audio = (self._chain.process(rows[0]) for _, rows in pieces)
         return b"".join(np.rint(32767 * np.clip(piece, -1, 1)).astype("<i2").tobytes() for piece in audio)
 
 

@@ -14,6 +14,7 @@ from chanbank.dsp.spectrum import decibels
 from chanbank.service.layout import Layout, Path
 from chanbank.service.outputs.subscriptions import subscription_counts
 from chanbank.service.rest.requests import Running
+from chanbank.service.rest.turns import MEASURING
 from chanbank.service.streaming import past
 from chanbank.service.summary import Reply
 
@@ -67,7 +68,7 @@ def existing_channel(layout: Layout, channel: str) -> tuple[Path, int]:
     raise HTTPException(404, f"there is no channel {channel[:80]!r}")
 
 
-@router.get("/levels", response_model=Levels)
+@router.get("/levels", response_model=Levels, dependencies=[MEASURING])
 def get_levels(
     receiver: Running,
     name: Annotated[list[str] | None, Query(description="Only these banks and tuners. It may be repeated.")] = None,
@@ -92,7 +93,7 @@ def get_levels(
     return Response(to_json({"revision": revision, "levels": levels}), media_type="application/json")
 
 
-@router.get("/response")
+@router.get("/response", dependencies=[MEASURING])
 def get_response(
     receiver: Running,
     channel: Channel,

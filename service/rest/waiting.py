@@ -12,6 +12,8 @@ from chanbank.config.source import SourceSettings
 from chanbank.drivers.upstream.directory import Directory
 from chanbank.drivers.upstream.watch import wait_for
 from chanbank.service.rest.access import Access, Guard
+from chanbank.service.rest.connections import ImpatientProtocol
+from chanbank.service.systemd import report_waiting
 
 
 def await_upstream(
@@ -28,6 +30,7 @@ def await_upstream(
 
     config = uvicorn.Config(
         Guard(answer, access),
+        http=ImpatientProtocol,
         log_config=None,
         access_log=False,
         lifespan="off",
@@ -45,6 +48,7 @@ def await_upstream(
     def report(absence: str) -> None:
         nonlocal reason
         reason = f"waiting: {absence}"
+        report_waiting(reason)
         if thread.ident is None:
             thread.start()
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from chanbank.dsp.routing.tree import Demand
 from chanbank.service.layout import Path
 from chanbank.service.pool import Pool
 from chanbank.service.streaming.ingest import Ingest
-from chanbank.service.streaming.ring import Ring
+from chanbank.service.streaming.ring import Contents, Ring, Segment
 
 _RECALL_SAMPLES = 2**20
 _POWER_SAMPLES = 2**21
@@ -53,28 +53,39 @@ def latest_samples(ingest: Ingest, ring: Ring, least: int, most: int) -> tuple[S
     return samples, span.start
 
 
-def recall(ring: Ring, path: Path, demand: Demand, wanted: range) -> Iterator[tuple[int, Samples]]:
-    """Those of one channel's `wanted` outputs that the ring can still give: pieces in order, each with its index."""
-    contents, graph, pool = ring.contents, Graph([demand]), Pool(1)
-    (leaf,), reach = graph.leaves, path.reach
-    size = max(16, int(_RECALL_SAMPLES / max(1, float(reach.step))))
-    for segment in contents.segments:
-        ending = contents.ended and segment is contents.segments[-1]
-        stop = min(wanted.stop, reach.at(segment.stop) if ending else reach.ready(segment.stop))
-        start = max(wanted.start, first_held(ring, path, segment.start))
-        while start < stop:
-            outputs = range(start, min(stop, start + size))
-            samples = graph.compute(contents.signal(segment), {leaf: outputs}, pool)[leaf][0]
-            if start >= first_held(ring, path, segment.start):
+def recall(ring: Ring, path: Path, demands: Sequence[Demand], wanted: range) -> Iterator[tuple[int, Samples]]:
+    """Those `wanted` outputs that the ring can still give: small pieces [channel, sample], each with its index.
+
+    The `demands` all take the steps of `path`, and are computed together.
+    """
+    contents, graph, pool = ring.contents, Graph(demands), Pool(1)
+    (leaf,) = graph.leaves
+    size = max(16, int(_RECALL_SAMPLES / max(len(leaf.sources), float(path.reach.step))))
+    for segment, unbroken in between_gaps(contents, path, wanted):
+        start = max(unbroken.start, first_held(ring, path))
+        while start < unbroken.stop:
+            outputs = range(start, min(unbroken.stop, start + size))
+            samples = graph.compute(contents.signal(segment), {leaf: outputs}, pool)[leaf]
+            if start >= first_held(ring, path):
                 yield start, samples
             else:
                 graph.forget()
-            start = max(outputs.stop, first_held(ring, path, segment.start))
+            start = max(outputs.stop, first_held(ring, path))
 
 
-def first_held(ring: Ring, path: Path, start: int = 0) -> int:
-    """The first output whose window is still in the ring, and not before source sample `start`."""
-    oldest = max(start, ring.oldest)
+def between_gaps(contents: Contents, path: Path, wanted: range) -> Iterator[tuple[Segment, range]]:
+    """For each segment, the `wanted` outputs that it gives unless it is overwritten."""
+    reach = path.reach
+    for segment in contents.segments:
+        ending = contents.ended and segment is contents.segments[-1]
+        start = reach.first_from(segment.start) if segment.start else 0
+        stop = reach.at(segment.stop) if ending else reach.ready(segment.stop)
+        yield segment, range(max(wanted.start, start), min(wanted.stop, stop))
+
+
+def first_held(ring: Ring, path: Path) -> int:
+    """The first output whose window is still in the ring."""
+    oldest = ring.oldest
     return path.reach.first_from(oldest) if oldest else 0
 
 

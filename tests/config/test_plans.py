@@ -105,3 +105,9 @@ def test_set_adds_changes_and_removes_keys():
 def test_examples_have_routes(name):
     plan = load_plan(name)
     assert set(lay_out(plan, stated_span(plan.source)).paths) == {*plan.banks, *plan.tuners} != set()
+
+
+def test_all_the_tuners_outside_the_span_are_named():
+    tuners = {name: {"center": center, "rate": "8k"} for name, center in {"a": "100M", "b": "1M", "c": "2M"}.items()}
+    with pytest.raises(PlanError, match=r"tuners\.b\.center: 2 of 3 .* b \(1 MHz\), c \(2 MHz\)"):
+        resolved(tuners=tuners)

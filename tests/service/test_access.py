@@ -1,13 +1,17 @@
 """Who may reach the service."""
 
 import os
+import socket
 import ssl
 import subprocess
+import threading
 
 import httpx
 import pytest
+import uvicorn
 
 import chanbank
+from chanbank.service.rest import connections
 from support.namespace import isolated
 from support.service import COMMAND, PATIENCE, assert_one_line, run
 
@@ -35,6 +39,16 @@ def test_a_web_page_cannot_reach_a_service_on_loopback(serve):
         ({"Origin": "null"}, 403),
     ]:
         assert service.http.patch("/v1/source?dry_run=true", json={}, headers=headers).status_code == status, headers
+    for path, headers, status in [
+        ("/v1/status", {"Sec-Fetch-Site": "cross-site"}, 403),
+        ("/v1/status", {"Sec-Fetch-Site": "same-site", "Sec-Fetch-Mode": "navigate"}, 403),
+        ("/v1/status", {"Sec-Fetch-Site": "same-origin"}, 200),
+        ("/v1/status", {"Sec-Fetch-Site": "cross-site", "Origin": "https://radio.example"}, 200),
+        ("/v1/status", {"Sec-Fetch-Site": "cross-site", "Referer": "https://radio.example/"}, 200),
+        ("/", {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Mode": "navigate"}, 200),
+        ("/", {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Mode": "no-cors"}, 403),
+    ]:
+        assert service.http.get(path, headers=headers).status_code == status, headers
 
 
 def test_tokens_read_or_write_and_are_never_shown(serve, tmp_path):
@@ -122,3 +136,22 @@ def test_curve_admits_only_listed_clients(serve, tmp_path):
             next(refused)
     with pytest.raises(chanbank.ChanbankError, match="no secret key"):
         chanbank.subscribe(service.zmq, "b/1", server_key=public, client_key=public)
+
+
+@pytest.mark.parametrize("sent", [b"", b"GET / HT", b"PUT / HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\n{"])
+def test_a_connection_with_no_whole_request_is_closed(monkeypatch, sent):
+    async def read_all(scope, receive, send):
+        while (await receive())["type"] != "http.disconnect":
+            pass
+
+    monkeypatch.setattr(connections, "_TICK_SECONDS", 0.01)
+    options = {"log_config": None, "lifespan": "off", "ws": "none"}
+    server = uvicorn.Server(uvicorn.Config(read_all, http=connections.ImpatientProtocol, **options))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        with socket.create_connection(listener.getsockname(), PATIENCE) as client:
+            client.sendall(sent)
+            thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
+            thread.start()
+            assert client.recv(1) == b""
+        server.should_exit = True
+        thread.join(PATIENCE)

@@ -9,6 +9,8 @@ import pytest
 import zmq
 
 from chanbank import PlanError
+from chanbank.service import control
+from chanbank.service.outputs.subscriptions import Demands, private_channels
 from support.contract import assert_block, decibels, level, simulated, take_until
 from support.service import PATIENCE, until
 
@@ -158,3 +160,37 @@ def test_an_rtl_tcp_client_that_cannot_be_served_is_dropped_and_the_log_says_why
     service = serve(PLAN, "--rtl-tcp", "127.0.0.1:0")
     assert Dongle(service, command).stream.read() == b""
     service.expect(f"was dropped.*{why}")
+
+
+def test_a_private_tuner_cannot_grow_the_ring_far(receive):
+    receiver, _ = receive(PLAN, "b/0")
+    capacity = receiver.ingest.ring.capacity
+    receiver.private.want("@slow", {"center": "100M", "rate": 2})
+    assert "look-back" in until(lambda: receiver.private.refusal("@slow"))
+    assert receiver.ingest.ring.capacity == capacity
+
+
+def test_a_refused_private_tuner_takes_the_place_of_one_that_leaves(receive, monkeypatch):
+    monkeypatch.setattr(control, "MOST_PRIVATE_TUNERS", 1)
+    receiver, _ = receive(PLAN, "b/0")
+    for name in ("@first", "@rtl_tcp-1"):
+        receiver.private.want(name, {"center": "100M", "rate": "100k"})
+    assert "limit of 1" in until(lambda: receiver.private.refusal("@rtl_tcp-1"))
+    assert not receiver.private.refusals
+    receiver.private.want("@first", None)
+    path = until(lambda: receiver.control.current.layout.paths.get("@rtl_tcp-1"))
+
+    prefixes = [f"{family}/@rtl_tcp-1/".encode() for family in ("cf32", "cs16", "gr")] + [b"", b"cf32/@"]
+    assert not private_channels(prefixes)
+    assert not Demands(prefixes, {"@rtl_tcp-1": path.group}).union()
+
+
+def test_a_private_tuner_that_cannot_be_removed_does_not_end_the_service(receive, monkeypatch):
+    def refuse(name, tuner):
+        raise PlanError("not now")
+
+    receiver, _ = receive(PLAN, "b/0")
+    monkeypatch.setattr(receiver.control, "set_private", refuse)
+    receiver.private.want("@t", {"center": "100M", "rate": "100k"})
+    until(lambda: receiver.private.refusal("@t") or receiver.failure)
+    assert not receiver.failure

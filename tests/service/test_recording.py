@@ -1,17 +1,29 @@
 """Recording over REST, and rewind."""
 
+import asyncio
 import resource
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from sigmf import sigmffile
 
+from chanbank.config.errors import PlanError, UnavailableError
+from chanbank.config.loading import load_plan
+from chanbank.config.plan import Tuner
 from chanbank.config.recording import RecordingRequest
+from chanbank.service.layout import lay_out, stated_span
+from chanbank.service.recording import rewind
+from chanbank.service.recording.take import Take
+from chanbank.service.rest import keeping
+from chanbank.service.streaming import past
+from chanbank.service.streaming.blocks import Batch, Entry, Roster
+from chanbank.service.streaming.ring import Ring, new_buffer
 from support.contract import assert_tone, assert_unbroken, level, simulated, take_until, tone
 from support.definitions import noise
 from support.service import until
@@ -222,3 +234,84 @@ def test_rewind_gives_a_channel_that_never_existed(serve, tmp_path):
     for more, words in [({"ago": 100}, "the ring holds"), ({"ago": 0.01}, "the ring holds"), ({"center": 1}, "span")]:
         reply = service.http.get("/v1/rewind", params=query | more)
         assert (reply.status_code, words in reply.json()["detail"]) == (422, True)
+
+
+def laid_out():
+    plan = load_plan({"source": {"rate": "64k", "center": "100M"}, "banks": {"b": {"count": 16}}})
+    return lay_out(plan, stated_span(plan.source))
+
+
+def fill(ring, count, lost=0):
+    """Add a tone that lies 100 Hz above channel 9."""
+    while count:
+        room, start = ring.room(count), ring.contents.head + lost
+        room[:] = 0.5 * np.exp(2j * np.pi * 4100 / 64_000 * np.arange(start, start + len(room)))
+        ring.commit(len(room), lost)
+        count, lost = count - len(room), 0
+    return ring
+
+
+def filled(count):
+    span = laid_out().span
+    return fill(Ring(span, new_buffer(span, 64_000)), count)
+
+
+def batch_at(ring, index):
+    path = laid_out().paths["b"]
+    roster = Roster(path.group.rate, {"b": Entry(path, Fraction(0), np.arange(16), np.ones(16, np.uint32), 0)})
+    return Batch(roster, range(16), np.zeros((16, 100), np.complex64), index, None, ring)
+
+
+@pytest.mark.parametrize(("lead", "notices"), [(0.5, 0), (1.5, 1)])
+def test_a_bank_is_recalled_once_and_a_short_lead_in_is_told(tmp_path, monkeypatch, lead, notices):
+    ring, calls, recall = filled(130_000), [], past.recall
+    monkeypatch.setattr(past, "recall", lambda *given: calls.append(given) or recall(*given))
+    request = RecordingRequest.parse({"channels": ["b"], "lead_seconds": lead})
+    take = Take(request, tmp_path, [f"b/{member}" for member in range(16)], ring, 128_000)
+    take.feed(batch_at(ring, 8000), lambda: None)
+    assert (len(calls), len(take.notices)) == (1, notices)
+    samples = np.frombuffer(take.channels["b/9"].pairs[0].pending, np.complex64)[:-100]
+    assert notices or len(samples) == 2000
+    assert_tone(samples, 8000 - len(samples), 4000, 100)
+
+
+def test_a_stop_just_after_a_retune_keeps_what_was_queued(tmp_path):
+    old, new = filled(0), filled(0)
+    take = Take(RecordingRequest.parse({"channels": ["b/9"]}), tmp_path, ["b/9"], old, 0)
+    take.stop_at(new, 160)
+    for ring in (old, new):
+        take.feed(batch_at(ring, 0), lambda: None)
+    assert ([len(pair.pending) // 8 for pair in take.pairs], take.complete) == ([100, 10], True)
+
+
+def rewound(ring, rate="4k"):
+    engine = SimpleNamespace(ring=ring, now=lambda: (ring, ring.contents.head))
+    return b"".join(rewind.rewind(engine, Tuner.parse({"center": "100M", "rate": rate}), 0.5, None, None))
+
+
+def test_a_rewind_outlasts_a_slow_design_and_names_a_filter_that_is_too_long(monkeypatch):
+    ring = filled(64_000)
+    monkeypatch.setattr(rewind, "lay_out", lambda *given: fill(ring, 128_000) and lay_out(*given))
+    assert len(rewound(ring)) > 16_000
+    with pytest.raises(PlanError, match=r"filter spans .* the ring holds the last 1 s"):
+        rewound(ring, "10")
+
+
+def test_an_older_gap_does_not_excuse_a_rewind_that_was_overwritten(monkeypatch):
+    ring, recall = fill(filled(1000), 50_000, lost=10), past.recall
+    monkeypatch.setattr(past, "recall", lambda *given: fill(ring, 40_000) and recall(*given))
+    with pytest.raises(UnavailableError, match="overwritten"):
+        rewound(ring)
+
+
+def test_a_rewind_holds_its_place_until_its_reader_stalls(monkeypatch):
+    monkeypatch.setattr(keeping, "_rewinds", places := threading.BoundedSemaphore(1))
+    monkeypatch.setattr(keeping, "_STALLED_SECONDS", 0.01)
+    free = []
+
+    async def stall(message):
+        free.append(places.acquire(blocking=False))
+        await asyncio.Event().wait()
+
+    asyncio.run(keeping.RewindResponse(lambda: (piece for piece in [b"x"]))({}, None, stall))
+    assert (free, places.acquire(blocking=False)) == ([False], True)

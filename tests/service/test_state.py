@@ -10,6 +10,7 @@ import pytest
 
 from chanbank.config.errors import ChanbankError
 from chanbank.config.loading import load_plan
+from chanbank.service.receiver import Receiver
 from chanbank.service.state import State
 from support.service import assert_one_line, run
 
@@ -84,3 +85,11 @@ def test_a_newer_format_is_left_alone(tmp_path):
     with pytest.raises(ChanbankError, match="newer chanbank"):
         state.load()
     assert state.path.exists()
+
+
+def test_a_start_that_is_refused_leaves_the_state_in_place(tmp_path):
+    shutil.copy(FORMAT_1, tmp_path / "state.json")
+    settings = [f"server.state_dir={tmp_path}", "server.zmq=tcp://127.0.0.1:*", "banks.b.first=1G"]
+    with pytest.raises(ChanbankError, match="outside the span"):
+        Receiver(load_plan(PLAN, settings))
+    assert [path.name for path in tmp_path.iterdir()] == ["state.json"]

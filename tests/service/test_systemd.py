@@ -1,10 +1,13 @@
+import json
 import os
 import socket
+import subprocess
+import sys
 import uuid
 
 import pytest
 
-from chanbank.service.systemd import report_serving
+from chanbank.service.systemd import report_serving, report_waiting
 from support.service import PATIENCE
 
 
@@ -47,3 +50,30 @@ def test_a_manager_that_does_not_read_holds_nothing_up(manager, monkeypatch):
     for _ in range(2000):
         report_serving(None)
     assert heard(manager)["WATCHDOG"] == "1"
+
+
+def test_waiting_extends_the_start(manager, monkeypatch):
+    name = uuid.uuid4().hex
+    monkeypatch.setenv("NOTIFY_SOCKET", f"@{name}")
+    manager.bind(f"\0{name}")
+    report_waiting("waiting: no head")
+    assert heard(manager) == {"EXTEND_TIMEOUT_USEC": "300000000", "STATUS": "waiting: no head"}
+
+
+def test_json_logs_begin_before_kernels_can_compile():
+    code = """
+import logging, sys
+from chanbank.service import cli, logs
+
+class Compiling:
+    def find_spec(self, name, *_):
+        if name == "numba":
+            logging.getLogger("chanbank").info("compiling")
+            logs.last_words(None)
+            sys.exit()
+
+sys.meta_path.insert(0, Compiling())
+cli.app(["serve", "--set", "server.log_format=json"])
+"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=PATIENCE)
+    assert json.loads(result.stderr)["message"] == "compiling"

@@ -42,6 +42,7 @@
 //   log=TEXT           logged as a warning on opening
 //   serial=TEXT        (fake0)
 //   bus=PATH           instead, the radios are the lines of this file: a serial and an address, read at each search
+//   index=N, label=A   only the radio on that line of the bus, or at that address
 //   devices=N          how many are found, as fake0, fake1, ... (1)
 // Settings: biastee (bool), mode (a | b), the channel's boost, and script, which adds steps while it runs.
 // Reading "calls" gives the writes made since it was last read, and "reads" the number of reads.
@@ -398,7 +399,9 @@ SoapySDR::KwargsList find(const Kwargs &args) {
     SoapySDR::KwargsList found;
     if (args.count("bus")) {
         std::ifstream bus(args.at("bus"));
-        for (string serial, address; bus >> serial >> address;) {
+        int line = 0;
+        for (string serial, address; bus >> serial >> address; line++) {
+            if (number(args, "index", line) != line || text(args, "label", address) != address) continue;
             if (text(args, "serial", serial) != serial || text(args, "address", address) != address) continue;
             found.push_back(args);
             found.back()["serial"] = serial, found.back()["address"] = address;

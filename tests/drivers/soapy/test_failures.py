@@ -6,9 +6,10 @@ import pytest
 from chanbank.config.errors import SourceError
 from chanbank.drivers.soapy import library
 from chanbank.drivers.soapy.advice import explain_absence, explain_failure
+from chanbank.drivers.soapy.identity import Identity
 from chanbank.drivers.soapy.usb import attached_radios
 from support.namespace import isolated
-from support.radio import fake_radio_environment
+from support.radio import fake_args, fake_radio_environment
 
 
 def test_a_missing_library_names_its_package(monkeypatch, tmp_path):
@@ -88,3 +89,15 @@ print(source.read(numpy.empty(10, numpy.complex64)).count)
 """
     result = subprocess.run([sys.executable, "-c", code], env=fake_radio_environment(), capture_output=True, text=True)
     assert (result.returncode, result.stdout, result.stderr) == (0, "10\n", "")
+
+
+@isolated
+@pytest.mark.parametrize("choice", [{"index": 0}, {"label": "001"}])
+def test_a_twin_is_counted_though_the_arguments_pick_one(open_radio, tmp_path, choice):
+    bus = tmp_path / "bus"
+    bus.write_text("same 001\nsame 002\n")
+    identity = Identity(fake_args(bus=bus, **choice))
+    identity.open().close()
+    bus.write_text("same 002\n")
+    with pytest.raises(SourceError, match="may not be ours"):
+        identity.open()

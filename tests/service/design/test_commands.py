@@ -131,3 +131,9 @@ def test_the_command_line_loads_no_design_code_until_it_is_used():
         "import sys, chanbank.service.cli; sys.exit(any(m.startswith(('numba', 'chanbank.dsp')) for m in sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("paths", [12, 16, 64])
+def test_snr_measures_word_length_and_not_clipping(design, paths):
+    result = design(f"snr --paths {paths}")
+    assert (result["saturated"], result["filters"]["mean_db"] > 80) == (0, True)

@@ -95,3 +95,10 @@ def test_coe_in_each_radix(tmp_path, content):
 def test_a_bad_file_is_refused_with_its_cause(tmp_path, name, content, words):
     with pytest.raises(ChanbankError, match=f"{name}: .*{words}"):
         read(tmp_path, name, content)
+
+
+def test_a_coe_file_that_says_its_order_is_believed(design):
+    assert design("export --paths 64 --taps 18 --bits 18 --order polyphase --out bank.coe")["meets_mask"]
+    assert design("response --paths 64 --coefficients bank.coe")["designs"][0]["attenuation_db"] > 80
+    with pytest.raises(ChanbankError, match="says polyphase order"):
+        design("response --paths 64 --coefficients bank.coe --file-order prototype")
