@@ -90,6 +90,7 @@ class Take:
     def stop_at(self, ring: Ring, index: int) -> None:
         """Batches of an earlier run than `ring` may still be queued, and are kept."""
         self._last = self._last or (ring.number, index / ring.span.rate)
+        self._heed_stop()
 
     def feed(self, batch: Batch, flush: Callable[[], None]) -> None:
         """`flush` is called in the course of a long lead-in, and may finish the recording."""
@@ -124,6 +125,9 @@ class Take:
         if ring.number > self._run:
             self._stop = None if self._stop is None else self._stop - max(self._seen, self._start)
             self._run, self._start, self._seen = ring.number, Fraction(0), Fraction(0)
+            self._heed_stop()
+
+    def _heed_stop(self) -> None:
         if self._last and self._last[0] <= self._run:
             moment = self._last[1] if self._last[0] == self._run else Fraction(0)
             self._stop = moment if self._stop is None else min(self._stop, moment)
