@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install what one purpose (run, test, bench or heavy) needs: system packages, then pinned Python packages in .venv.
+# Install what one purpose (run, test, bench, arm or heavy) needs: system packages, then pinned Python packages in .venv.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -17,6 +17,9 @@ if [ "$purpose" != run ]; then
 fi
 if [ "$purpose" = bench ]; then
     packages+=(gnuradio libliquid-dev libzmq3-dev)
+fi
+if [ "$purpose" = arm ]; then
+    packages+=(mmdebstrap)
 fi
 
 if [ "$purpose" = heavy ]; then
