@@ -67,7 +67,7 @@ def test_the_stopband_falls_6_db_an_octave():
 def test_a_resamplers_images_together_stay_under_the_mask(stopband):
     passband = min(0.3, 1 - stopband)
     mask = Mask(passband, stopband, 0.005, 80)
-    step = resampler(Fraction(1, 64), mask)
+    step = resampler(Fraction(1, 64), mask, abreast=False)
     images = (np.linspace(-passband, passband, 101)[:, None] + np.arange(1, 64)) / 64
     gains = np.abs(freqz(step.taps(), worN=images.ravel(), fs=1)[1]).reshape(images.shape)
     assert np.linalg.norm(gains, axis=1).max() <= mask.leak
