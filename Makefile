@@ -48,3 +48,5 @@ pin:
 		-o deploy/requirements.txt
 	uv pip compile pyproject.toml --universal --python-version 3.11 --generate-hashes --no-header -q --extra test \
 		-c deploy/requirements.txt -o deploy/requirements-test.txt
+	echo hatchling | uv pip compile - --universal --python-version 3.11 --generate-hashes --no-header -q \
+		-c deploy/requirements.txt -o deploy/container/requirements-build.txt

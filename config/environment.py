@@ -8,7 +8,11 @@ PLAN_VARIABLE = "CHANBANK_PLAN"
 
 _SETTING = re.compile(r"CHANBANK_([^_].*__.+)")
 # Kubernetes makes these for each Service, and a Service's name may begin with "chanbank-" and hold "--".
-_SERVICE_LINK = re.compile(r".*[^_]_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT(_\d+_(TCP|UDP|SCTP)(_[A-Z]+)?)?)")
+_SERVICE_LINK = re.compile(
+    r"(?!CHANBANK_(SOURCE|SERVER|BANKS|TUNERS)__).*[^_]_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT(_\d+_(TCP|UDP|SCTP)(_[A-Z]+)?)?)"
+)
+# Drivers spell these in capitals.
+_DRIVER_NAMES = (["source", "gains"], ["source", "tune_args"])
 
 
 def variables_by_key(environment: Mapping[str, str], plan: Any) -> dict[str, str]:
@@ -23,11 +27,11 @@ def variables_by_key(environment: Mapping[str, str], plan: Any) -> dict[str, str
 
 def _key(parts: list[str], table: Any) -> str:
     """A variable cannot spell every name, so `NORTH_MAST` also finds the plan's `North-mast`."""
-    names = []
+    names: list[str] = []
     for part in parts:
         table = table if isinstance(table, Mapping) else {}
         alike = (name for name in map(str, table) if name.upper().replace("-", "_") == part)
-        plain = part.lower() if part.isupper() else part
+        plain = part.lower() if part.isupper() and names not in _DRIVER_NAMES else part
         names.append(plain if plain in table else next(alike, plain))
         table = table.get(names[-1])
     return ".".join(names)

@@ -12,7 +12,8 @@ purpose=$1
 packages=(ca-certificates python3 python3-venv libsoapysdr0.8)
 requirements=deploy/requirements.txt
 if [ "$purpose" != run ]; then
-    packages+=(dbus-daemon g++ git iproute2 libsoapysdr-dev rtl-433 soapyremote-server soapysdr0.8-module-remote)
+    packages+=(dbus-daemon g++ git iproute2 libsoapysdr-dev openssl rtl-433)
+    packages+=(soapyremote-server soapysdr0.8-module-remote)
     requirements=deploy/requirements-test.txt
 fi
 if [ "$purpose" = bench ]; then
@@ -24,7 +25,7 @@ fi
 
 if [ "$purpose" = heavy ]; then
     packages+=(dump1090-mutability gnuais gnuradio multimon-ng)
-    packages+=(nginx-light openssl)
+    packages+=(nginx-light)
     packages+=(buildah crun mmdebstrap systemd)
 fi
 
@@ -48,6 +49,15 @@ if command -v apt-get >/dev/null; then
             echo "dump1090-mutability dump1090-mutability/auto-start boolean false" |
                 "${as_root[@]}" debconf-set-selections
         fi
+        # These two would start servers on every interface, and the first would offer the radios to anyone.
+        for pair in soapyremote-server:soapyremote-server nginx-light:nginx; do
+            unit=/etc/systemd/system/${pair#*:}.service
+            if [[ " ${missing[*]} " = *" ${pair%:*} "* ]] && [ ! -e "$unit" ] && [ ! -e "/lib${unit#/etc}" ]; then
+                echo "Masking ${unit##*/}, which the tests do not need. To undo: systemctl unmask ${unit##*/}"
+                "${as_root[@]}" mkdir -p "${unit%/*}"
+                "${as_root[@]}" ln -s /dev/null "$unit"
+            fi
+        done
         "${as_root[@]}" apt-get update -qq
         "${as_root[@]}" apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null
     fi

@@ -93,7 +93,7 @@ def serve(
     separator: ListSeparator = None,
     within: ListRange = None,
 ) -> None:
-    """Run the service: publish the channels of a plan, and take changes over REST."""
+    """Publish a plan's channels, with REST control."""
     # Until the service has handlers of its own, there is nothing to wind down.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: _leave(0))
@@ -158,8 +158,10 @@ def split(
 
 @app.command()
 def tap(
-    channel: Annotated[str | None, Argument(metavar="[ID]", help="A channel, such as band/7 or door.")] = None,
-    zmq: Annotated[list[str] | None, Option(metavar="ENDPOINT", help=f"The service. [{DEFAULT_ZMQ}]")] = None,
+    channel: Annotated[str | None, Argument(metavar="ID", help="A channel, such as band/7 or door.")] = None,
+    zmq: Annotated[
+        list[str] | None, Option(metavar="ENDPOINT", help=f"The service; repeat it for shards. [{DEFAULT_ZMQ}]")
+    ] = None,
     format_name: Annotated[TapFormat | None, Option("--format", help="The encoding to write. [cf32]")] = None,
     gain: Annotated[str, Option(metavar="DB|auto", help="Gain before encoding.")] = "0",
     center: Annotated[str | None, Option(metavar="HZ", help="Make a tuner here, for as long as tap runs.")] = None,
@@ -228,8 +230,12 @@ def shard(
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write the plans to.")],
     assignments: Assignments = None,
 ) -> None:
-    """Spread a plan over several machines: a head that cuts sub-bands, and shards that cut the channels."""
-    loaded = load_plan(plan, assignments or (), environment=os.environ)
+    """Spread a plan over several machines.
+
+    A head cuts the source into sub-bands, and each shard cuts its own channels from one of them.
+    """
+    # Not the environment's settings: `serve` would apply them to each part a second time.
+    loaded = load_plan(plan, assignments or ())
     from chanbank.service.commands.shard import shard
 
     print(shard(loaded, shards, head_url, out))
@@ -252,7 +258,7 @@ def bench(
     seconds: Annotated[float, Option(min=0, max=600, help="How long to time each.")] = 1,
     as_json: AsJson = False,
 ) -> None:
-    """Measure how many source samples a second this machine can turn into channels."""
+    """Measure the source rate that this machine holds."""
     from chanbank.service.commands.bench import as_line, measure, standard_plans
 
     results = measure(standard_plans() if plan is None else {plan: load_plan(plan, environment=os.environ)}, seconds)

@@ -4,16 +4,17 @@ ARG BASE_IMAGE=docker.io/library/debian:bookworm-slim
 FROM ${BASE_IMAGE} AS build
 RUN apt-get update \
  && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends ca-certificates python3-venv
-COPY deploy/requirements.txt /source/deploy/
+COPY deploy/requirements.txt deploy/container/requirements-build.txt /pins/
 # The optional secret `ca` is for networks that inspect TLS.
 RUN --mount=type=secret,id=ca \
     if [ -s /run/secrets/ca ]; then export PIP_CERT=/run/secrets/ca; fi \
  && python3 -m venv /opt/chanbank \
- && /opt/chanbank/bin/pip install --no-cache-dir --only-binary :all: --require-hashes -r /source/deploy/requirements.txt
+ && /opt/chanbank/bin/pip install --no-cache-dir --only-binary :all: --require-hashes -r /pins/requirements.txt \
+ && python3 -m venv /opt/builder \
+ && /opt/builder/bin/pip install --no-cache-dir --only-binary :all: --require-hashes -r /pins/requirements-build.txt
 COPY . /source
-RUN --mount=type=secret,id=ca \
-    if [ -s /run/secrets/ca ]; then export PIP_CERT=/run/secrets/ca; fi \
- && /opt/chanbank/bin/pip install --no-cache-dir --no-deps /source \
+RUN cd /source && /opt/builder/bin/hatchling build --target wheel --directory /wheel \
+ && /opt/chanbank/bin/pip install --no-cache-dir --no-index --no-deps /wheel/*.whl \
  && /opt/chanbank/bin/pip uninstall -y pip setuptools \
  && /opt/chanbank/bin/python /source/deploy/container/bake.py /opt/chanbank/kernels \
  && install -m 755 /source/deploy/container/entry.sh /source/deploy/container/health.py /opt/chanbank/

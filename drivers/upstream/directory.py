@@ -98,6 +98,8 @@ class Directory:
             connection.request("GET", self._url.path.rstrip("/") + route, headers=headers)
             with connection.getresponse() as reply:
                 status, body = reply.status, reply.read(_LARGEST_REPLY)
+                if reply.length and len(body) < _LARGEST_REPLY:
+                    raise http.client.IncompleteRead(body)
         except ssl.SSLCertVerificationError as error:
             hint = "source.ca_file names the authority to trust"
             raise SourceError(f"the certificate of {self.name} is refused: {error.verify_message}; {hint}") from None

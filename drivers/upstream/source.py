@@ -102,7 +102,7 @@ class UpstreamSource(Source):
     def _judge(self, message: Message, stamp: Stamp, ending: bool) -> bool | None:
         """Whether a message that was not expected belongs to this run. None until the upstream has said."""
         answer = self.watch.answer
-        if answer.failure or stamp == self._outdated:
+        if answer.failure or stamp == self._outdated != _expected(answer.listing):
             return False
         # A channel that is still listed after its last message was not deleted: its source has ended.
         if ending or stamp != _expected(answer.listing):

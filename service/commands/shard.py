@@ -9,6 +9,7 @@ from chanbank.config.addresses import check_url, is_loopback
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.plan import Plan
 from chanbank.config.resolve import Group, resolve
+from chanbank.config.server import host_and_port
 from chanbank.config.units import show
 from chanbank.service.sharding.bands import Cluster
 from chanbank.service.sharding.costs import SAMPLE_BYTES
@@ -85,6 +86,9 @@ def _notes(plan: Plan, cluster: Cluster, url: str) -> Iterator[str]:
     guarded = server.token_file or server.read_token_file or server.allow_anonymous
     if not (guarded or is_loopback(urlsplit(url).hostname or "")):
         yield "Each part listens beyond loopback: set CHANBANK_TOKEN on all, and CHANBANK_UPSTREAM_TOKEN on the shards."
+    port = host_and_port(server.http)[1]
+    if "http" in server.model_fields_set and urlsplit(url).port not in (None, port):
+        yield f"The head listens on port {port}, as the plan says, so something must forward {url} to it."
     if server.curve_key:
         yield "The head uses CURVE: set CHANBANK_SERVER_KEY and CHANBANK_CLIENT_KEY on the shards."
     if not plan.source.pace:

@@ -13,9 +13,9 @@ from chanbank.dsp.routing.route import Request
 from chanbank.dsp.routing.steps import Analyse, Step
 
 SAMPLE_BYTES = 8
-SENDING, RECEIVING = 3.0, 5.0
+SENDING, RECEIVING = 8.0, 11.0
 """For one sample on a link. Receiving includes the copy into the ring."""
-_MESSAGE = 1500
+_MESSAGE = 2500
 _STEP = 1e6
 
 

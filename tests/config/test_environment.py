@@ -62,3 +62,9 @@ def test_commands_read_the_environment_and_the_library_does_not(monkeypatch, tmp
     for flags, count in (([], 3), (["--count", 2], 2)):
         run("split", tmp_path / "in.cf32", "--rate", "1M", "--out", tmp_path / str(count), *flags, check=True)
         assert len(os.listdir(tmp_path / str(count) / "band")) == 2 * count
+
+
+def test_a_drivers_own_names_come_through():
+    names = {"KIND": "soapy", "GAINS__LNA": "20", "TUNE_ARGS__OFFSET": "1000", "SETTINGS__RX_PORT": "A"}
+    source = load_plan("sim", environment={f"CHANBANK_SOURCE__{key}": value for key, value in names.items()}).source
+    assert (source.gains, source.tune_args, source.settings) == ({"LNA": 20}, {"OFFSET": "1000"}, {"rx_port": "A"})

@@ -76,6 +76,7 @@ spec:
       volumeMounts:
         - {name: plan, mountPath: /etc/chanbank, readOnly: true}
         - {name: parts, mountPath: /run/chanbank}
+        {{- with $values.volumeMounts }}{{ toYaml . | nindent 8 }}{{ end }}
   {{- end }}
   containers:
     - name: chanbank
