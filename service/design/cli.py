@@ -33,7 +33,10 @@ Loss = Annotated[float, between((0, 100), "The attenuation that rounding may cos
 
 @app.callback(invoke_without_command=True)
 def design(context: typer.Context) -> None:
-    """Size a channelizer: responses, taps, hardware, word lengths and sample rates."""
+    """Size a channelizer and its filters.
+
+    It gives responses, taps, hardware, word lengths and sample rates.
+    """
     if not context.invoked_subcommand:
         print(context.get_help())
 
