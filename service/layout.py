@@ -72,6 +72,16 @@ class Layout:
         """The most source samples that one message of the least size depends on."""
         return max((path.look_back for path in self.paths.values()), default=0)
 
+    def named(self, channel: str) -> tuple[Path, range] | None:
+        """The bank or tuner and the member that an id names. A bank's bare name names all of its members."""
+        path = self.paths.get(channel.partition("/")[0])
+        return (path, members) if path and (members := path.group.members_named(channel)) else None
+
+    def find_channel(self, channel: str) -> tuple[Path, int] | None:
+        """One channel's bank or tuner, and its place there."""
+        found = self.named(channel)
+        return (found[0], found[1][0]) if found and found[0].group.is_bank == ("/" in channel) else None
+
 
 def lay_out(plan: Plan, span: Span, running: Layout | None = None, private: Mapping[str, Tuner] = {}) -> Layout:
     """This may take a while, and waits for FFTW's planner. What is unchanged from `running` is taken from there.
@@ -100,6 +110,10 @@ def stated_span(source: SourceSettings) -> Span:
     return span_of(source, hertz(source.rate), hertz(source.center or 0), source.real)
 
 
+def request_for(group: Group, span: Span) -> Request:
+    return Request(group.first - span.center, group.spacing, group.count, *group.shape)
+
+
 def _same(old: Group, new: Group) -> bool:
     return old is new or old == new
 
@@ -109,7 +123,7 @@ def _request(group: Group, span: Span) -> Request:
         raise PlanError(f"must be at most {_FASTEST_INTERPOLATION} times the source's rate", f"{group.place}.rate")
     if group.bandwidth * LONGEST_FILTER < span.rate:
         raise PlanError(f"must be at least 1/{LONGEST_FILTER:,} of the source's rate", f"{group.place}.bandwidth")
-    return Request(group.first - span.center, group.spacing, group.count, *group.shape)
+    return request_for(group, span)
 
 
 def _checked(path: Path) -> Path:

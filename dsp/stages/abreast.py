@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from chanbank.dsp.arrays import Samples, address, aligned
 from chanbank.dsp.kernels.abreast import TURNS, fill_turns, resample_abreast
 from chanbank.dsp.kernels.vectors import ROWS
+from chanbank.dsp.stages.mixer import as_arrays
 from chanbank.dsp.stages.resampler import Resampler
 from chanbank.dsp.stages.stage import Run
 
@@ -24,8 +25,7 @@ class AbreastResampler(Resampler):
         spare = -len(sources) % ROWS
         padded = np.concatenate([sources, sources[:1].repeat(spare)])
         mixed = [*settings, *[(0, 0j)] * spare] if self._mixing else []
-        words = np.array([divmod(word, 2**64) for word, _ in mixed], np.uint64).reshape(-1, 2)
-        gains = np.array([gain for _, gain in mixed], np.complex128)
+        words, gains = as_arrays(mixed)
         turns = aligned((len(mixed) // ROWS, 2 * TURNS, ROWS), np.complex64)
         fill_turns(words, turns)
 

@@ -21,6 +21,12 @@ def word_of(frequency: Fraction | float) -> int:
     return frequency_word(*Fraction(frequency).as_integer_ratio())
 
 
+def as_arrays(settings: Sequence[tuple[int, complex]]) -> tuple[NDArray[np.uint64], NDArray[np.complex128]]:
+    """Mixer settings as the kernels take them: the halves of each word [row, 2], and the gains [row]."""
+    words = np.array([divmod(word, 2**64) for word, _ in settings], np.uint64).reshape(-1, 2)
+    return words, np.array([gain for _, gain in settings], np.complex128)
+
+
 class Mixer(Stage):
     """y[n] = gain x[n] exp(-2 pi j frequency n), with frequency in cycles per sample.
 
@@ -37,8 +43,8 @@ class Mixer(Stage):
         return self._apply(samples, start, [(word_of(frequency), gain)])[..., 0, :]
 
     def _bind(self, sources: NDArray[np.int64], settings: Sequence[tuple[int, complex]]) -> Run:
-        words = np.array([divmod(word, 2**64) for word, _ in settings], np.uint64)
-        gains = np.array([gain for _, gain in settings], np.complex128) * (2 if self._real else 1)
+        words, gains = as_arrays(settings)
+        gains *= 2 if self._real else 1
         tables = aligned((len(words), TABLE_PITCH), np.complex64)
         fill_tables(words, tables)
 

@@ -40,12 +40,11 @@ class BareEndpoints(Outlet):
         wanted: dict[str, set[int]] = {}
         missing = set()
         for channel, listener in self._listeners.items():
-            path = layout.paths.get(channel.partition("/")[0])
-            members = path.group.members_named(channel) if path else range(0)
-            if not (path and members and path.group.channel_id(members[0]) == channel):
+            if not (found := layout.find_channel(channel)):
                 missing.add(channel)
             elif listener.prefixes:
-                wanted.setdefault(path.group.name, set()).update(members)
+                path, member = found
+                wanted.setdefault(path.group.name, set()).add(member)
         for channel in missing - self._missing:
             log.warning("%s has a bare endpoint, but is not a channel of the plan", channel)
         self._missing, self.busy = missing, bool(wanted)

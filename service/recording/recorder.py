@@ -77,8 +77,8 @@ class Recorder(Outlet):
     def wanted(self, layout: Layout) -> Wanted:
         wanted: dict[str, set[int]] = {}
         for channel in itertools.chain.from_iterable(take.channels.values() for take in self._active()):
-            path = layout.paths.get(channel.id.partition("/")[0])
-            if path and not channel.done and (members := path.group.members_named(channel.id)):
+            if not channel.done and (found := layout.named(channel.id)):
+                path, members = found
                 wanted.setdefault(path.group.name, set()).add(members[0])
         self.busy = bool(wanted)
         return dict(wanted)
@@ -144,10 +144,9 @@ class Recorder(Outlet):
 def _channel_ids(asked: Sequence[str], layout: Layout) -> list[str]:
     ids: dict[str, None] = {}
     for channel in asked:
-        path = layout.paths.get(channel.partition("/")[0])
-        members = path.group.members_named(channel) if path else range(0)
-        if not (path and members):
+        if not (found := layout.named(channel)):
             raise PlanError(f"there is no channel {channel}", "channels")
+        path, members = found
         ids |= dict.fromkeys(map(path.group.channel_id, members[: MOST_RECORDED_CHANNELS + 1]))
         if len(ids) > MOST_RECORDED_CHANNELS:
             raise PlanError(f"the limit is {MOST_RECORDED_CHANNELS:,} recorded channels", "channels")

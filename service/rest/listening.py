@@ -16,7 +16,7 @@ from starlette.types import Receive, Scope, Send
 from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.units import show
 from chanbank.service.receiver import Receiver
-from chanbank.service.rest.measuring import Channel, existing_channel, find_channel
+from chanbank.service.rest.measuring import Channel, existing_channel
 from chanbank.service.rest.requests import Running
 from chanbank.service.streaming import past
 from chanbank.service.tapping.audio import AudioChain
@@ -44,7 +44,7 @@ class Listener:
         """The audio since the last call, or None when there will be no more."""
         engine = self._receiver.engine
         layout, (ring, now) = self._receiver.control.current.layout, engine.now()
-        found = find_channel(layout, self._channel)
+        found = layout.find_channel(self._channel)
         if not found or engine.ended or self._receiver.halted.is_set():
             return None
         path, member = found

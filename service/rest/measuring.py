@@ -55,15 +55,8 @@ class ResponseCurve(Reply):
     gain_db: float
 
 
-def find_channel(layout: Layout, channel: str) -> tuple[Path, int] | None:
-    """A channel's bank or tuner, and its place there."""
-    path = layout.paths.get(channel.partition("/")[0])
-    members = path.group.members_named(channel) if path and path.group.is_bank == ("/" in channel) else None
-    return (path, members[0]) if path and members else None
-
-
 def existing_channel(layout: Layout, channel: str) -> tuple[Path, int]:
-    if found := find_channel(layout, channel):
+    if found := layout.find_channel(channel):
         return found
     raise HTTPException(404, f"there is no channel {channel[:80]!r}")
 

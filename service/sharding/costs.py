@@ -11,6 +11,7 @@ from chanbank.drivers.wire import FEWEST_SAMPLES
 from chanbank.dsp.routing.planner import RouteError, plan_routes
 from chanbank.dsp.routing.route import Request
 from chanbank.dsp.routing.steps import Analyse, Step
+from chanbank.service.layout import request_for
 
 SAMPLE_BYTES = 8
 SENDING, RECEIVING = 8.0, 11.0
@@ -21,7 +22,7 @@ _STEP = 1e6
 
 def computing(span: Span, groups: Iterable[Group]) -> float:
     """By the planner's costs, with no filter designed. It is infinite if there is no route."""
-    requests = tuple(Request(group.first - span.center, group.spacing, group.count, *group.shape) for group in groups)
+    requests = tuple(request_for(group, span) for group in groups)
     return _computing(span.rate, span.real, requests)
 
 

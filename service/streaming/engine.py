@@ -213,8 +213,12 @@ class Engine(Loop):
             for sink in self.sinks:
                 sink.deliver(batches, born or time.monotonic())
 
+    def _loss_flags(self, segment: Segment) -> int:
+        """For the jump from the present segment into `segment`."""
+        return Flag.LOST | (Flag.ESTIMATED if segment.estimates > self._segment.estimates else 0)
+
     def _cross_gap(self, segment: Segment) -> None:
-        flags = Flag.LOST | (Flag.ESTIMATED if segment.estimates > self._segment.estimates else 0)
+        flags = self._loss_flags(segment)
         self._segment, self.position = segment, max(self.position, segment.start)
         self._skip_to(segment.start, "source", flags)
         # A slow channel may have skipped past this gap already, with the one before.
@@ -229,7 +233,7 @@ class Engine(Loop):
         dropped = (
             segment.stored + position - segment.start - (self._segment.stored + self.position - self._segment.start)
         )
-        flags = Flag.LOST | (Flag.ESTIMATED if segment.estimates > self._segment.estimates else 0)
+        flags = self._loss_flags(segment)
         if self._lanes:
             log.warning("the workers fell behind, and %d source samples were dropped", dropped)
             self._tally.source_lost["overload"] += dropped

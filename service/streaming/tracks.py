@@ -12,8 +12,6 @@ from chanbank.drivers.wire import Flag
 from chanbank.dsp.routing.tree import Demand
 from chanbank.service.layout import Path
 
-NOBODY = np.zeros(0, np.int64)
-
 
 @dataclass(eq=False)
 class Track:
@@ -23,7 +21,7 @@ class Track:
     revisions: NDArray[np.uint32]
     turns: Fraction = Fraction(0)
     """A tuner's phase."""
-    members: NDArray[np.int64] = field(default_factory=lambda: NOBODY)
+    members: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
     """The channels being computed."""
     next: int | None = None
     """The index of the next output, while any channel is being computed."""
@@ -69,7 +67,7 @@ class Track:
         """The track that follows this one. `now` is the source's time in seconds, or None at a new run."""
         old, new = self.path.group, path.group
         track = Track.new(path, revision)
-        here, there = shared_members(old, new)
+        here, there = _shared_members(old, new)
         same = _unchanged(old, new, here, there)
         track.revisions[there[same]] = self.revisions[here[same]]
         moment = now or Fraction(0)
@@ -90,10 +88,8 @@ class Track:
         return track
 
 
-def shared_members(old: Group, new: Group | None) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _shared_members(old: Group, new: Group) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Where the channel ids that both have lie in each."""
-    if new is None or old.is_bank != new.is_bank:
-        return NOBODY, NOBODY
     ids = np.arange(max(old.first_id, new.first_id), min(old.first_id + old.count, new.first_id + new.count))
     return ids - old.first_id, ids - new.first_id
 
