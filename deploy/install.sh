@@ -14,6 +14,9 @@ requirements=deploy/requirements.txt
 if [ "$purpose" != run ]; then
     packages+=(dbus-daemon g++ git iproute2 libsoapysdr-dev openssl rtl-433)
     packages+=(soapyremote-server soapysdr0.8-module-remote)
+    # The real drivers, and the headers to build the hardware that they run over.
+    packages+=(rtl-sdr soapysdr0.8-module-rtlsdr soapysdr0.8-module-hackrf soapysdr0.8-module-airspy)
+    packages+=(libhackrf-dev libairspy-dev libusb-1.0-0-dev)
     requirements=deploy/requirements-test.txt
 fi
 if [ "$purpose" = bench ]; then
