@@ -8,7 +8,15 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import chanbank
+from support.namespace import report_missing_namespace
 from support.service import PATIENCE, Service, write_plan
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_terminal_summary(terminalreporter):
+    # After pytest's own list of failures, which would push it off the screen.
+    yield
+    report_missing_namespace(terminalreporter)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -22,6 +22,13 @@ import pytest
 
 _RESULTS_VARIABLE = "CHANBANK_ISOLATED_RESULTS"
 _SECONDS_PER_TEST = 150
+_OBSTACLE = "namespace obstacle"
+_CURE = """\
+To run them, install util-linux and iproute2, and do one of these:
+  - run the tests as root;
+  - Ubuntu 24.04: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
+  - other systems: sudo sysctl user.max_user_namespaces=15000 (on Debian, also kernel.unprivileged_userns_clone=1)
+  - in Docker: start the container with --cap-add SYS_ADMIN --cap-add NET_ADMIN"""
 _results: dict[str, tuple[str, str]] = {}
 
 
@@ -67,6 +74,22 @@ def isolated(test: Callable[..., None]) -> Callable[..., None]:
     return report
 
 
+def report_missing_namespace(terminal: pytest.TerminalReporter) -> None:
+    """Say how many tests could not run, and why. It goes by their reports, which is all that xdist passes on."""
+    reports = [*terminal.stats.get("skipped", []), *terminal.stats.get("failed", [])]
+    obstacles = [text for each in reports for name, text in getattr(each, "user_properties", []) if name == _OBSTACLE]
+    if obstacles:
+        count = len(obstacles)
+        terminal.section(f"{count} radio test{'s' * (count != 1)} did not run", red=True, bold=True)
+        terminal.line(f"They need a network namespace, and none can be made here: {obstacles[0]}")
+        terminal.line(_CURE)
+        terminal.line("CI is set, so they count as failed." if _in_ci() else "With CI=true they would fail.")
+
+
+def _in_ci() -> bool:
+    return os.environ.get("CI", "").lower() not in ("", "0", "false")
+
+
 @functools.cache
 def _namespace_command() -> tuple[list[str], str]:
     """The words to put before a command, or else why there are none."""
@@ -78,14 +101,18 @@ def _namespace_command() -> tuple[list[str], str]:
         trial = subprocess.run([*command, "true"], capture_output=True, text=True)
         if not trial.returncode:
             return command, ""
-    return [], trial.stderr.strip()
+    return [], trial.stderr.strip() or f"`unshare` ended with status {trial.returncode}"
 
 
 def _run_from(first: pytest.Item) -> None:
     """Run `first` and the isolated tests after it in its file. After a crash, the next test starts a new batch."""
     prefix, obstacle = _namespace_command()
     if not prefix:
-        pytest.skip(f"cannot make a network namespace here: {obstacle}")
+        first.user_properties.append((_OBSTACLE, obstacle))
+        reason = f"cannot make a network namespace here: {obstacle}"
+        if _in_ci():
+            pytest.fail(reason, pytrace=False)
+        pytest.skip(reason)
     items = first.session.items[first.session.items.index(first) :]
     batch = [item.nodeid for item in items if item.path == first.path and hasattr(item.obj, "runs_isolated")]
     with tempfile.TemporaryDirectory() as folder:
