@@ -4,9 +4,10 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from chanbank.config.converter import DIRECT, Converter
 from chanbank.config.errors import PlanError
 from chanbank.config.plan import MOST_BANK_CHANNELS, Bank, Plan, Tuner
 from chanbank.config.source import SourceSettings
@@ -28,14 +29,26 @@ class Span:
     zones: tuple[int, ...] = (1,)
     width: Fraction | None = None
     """Of a complex source that is flat over less than its rate."""
+    converter: Converter = DIRECT
+    """What lies before the radio. `center` and `bands` are at the antenna."""
 
     @functools.cached_property
     def bands(self) -> list[tuple[Fraction, Fraction]]:
-        """The lowest and highest radio frequency of the span, or of each of its zones."""
+        """The lowest and highest radio frequency of the span, or of each of its zones, lowest first."""
         half = (self.width or self.rate) / 2
         if not self.real:
             return [(self.center - half, self.center + half)]
-        return [(self.center + (zone - 1) * half, self.center + zone * half) for zone in self.zones]
+        places = sorted(map(self.place_of, self.zones))
+        return [(self.center + place * half, self.center + (place + 1) * half) for place in places]
+
+    def place_of(self, zone: int) -> int:
+        """How many half rates above `center` a zone begins. A high-side oscillator puts the zones below it."""
+        return -zone if self.converter.high_side else zone - 1
+
+    @property
+    def conjugated(self) -> bool:
+        """The radio's samples must be conjugated. Real ones hold both mirror images, and `bands` picks one."""
+        return self.converter.mirrors and not self.real
 
     def __hash__(self) -> int:
         return self._hash
@@ -127,6 +140,13 @@ def span_of(settings: SourceSettings, rate: Fraction, center: Fraction, real: bo
         raise PlanError("applies only to a complex source", "source.iq_correction")
     width = _optional(settings.bandwidth) if settings.kind == "upstream" else None
     return Span(rate, center, real, settings.zones, width and min(width, rate))
+
+
+def at_antenna(span: Span, converter: Converter) -> Span:
+    """What a radio with this span covers through `converter`."""
+    if span.real and converter.invert:
+        raise PlanError("applies only to a complex source, since a real one has no I and Q to swap", "source.invert")
+    return replace(span, center=converter.to_antenna(span.center), converter=converter)
 
 
 def resolve(plan: Plan, span: Span) -> dict[str, Group]:

@@ -5,8 +5,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from chanbank.config.addresses import check_endpoint, check_url
+from chanbank.config.converter import Converter
 from chanbank.config.errors import PlanError
 from chanbank.config.model import Frequency, Number, Switch, Table, Width, check_channel_id
+from chanbank.config.units import as_written, hertz, show
 
 HIGHEST_ZONE = 1000
 
@@ -62,7 +64,13 @@ class SourceSettings(Table):
     kind: Literal["sim", "soapy", "file", "rtl_tcp", "upstream"] = "sim"
     rate: Width | None = None
     center: Frequency | None = None
-    """The radio frequency that lands on 0 Hz."""
+    """The radio frequency that lands on 0 Hz. Behind a converter, it is the frequency at the antenna."""
+    offset: Frequency = 0
+    """The oscillator of an LNB, or minus that of an upconverter. The radio is tuned to `center` - `offset`."""
+    high_side: Switch = False
+    """The oscillator lies above the signal, so the radio is tuned to `offset` - `center`."""
+    invert: Switch = False
+    """I and Q arrive swapped."""
     real: Switch = False
     nyquist_zone: Annotated[int | list[int], PlainValidator(_zones, json_schema_input_type=int | list[int])] = 1
     dc_removal: Switch = False
@@ -129,7 +137,27 @@ class SourceSettings(Table):
             raise PlanError("must be a whole number from 0 to 255", "channel")
         if self.agc and (self.gain is not None or self.gains):
             raise PlanError("cannot be on together with `gain` or `gains`; remove one", "agc")
+        self._check_converter()
         return self
+
+    def _check_converter(self) -> None:
+        converter = self.converter
+        if self.high_side and converter.offset <= 0:
+            raise PlanError("needs an `offset` above 0, which is the frequency of the oscillator", "high_side")
+        if self.center is None or not converter.shifts:
+            return
+        tuned = converter.to_radio(hertz(self.center))
+        try:
+            as_written(tuned)
+        except ValueError as error:
+            raise PlanError(f"gives a centre at the radio that cannot be used: {error}", "offset") from None
+        # An upstream's channel may well lie below 0 Hz.
+        if tuned < 0 and self.kind != "upstream":
+            cure = "set `high_side` if the oscillator is above the signal, or make an upconverter's `offset` negative"
+            if self.high_side:
+                cure = "`high_side` is for an oscillator above the signal"
+            reason = f"{show(hertz(self.center))} with an `offset` of {show(converter.offset)} would tune the radio"
+            raise PlanError(f"{reason} to {show(tuned)}; `center` is the frequency at the antenna; {cure}", "center")
 
     def _check_upstream(self) -> None:
         for key, example in {"url": "http://head:8400", "channel": "band/7"}.items():
@@ -145,8 +173,22 @@ class SourceSettings(Table):
         zone = self.nyquist_zone
         return tuple(sorted(set(zone))) if isinstance(zone, list) else (zone,)
 
+    @property
+    def converter(self) -> Converter:
+        return Converter(hertz(self.offset), self.high_side, self.invert)
 
-COMMON_KEYS = {"kind", "rate", "center", "real", "nyquist_zone", "dc_removal", "iq_correction"}
+    def at_radio(self) -> Self:
+        """The settings for the radio itself: no converter, and `center` where the converter puts it."""
+        if not self.model_fields_set & CONVERTER_KEYS:
+            return self
+        values = {key: getattr(self, key) for key in self.model_fields_set - CONVERTER_KEYS}
+        if self.center is not None:
+            values["center"] = as_written(self.converter.to_radio(hertz(self.center)))
+        return self.model_validate(values)
+
+
+CONVERTER_KEYS = {"offset", "high_side", "invert"}
+COMMON_KEYS = {"kind", "rate", "center", "real", "nyquist_zone", "dc_removal", "iq_correction", *CONVERTER_KEYS}
 KIND_KEYS = {
     "sim": {"seed", "noise_db", "signals", "pace"},
     "file": {"path", "format", "loop", "pace"},

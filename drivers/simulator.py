@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from chanbank.config.resolve import Span, span_of
+from chanbank.config.resolve import Span, at_antenna, span_of
 from chanbank.config.source import Signal, SourceSettings
 from chanbank.config.units import hertz
 from chanbank.drivers.source import Read, Source
@@ -31,7 +31,10 @@ _MIXED_BAND: tuple[tuple[Fraction, dict[str, Any]], ...] = (
 
 
 def simulated_span(settings: SourceSettings) -> Span:
-    return span_of(settings, hertz(settings.rate or DEFAULT_RATE), hertz(settings.center or 0), settings.real)
+    """Its signals are made at the antenna, so there is no conversion to undo in its samples."""
+    radio = settings.at_radio()
+    span = span_of(radio, hertz(radio.rate or DEFAULT_RATE), hertz(radio.center or 0), radio.real)
+    return at_antenna(span, settings.converter)
 
 
 class Simulator(Source):

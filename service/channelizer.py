@@ -21,18 +21,21 @@ Outputs = dict[str, NDArray[np.complex64]]
 class Channelizer:
     """Cut a stream of samples into the banks and tuners of a plan.
 
-    `plan` is a mapping, the path of a TOML file or the name of an example. Only its source's rate, centre, zone
-    and corrections matter here. Input begins at source index `start`. `workers` defaults to the plan's, else to
-    one for each core. Use each instance from one thread at a time.
+    `plan` is a mapping, the path of a TOML file or the name of an example. Only its source's rate, centre, zone,
+    converter and corrections matter here. Input is as the radio gives it, and begins at source index `start`.
+    `workers` defaults to the plan's, else to one for each core. Use each instance from one thread at a time.
     """
 
     def __init__(self, plan: PlanLike, workers: int | None = None, start: int = 0) -> None:
         loaded = load_plan(plan)
         self._begin(lay_out(loaded, stated_span(loaded.source)), workers, start)
+        self._conjugates: bool = self._layout.span.conjugated
 
     @classmethod
     def _of(cls, layout: Layout, workers: int | None = None) -> "Channelizer":
+        """For the samples of an open source, which are upright already."""
         channelizer = cls.__new__(cls)
+        channelizer._conjugates = False
         channelizer._begin(layout, workers, 0)
         return channelizer
 
@@ -62,8 +65,8 @@ class Channelizer:
         if block.ndim != 1 or (block.size and block.dtype.kind not in ("fiu" if self._layout.span.real else "c")):
             raise ValueError(f"this source takes one row of {kind} samples, not {block.dtype} of shape {block.shape}")
         block = np.require(block if block.size else np.zeros(0, kind), kind, ["C", "A"])
-        if self._corrections.active:
-            block = block.copy()
+        if self._conjugates or self._corrections.active:
+            block = block.conj() if self._conjugates else block.copy()
             self._corrections.apply(block)
         outputs = self._advance(block, Reach.ready)
         self._remember(block)

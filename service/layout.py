@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from chanbank.config.errors import PlanError
 from chanbank.config.plan import Plan, Tuner
-from chanbank.config.resolve import Group, Span, resolve, resolve_tuner, span_of
+from chanbank.config.resolve import Group, Span, at_antenna, resolve, resolve_tuner, span_of
 from chanbank.config.source import SourceSettings
 from chanbank.config.units import hertz
 from chanbank.drivers.wire import FEWEST_SAMPLES, PRIVATE
@@ -107,7 +107,8 @@ def stated_span(source: SourceSettings) -> Span:
     """The span of a source that runs exactly as the plan says."""
     if source.rate is None:
         raise PlanError("is required, since no source is opened to tell it", "source.rate")
-    return span_of(source, hertz(source.rate), hertz(source.center or 0), source.real)
+    radio = source.at_radio()
+    return at_antenna(span_of(radio, hertz(source.rate), hertz(radio.center or 0), radio.real), source.converter)
 
 
 def request_for(group: Group, span: Span) -> Request:

@@ -2,6 +2,7 @@
 
 from chanbank.config.resolve import Span
 from chanbank.config.source import SourceSettings
+from chanbank.drivers.converted import Converted, converted_span
 from chanbank.drivers.pacing import Paced
 from chanbank.drivers.recordings.source import FileSource
 from chanbank.drivers.reopening import Reopening
@@ -19,21 +20,33 @@ from chanbank.service.layout import stated_span
 
 
 def open_source(settings: SourceSettings) -> Source:
+    """Its settings, span and samples are those at the antenna."""
+    if settings.kind == "upstream":
+        return UpstreamSource(settings)
+    if settings.kind == "sim":
+        return _paced(Simulator(settings), settings)
+    return Converted(_open_at_radio, settings)
+
+
+def expected_span(settings: SourceSettings) -> Span:
+    """The span that the source should have, found without touching a radio."""
+    return simulated_span(settings) if settings.kind == "sim" else converted_span(_expected_at_radio, settings)
+
+
+def _open_at_radio(settings: SourceSettings) -> Source:
     if settings.kind == "soapy":
         identity = Identity(settings.args)
         return Reopening(lambda wanted: SoapySource(wanted, identity), settings)
     if settings.kind == "rtl_tcp":
         return Reopening(RtlTcpSource, settings)
-    if settings.kind == "upstream":
-        return UpstreamSource(settings)
-    source = FileSource(settings) if settings.kind == "file" else Simulator(settings)
+    return _paced(FileSource(settings), settings)
+
+
+def _paced(source: Source, settings: SourceSettings) -> Source:
     return Paced(source) if settings.pace else source
 
 
-def expected_span(settings: SourceSettings) -> Span:
-    """The span that the source should have, found without touching a radio."""
-    if settings.kind == "sim":
-        return simulated_span(settings)
+def _expected_at_radio(settings: SourceSettings) -> Span:
     if settings.kind == "rtl_tcp":
         return requested_span(settings)
     if settings.kind == "upstream" and settings.rate is None:

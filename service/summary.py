@@ -33,7 +33,13 @@ class SpanSummary(Reply):
     center_exact: str
     real: bool
     bands: list[tuple[float, float]]
-    """The lowest and highest radio frequency of the span, or of each of its zones."""
+    """The lowest and highest radio frequency of the span, or of each of its zones, lowest first."""
+    offset: float
+    high_side: bool
+    invert: bool
+    radio_center: float
+    """Where the radio itself is tuned. Every other frequency is at the antenna."""
+    radio_center_exact: str
 
 
 class ShapeSummary(Reply):
@@ -86,6 +92,7 @@ class Estimate(Reply):
 
 
 def summarise_span(span: Span) -> SpanSummary:
+    tuned = span.converter.to_radio(span.center)
     return SpanSummary(
         rate=float(span.rate),
         rate_exact=exact_text(span.rate),
@@ -93,6 +100,11 @@ def summarise_span(span: Span) -> SpanSummary:
         center_exact=exact_text(span.center),
         real=span.real,
         bands=[(float(low), float(high)) for low, high in span.bands],
+        offset=float(span.converter.offset),
+        high_side=span.converter.high_side,
+        invert=span.converter.invert,
+        radio_center=float(tuned),
+        radio_center_exact=exact_text(tuned),
     )
 
 

@@ -3,6 +3,7 @@
 import cmath
 import logging
 import time
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 from chanbank.config.errors import ChanbankError, PlanError, SourceError
 from chanbank.config.resolve import Span
 from chanbank.config.source import SourceSettings
+from chanbank.config.units import hertz
+from chanbank.drivers.converted import Converted
 from chanbank.drivers.source import READ_TIMEOUT, Read, Source
 from chanbank.drivers.upstream.directory import Directory, Listing, UnreachableError
 from chanbank.drivers.upstream.link import Link, Message
@@ -25,7 +28,7 @@ Stamp = tuple[int, int, float, float]
 """What a header says of the channel's settings: run, revision, rate and centre."""
 
 
-class UpstreamSource(Source):
+class Feed(Source):
     """A header has only doubles, and neither width nor phase. So a message counts only once a listing matches it."""
 
     def __init__(self, settings: SourceSettings) -> None:
@@ -51,7 +54,7 @@ class UpstreamSource(Source):
 
     def preview(self, settings: SourceSettings) -> Span:
         for key in ("rate", "center", "bandwidth"):
-            if getattr(settings, key) != getattr(self._settings, key):
+            if _expectation(settings, key) != _expectation(self._settings, key):
                 raise PlanError("an upstream source cannot be retuned; change the upstream's channel", f"source.{key}")
         # `configure` must go where the plan was laid out for, even if the upstream has moved on again by then.
         self._previewed = self.latest
@@ -171,6 +174,23 @@ class UpstreamSource(Source):
             raise SourceError(str(error)) from None
         link.close()
         self.reopenings += 1
+
+
+class UpstreamSource(Converted[Feed]):
+    """The feed, through any converter that the upstream knows nothing of, and what it takes to follow the upstream."""
+
+    def __init__(self, settings: SourceSettings) -> None:
+        super().__init__(Feed, settings)
+        self.watch = self.inner.watch
+
+    @property
+    def latest(self) -> Listing:
+        return self.inner.latest
+
+
+def _expectation(settings: SourceSettings, key: str) -> Fraction | None:
+    value = getattr(settings, key)
+    return None if value is None else hertz(value)
 
 
 def _stamp(header: Header) -> Stamp:

@@ -37,6 +37,8 @@ def _report(layout: Layout, estimate: summary.Estimate) -> dict[str, Any]:
 def _lines(layout: Layout, estimate: summary.Estimate) -> Iterator[str]:
     span = layout.span
     yield f"Source: {show(span.rate, 'S/s')}, {'real' if span.real else 'complex'}, {span}"
+    if span.converter.shifts:
+        yield f"Converter: the radio is tuned to {show(span.converter.to_radio(span.center))}"
     for path in layout.paths.values():
         group = path.group
         edges = group.count - len(group.inner_members(span))

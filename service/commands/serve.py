@@ -100,6 +100,8 @@ def _announce(receiver: Receiver, url: str) -> None:
     layout = receiver.control.current.layout
     count = sum(path.group.count for path in layout.paths.values())
     source = f"{layout.plan.source.kind} at {show(layout.span.rate, 'S/s')}, {layout.span}"
+    if layout.span.converter.shifts:
+        source += f", with the radio at {show(layout.span.converter.to_radio(layout.span.center))}"
     log.info("%d channel%s from %s", count, "s" * (count != 1), source)
     log.info("control on %s, samples on %s", url, receiver.publisher.listener.endpoint)
     for outlet in receiver.outlets:

@@ -32,7 +32,8 @@ async function refresh() {
   if (!state.view || !state.status.ready || byId("pause").checked) return;
   const { zone } = state.view;
   const source = state.plan.resolved.source;
-  const number = Math.round((2 * (band()[0] - source.center)) / source.rate) + 1;
+  const place = Math.round((2 * (band()[0] - source.center)) / source.rate);
+  const number = source.high_side ? -place : place + 1;
   const reply = await get("v1/spectrum", { bins: wantedBins(), ...(source.real && { zone: number }) });
   if (zone !== state.view.zone) return;
   if (origin !== `${reply.run} ${zone}`) {

@@ -80,7 +80,7 @@ def get_source(receiver: Running) -> Response:
 
 @router.patch("/source", response_model=models.SourceReply, openapi_extra=takes(SourceSettings, True), tags=["source"])
 def patch_source(receiver: Running, body: Body, options: ChangeOptions) -> Response:
-    """Change tuning, gain and the like. A new centre, rate or zone starts a new run."""
+    """Change tuning, gain and the like. A new centre, rate, zone or converter starts a new run."""
 
     def edit(plan: Json) -> None:
         # Asking for one way to set the gain takes back the other.

@@ -107,10 +107,11 @@ def get_spectrum(
     most = size * max(1, min(_MOST_AVERAGES, min(_SPECTRUM_SAMPLES, int(span.rate / 10)) // size))
     samples, index = past.latest_samples(receiver.ingest, ring, size, most)
     power, width = spectrum.power_spectrum(samples, bins), span.rate / size
+    place = span.place_of(zone)
     if span.real:
-        power = (power if zone % 2 else power[::-1])[:bins]
+        power = (power[::-1] if place % 2 else power)[:bins]
     reply = {
-        "first": float(span.center + (zone - 1) * span.rate / 2 if span.real else span.center - bins // 2 * width),
+        "first": float(span.center + place * span.rate / 2 if span.real else span.center - bins // 2 * width),
         "bin_width": float(width),
         "noise_bandwidth": float(width) * spectrum.NOISE_BINS,
         "power_db": spectrum.decibels(power).tolist(),
