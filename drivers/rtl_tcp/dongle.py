@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from chanbank.drivers.rtl_tcp.gain import ManualGain
 from chanbank.drivers.rtl_tcp.protocol import COMMAND, R820T_GAINS, Command
 from chanbank.dsp.arrays import Samples
 from chanbank.dsp.levels import AutomaticGain
@@ -15,7 +16,7 @@ class Dongle:
     def __init__(self, center: Fraction | int, rate: int) -> None:
         self.center, self.rate = center, rate
         self._automatic: AutomaticGain | None = AutomaticGain()
-        self._gain_db = 0.0
+        self._manual, self._gain_db = ManualGain(), 0.0
         self._unread = b""
 
     def obey(self, data: bytes) -> None:
@@ -26,8 +27,9 @@ class Dongle:
             if command == Command.FREQUENCY:
                 self.center = value
                 self._automatic = self._automatic and AutomaticGain()
+                self._manual = ManualGain()
             elif command == Command.RATE:
-                self.rate = value
+                self.rate, self._manual = value, ManualGain()
             elif command == Command.MANUAL_GAIN:
                 self._automatic = None if value else self._automatic or AutomaticGain()
             elif command == Command.GAIN:
@@ -38,4 +40,6 @@ class Dongle:
 
     def gain(self, samples: Samples) -> float:
         """The factor for the next samples."""
-        return self._automatic.gain(samples, self.rate or 1) if self._automatic else 10 ** (self._gain_db / 20)
+        if self._automatic:
+            return self._automatic.gain(samples, self.rate or 1)
+        return self._manual.gain(samples, self.rate or 1, self._gain_db)

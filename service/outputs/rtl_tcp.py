@@ -27,7 +27,9 @@ MOST_CLIENTS = 64
 HIGHEST_RATE = 20_000_000
 _DONGLE_RATE = 2_048_000
 # A client sends its settings one by one as it connects, perhaps by way of some that it cannot have.
-_SETTLING_SECONDS, _GRACE_SECONDS = 0.25, 2
+_SETTLING_SECONDS = 0.25
+_LEAST_SILENCE_SECONDS, _MOST_SILENCE_SECONDS = 0.02, 0.25
+_SILENT_SAMPLE = bytes([128, 128])
 _MOST_UNSENT_BYTES = 2**23
 _CU8 = encoding_named("cu8")
 
@@ -38,8 +40,18 @@ class _Client:
         self.dongle = dongle
         self.asked: dict[str, Any] = {}
         self.settled_at = time.monotonic() + _SETTLING_SECONDS
-        self.refused_at: float | None = None
+        self.silent_until: float | None = None
+        """How far its silence has been sent, on the monotonic clock. None unless it is refused."""
         self.unsent = bytearray(protocol.GREETING.pack(protocol.MAGIC, protocol.R820T, len(protocol.R820T_GAINS)))
+
+    def add_silence(self, since: float, now: float) -> None:
+        """Keep up with its rate. Silence that it is too slow to take is left out, so that signal never waits long."""
+        rate = min(self.dongle.rate, HIGHEST_RATE)
+        since = max(since, now - _MOST_SILENCE_SECONDS - 1 / (rate or 1))
+        count = int((now - since) * rate) if now - since >= _LEAST_SILENCE_SECONDS else 0
+        if len(self.unsent) <= len(_SILENT_SAMPLE) * rate * _MOST_SILENCE_SECONDS:
+            self.unsent += _SILENT_SAMPLE * count
+        self.silent_until = since + count / (rate or 1)
 
 
 class RtlTcpServer(Outlet):
@@ -47,6 +59,7 @@ class RtlTcpServer(Outlet):
         super().__init__("rtl_tcp server", holds_up=lossless)
         self._private, self._tally = private, tally
         self.clients: tuple[_Client, ...] = ()
+        self._served: Wanted = {}
         self._numbers = itertools.count(1)
         self._listener = listen_tcp(address, "rtl_tcp")
         self._listener.setblocking(False)
@@ -57,7 +70,7 @@ class RtlTcpServer(Outlet):
 
     def wanted(self, layout: Layout) -> Wanted:
         wanted: Wanted = {client.name: range(1) for client in self.clients if client.name in layout.paths}
-        self.busy = bool(wanted)
+        self._served, self.busy = wanted, bool(wanted)
         return wanted
 
     def _patience(self) -> int | None:
@@ -70,7 +83,7 @@ class RtlTcpServer(Outlet):
             try:
                 self._exchange(client, ready.get(client.connection.fileno(), 0))
             except OSError as error:
-                self._drop(client, logging.INFO, f"has left{f': {error.strerror}' if error.strerror else ''}")
+                self._drop(client, error)
             else:
                 self._follow(client)
 
@@ -109,12 +122,18 @@ class RtlTcpServer(Outlet):
             client.asked = tuner
             self._private.want(client.name, None if too_fast else client.asked)
         refusal = f"the highest rate is {HIGHEST_RATE:,}" if too_fast else self._private.refusal(client.name)
-        client.refused_at = (client.refused_at or now) if refusal else None
-        if client.refused_at and now > client.refused_at + _GRACE_SECONDS:
-            self._drop(client, logging.WARNING, f"was dropped: {refusal}")
+        # A refusal is withdrawn only just after the tuner is made.
+        if not refusal or client.name in self._served or now < client.settled_at:
+            client.silent_until = None
+        elif client.silent_until is None:
+            # It stays connected, since clients start on their last frequency and do not connect again.
+            log.warning("rtl_tcp client %s gets silence: %s", client.peer, refusal)
+            client.silent_until = now
+        else:
+            client.add_silence(client.silent_until, now)
 
-    def _drop(self, client: _Client, level: int, why: str) -> None:
-        log.log(level, "rtl_tcp client %s %s", client.peer, why)
+    def _drop(self, client: _Client, error: OSError) -> None:
+        log.info("rtl_tcp client %s has left%s", client.peer, f": {error.strerror}" if error.strerror else "")
         self.clients = tuple(other for other in self.clients if other is not client)
         self._private.want(client.name, None)
         self._poller.register(client.connection.fileno(), 0)

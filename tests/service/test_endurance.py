@@ -196,7 +196,7 @@ def test_rtl_tcp_clients_are_limited_and_noise_from_one_harms_no_other(limited):
         commands = rng.integers(256, size=(200, 5), dtype=np.uint8)
         commands[:, 0] %= 16
         client.sendall(commands.tobytes()[: rng.integers(1000)])
-    limited.expect("was dropped")
+    limited.expect("gets silence")
     for client in clients:
         client.close()
     until(lambda: not (status := limited.get("/v1/status"))["rtl_tcp_clients"] and not status["private_tuners"])

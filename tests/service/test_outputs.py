@@ -155,13 +155,6 @@ def test_rtl_tcp_clients_each_follow_their_own_commands(serve):
     until(lambda: service.get("/v1/status")["private_tuners"] == 1)
 
 
-@pytest.mark.parametrize(("command", "why"), [((1, 433_920_000), "outside the span"), ((2, 0), "rate: must be above")])
-def test_an_rtl_tcp_client_that_cannot_be_served_is_dropped_and_the_log_says_why(serve, command, why):
-    service = serve(PLAN, "--rtl-tcp", "127.0.0.1:0")
-    assert Dongle(service, command).stream.read() == b""
-    service.expect(f"was dropped.*{why}")
-
-
 def test_a_private_tuner_cannot_grow_the_ring_far(receive):
     receiver, _ = receive(PLAN, "b/0")
     capacity = receiver.ingest.ring.capacity
