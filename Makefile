@@ -4,8 +4,9 @@ BIN := $(VENV)/bin
 PLAN ?=
 BENCH ?=
 
-.PHONY: run up test bench soak arm lint install install-test pin
+.PHONY: run up down test test-lowest bench soak arm lint install install-test pin
 
+# PLAN is an example's name or a TOML file. Its radio's module is installed too.
 run: install
 	$(BIN)/chanbank serve $(PLAN)
 
@@ -13,8 +14,17 @@ run: install
 up:
 	deploy/compose/up.sh
 
+down:
+	deploy/compose/compose.sh --profile monitoring down
+
 test: lint
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# The same tests on the lowest versions that pyproject.toml allows.
+test-lowest:
+	@deploy/install.sh lowest
+	.venv-lowest/bin/python deploy/lowest.py check
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/kernels" .venv-lowest/bin/pytest -q -n 2 --dist loadfile
 
 # Pick benchmarks and options with BENCH="bank live --quick". BENCH=--help lists them.
 bench:
@@ -37,7 +47,7 @@ lint: install-test
 	$(BIN)/lint-imports
 
 install:
-	@deploy/install.sh run
+	@deploy/install.sh run $(PLAN)
 
 install-test:
 	@deploy/install.sh test

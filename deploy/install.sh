@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Install what one purpose (run, test, bench, arm or heavy) needs: system packages, then pinned Python packages in .venv.
+# Install what one purpose needs: system packages, then pinned Python packages in .venv.
+# The purposes are run [PLAN], test, lowest, bench, arm and heavy.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -8,7 +9,51 @@ if [[ $(uname -m) = arm* || $(uname -m) = aarch64 ]] && [ "$(getconf LONG_BIT)" 
     exit 1
 fi
 
+as_root() {
+    if [ "$(id -u)" = 0 ]; then
+        DEBIAN_FRONTEND=noninteractive sh -ec "$1" >/dev/null
+    elif command -v sudo >/dev/null && sudo true; then
+        sudo env DEBIAN_FRONTEND=noninteractive sh -ec "$1" >/dev/null
+    else
+        printf 'That needs root, and sudo is missing or refused. Run this as root (su -), then try again:\n\n%s\n\n' "$1" >&2
+        exit 1
+    fi
+}
+
+install_packages() {
+    if ! command -v apt-get >/dev/null; then
+        echo "No apt-get here. Install your system's equivalents of: $*" >&2
+        return
+    fi
+    local missing=() steps=() package pair unit
+    for package in "$@"; do
+        dpkg-query -W -f '${Status}\n' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
+    done
+    [ ${#missing[@]} -gt 0 ] || return 0
+
+    echo "Installing ${missing[*]}"
+    if [[ " ${missing[*]} " = *" dump1090-mutability "* ]]; then
+        # By default the package starts a daemon that takes the radio.
+        steps+=("echo dump1090-mutability dump1090-mutability/auto-start boolean false | debconf-set-selections")
+    fi
+    # These two would start servers on every interface, and the first would offer the radios to anyone.
+    for pair in soapyremote-server:soapyremote-server nginx-light:nginx; do
+        unit=/etc/systemd/system/${pair#*:}.service
+        if [[ " ${missing[*]} " = *" ${pair%:*} "* ]] && [ ! -e "$unit" ] && [ ! -e "/lib${unit#/etc}" ]; then
+            echo "Masking ${unit##*/}, which the tests do not need. To undo: systemctl unmask ${unit##*/}"
+            steps+=("mkdir -p ${unit%/*}" "ln -s /dev/null $unit")
+        fi
+    done
+    # SoapySDR recommends every module there is. needs.py names the udev rules that this leaves out.
+    steps+=("apt-get update -qq" "apt-get install -qq -y --no-install-recommends ${missing[*]}")
+    as_root "$(printf '%s\n' "${steps[@]}")"
+    if [ "$purpose" = run ] && [[ ${missing[*]} = *-module-* && ${missing[*]} != *-module-remote* ]]; then
+        echo "If the radio is plugged in, replug it, so that its new udev rules apply."
+    fi
+}
+
 purpose=$1
+shift
 packages=(ca-certificates python3 python3-venv libsoapysdr0.8)
 requirements=deploy/requirements.txt
 if [ "$purpose" != run ]; then
@@ -30,6 +75,10 @@ if [ "$purpose" = heavy ]; then
     packages+=(dump1090-mutability gnuais gnuradio multimon-ng)
     packages+=(nginx-light)
     packages+=(buildah crun mmdebstrap systemd)
+    if grep -qs bookworm /etc/os-release; then
+        # What Debian 12's docker-compose imports.
+        packages+=(python3-{distro,distutils,docker,dockerpty,docopt,dotenv,jsonschema,texttable,yaml})
+    fi
 fi
 
 browser=false
@@ -38,35 +87,7 @@ if [ "$purpose" = heavy ] || [ "$purpose" = bench ]; then
     packages+=(chromium fonts-dejavu-core)
 fi
 
-if command -v apt-get >/dev/null; then
-    missing=()
-    for package in "${packages[@]}"; do
-        dpkg-query -W -f '${Status}\n' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
-    done
-    if [ ${#missing[@]} -gt 0 ]; then
-        echo "Installing ${missing[*]}"
-        as_root=(env DEBIAN_FRONTEND=noninteractive)
-        [ "$(id -u)" = 0 ] || as_root=(sudo "${as_root[@]}")
-        if [[ " ${missing[*]} " = *" dump1090-mutability "* ]]; then
-            # By default the package starts a daemon that takes the radio.
-            echo "dump1090-mutability dump1090-mutability/auto-start boolean false" |
-                "${as_root[@]}" debconf-set-selections
-        fi
-        # These two would start servers on every interface, and the first would offer the radios to anyone.
-        for pair in soapyremote-server:soapyremote-server nginx-light:nginx; do
-            unit=/etc/systemd/system/${pair#*:}.service
-            if [[ " ${missing[*]} " = *" ${pair%:*} "* ]] && [ ! -e "$unit" ] && [ ! -e "/lib${unit#/etc}" ]; then
-                echo "Masking ${unit##*/}, which the tests do not need. To undo: systemctl unmask ${unit##*/}"
-                "${as_root[@]}" mkdir -p "${unit%/*}"
-                "${as_root[@]}" ln -s /dev/null "$unit"
-            fi
-        done
-        "${as_root[@]}" apt-get update -qq
-        "${as_root[@]}" apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null
-    fi
-else
-    echo "No apt-get here. Install your system's equivalents of: ${packages[*]}" >&2
-fi
+install_packages "${packages[@]}"
 
 if [ "$purpose" = heavy ]; then
     deploy/install-tools.sh
@@ -89,6 +110,22 @@ if [ ! "$stamp" -nt "$requirements" ] || [ ! "$stamp" -nt pyproject.toml ]; then
     .venv/bin/pip install -q --require-hashes -r "$requirements"
     .venv/bin/pip install -q --no-deps -e .
     touch "$stamp"
+fi
+
+if [ "$purpose" = run ]; then
+    # Only now is there a Python that can read the plan.
+    needed=$(.venv/bin/python deploy/needs.py "$@")
+    [ -z "$needed" ] || install_packages $needed
+fi
+
+if [ "$purpose" = lowest ]; then
+    pins=$(.venv/bin/python deploy/lowest.py pins)
+    if [ "$pins" != "$(cat .venv-lowest/installed.txt 2>/dev/null)" ]; then
+        echo "Installing the lowest versions allowed into .venv-lowest"
+        .venv/bin/python -m venv --clear .venv-lowest
+        .venv-lowest/bin/pip install -q --only-binary :all: -r <(echo "$pins") -e .
+        echo "$pins" >.venv-lowest/installed.txt
+    fi
 fi
 
 if $browser; then

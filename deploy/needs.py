@@ -1,0 +1,68 @@
+"""Print the Debian packages that a plan needs. The arguments are those of `chanbank serve`."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from chanbank.config.environment import PLAN_VARIABLE
+from chanbank.config.errors import PlanError
+from chanbank.config.loading import load_plan
+from chanbank.drivers.soapy.quirks import module_package
+from chanbank.drivers.soapy.usb import attached_radios
+
+# Other radios' udev rules come with their libraries. These are only recommended or suggested.
+_UDEV_RULES = {"lime": "limesuite-udev", "uhd": "uhd-host"}
+_DECODERS = {"ism433": "rtl-433"}
+
+
+def drivers(args: str) -> list[str]:
+    # Split here, because SoapySDR itself may be missing where there is no apt.
+    keywords = {key.strip(): value.strip() for key, _, value in (pair.partition("=") for pair in args.split(","))}
+    if driver := keywords.get("driver"):
+        return [driver]
+    if "remote" in keywords:
+        return ["remote"]
+    attached = sorted({radio.driver for radio in attached_radios()})
+    if not attached:
+        print("No known radio is plugged in. To install a module, name its driver= in source.args.", file=sys.stderr)
+    return attached
+
+
+def built_by_hand(*names: str) -> bool:
+    """Debian's module would clash with the user's own build of the same driver."""
+    folders = [Path(each) for each in os.environ.get("SOAPY_SDR_PLUGIN_PATH", "").split(":") if each]
+    for pattern in ("lib*/SoapySDR/modules0.8*", "lib/*/SoapySDR/modules0.8*"):
+        folders += Path("/usr/local").glob(pattern)
+    files = {file.name.lower() for folder in folders for file in folder.glob("*.so")}
+    return any(f"lib{name.lower()}support.so" in files for name in names)
+
+
+def radio_packages(driver: str) -> list[str]:
+    package = module_package(driver)
+    if built_by_hand(driver, (package or driver).rpartition("-")[2]):
+        return []
+    if package is None:
+        print(f"Debian has no module for driver={driver}. If it is missing, get it from its maker.", file=sys.stderr)
+        return []
+    return [package, _UDEV_RULES[driver]] if driver in _UDEV_RULES else [package]
+
+
+def packages(arguments: list[str]) -> list[str]:
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--set", action="append", default=[])
+    flags, rest = parser.parse_known_args(arguments)
+    plan = rest[0] if rest and not rest[0].startswith("-") else os.environ.get(PLAN_VARIABLE) or "sim"
+    try:
+        source = load_plan(plan, flags.set, environment=os.environ).source
+    except PlanError:
+        # `serve` comes next, and says what is wrong.
+        return []
+    radios = drivers(source.args) if source.kind == "soapy" else []
+    needed = [package for driver in radios for package in radio_packages(driver)]
+    decoder = _DECODERS.get(Path(plan).stem)
+    return [*needed, decoder] if decoder else needed
+
+
+if __name__ == "__main__":
+    print(*packages(sys.argv[1:]))
