@@ -22,3 +22,15 @@ for pair in prometheus:promtool etcd-server:etcd qemu-user-static:qemu-x86_64-st
         rm -r "$folder"
     fi
 done
+
+# Debian 12's Docker client and Compose 1.29, without the daemon. install.sh installs Compose's libraries.
+if grep -qs bookworm /etc/os-release && [ ! -x .tools/debian/bin/docker-compose ]; then
+    echo "Unpacking Debian's docker and docker-compose into .tools"
+    folder=$(mktemp -d)
+    chmod 777 "$folder"
+    (cd "$folder" && apt-get download -qq docker.io docker-compose && for deb in ./*.deb; do dpkg-deb -x "$deb" files; done)
+    mkdir -p .tools/debian/bin
+    cp -r "$folder/files/usr/lib/python3/dist-packages" .tools/debian/
+    mv "$folder"/files/usr/bin/{docker,docker-compose} .tools/debian/bin/
+    rm -r "$folder"
+fi

@@ -57,7 +57,8 @@ services:
 
 secrets:
   read_token:
-    environment: CHANBANK_READ_TOKEN
+    # `make up` copies it here from .env.
+    file: ./secrets/read_token
 
 volumes:
   state:

@@ -1,4 +1,4 @@
-# From the root of the checkout: docker build -f deploy/container/Dockerfile -t chanbank .
+# From the root of the checkout: DOCKER_BUILDKIT=1 docker build -f deploy/container/Dockerfile -t chanbank .
 ARG BASE_IMAGE=docker.io/library/debian:bookworm-slim
 
 FROM ${BASE_IMAGE} AS build
