@@ -15,6 +15,7 @@ import httpx
 import zmq
 
 import chanbank
+from support.forking import Forked
 
 COMMAND = [sys.executable, "-m", "chanbank"]
 PATIENCE = 60
@@ -51,13 +52,19 @@ def write_plan(path, plan):
     return path
 
 
+def _start(command, arguments, environment, options):
+    """Benchmarks measure a whole start, and a preloaded library expects to begin with the process."""
+    if "PYTEST_CURRENT_TEST" in os.environ and command is COMMAND and not options and "LD_PRELOAD" not in environment:
+        return Forked(arguments, environment)
+    return subprocess.Popen([*command, *arguments], stderr=subprocess.PIPE, text=True, env=environment, **options)
+
+
 class Service(contextlib.ExitStack):
     """`plan` is the path or name of one. Ports are chosen by the system unless `arguments` say otherwise."""
 
     def __init__(self, plan, *arguments, env=None, command=COMMAND, **options):
         super().__init__()
         line = [
-            *command,
             "serve",
             str(plan),
             "--http",
@@ -66,7 +73,7 @@ class Service(contextlib.ExitStack):
             "tcp://127.0.0.1:*",
             *map(str, arguments),
         ]
-        self.process = subprocess.Popen(line, stderr=subprocess.PIPE, text=True, env=env, **options)
+        self.process = _start(command, line, os.environ if env is None else env, options)
         self.callback(self._end)
         self.log, self._lines = [], queue.SimpleQueue()
         threading.Thread(target=self._read_log, daemon=True).start()
