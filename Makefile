@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PLAN ?=
 BENCH ?=
 
-.PHONY: run up down test test-lowest bench soak arm lint install install-test pin
+.PHONY: run up down test test-lowest bench soak arm lint kernels install install-test pin
 
 # PLAN is an example's name or a TOML file. Its radio's module is installed too.
 run: install
@@ -17,8 +17,14 @@ up:
 down:
 	deploy/compose/compose.sh --profile monitoring down
 
-test: lint
-	$(BIN)/pytest -q -n 2 --dist loadfile
+# More workers than cores, since many tests wait for samples to arrive in real time.
+test: install-test
+	@$(MAKE) --no-print-directory -j 2 -o install-test lint kernels
+	$(BIN)/pytest -q -n 6 --dist loadfile
+
+# Once, so that the workers do not each compile them.
+kernels: install-test
+	$(BIN)/python -c "import chanbank.service.commands.serve"
 
 # The same tests on the lowest versions that pyproject.toml allows.
 test-lowest:

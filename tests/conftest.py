@@ -1,6 +1,7 @@
 import contextlib
 import itertools
 import os
+import sys
 
 import pytest
 
@@ -10,6 +11,19 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import chanbank
 from support.namespace import report_missing_namespace
 from support.service import PATIENCE, Service, write_plan
+
+
+def pytest_configure(config):
+    # Container images often set this, and then each of hundreds of processes compiles the same source.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    sys.dont_write_bytecode = False
+    # Else xdist starts the files with the most tests first, and those are the quickest.
+    config.option.loadscopereorder = False
+
+
+def pytest_collection_modifyitems(items):
+    """The files that take longest go first, so that no worker is left with one at the end."""
+    items.sort(key=lambda item: not item.nodeid.startswith(("tests/service/test_", "tests/drivers/soapy/")))
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)
