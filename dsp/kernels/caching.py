@@ -20,6 +20,7 @@ from typing import Any
 import llvmlite
 import numba
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 log = logging.getLogger(__name__)
 _DIGEST_BYTES = 32
@@ -36,7 +37,8 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         self._readable = [prebuilt, *self._writable] if prebuilt else self._writable
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Stored code needs numba's runtime, but not the rest of its compiler, which is slow to import.
+        rtsys.initialize(context)
         name = self._file_name(context.codegen())
         for folder in self._readable:
             try:
