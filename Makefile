@@ -20,7 +20,7 @@ down:
 # More workers than cores, since many tests wait for samples to arrive in real time.
 test: install-test
 	@$(MAKE) --no-print-directory -j 2 -o install-test lint kernels
-	$(BIN)/pytest -q -n 6 --dist loadfile
+	$(BIN)/pytest -q -n 5 --dist loadfile
 
 # Once, so that the workers do not each compile them.
 kernels: install-test

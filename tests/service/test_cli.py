@@ -96,7 +96,8 @@ def test_plan_shows_channels_route_and_cost():
     assert (len(report["channels"]), report["banks"]["band"]["rate"]) == (1024, 2_400_000 / 1024)
     assert stage["taps_per_path"] <= 16
     assert stage["delay_seconds"] == pytest.approx(stage["taps"] / 2 / 2_400_000, rel=0.01)
-    assert "analysis bank, 1024 paths, hop 1024 -> band" in run("plan", *flags).stdout
+    # With an option it is not forked, and so must make its own imports.
+    assert "analysis bank, 1024 paths, hop 1024 -> band" in run("plan", *flags, check=True).stdout
 
 
 def test_bench_measures_a_plan():

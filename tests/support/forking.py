@@ -21,19 +21,18 @@ _lock = threading.Lock()
 
 
 class Forked(subprocess.Popen):
-    """`python -m chanbank ARGUMENTS`, as a child of this process, with standard error on a pipe."""
+    """`python -m chanbank ARGUMENTS`, as a child of this process. Its standard error is a pipe of text."""
 
-    def __init__(self, arguments, environment):
-        reading, self._writing = os.pipe()
-        self._environment = environment
+    def __init__(self, arguments, environment, cwd=".", capture_stdout=False):
+        pipes = {name: os.pipe() for name in ["stdout"] * capture_stdout + ["stderr"]}
+        self._environment, self._folder = environment, os.path.abspath(cwd)
+        self._outputs = [pipes["stdout"][1] if capture_stdout else 1, pipes["stderr"][1]]
         try:
-            super().__init__(arguments)
-        except BaseException:
-            os.close(reading)
-            raise
+            super().__init__(arguments, text=True)
         finally:
-            os.close(self._writing)
-        self.stderr = open(reading)  # noqa: SIM115
+            for name, (reading, writing) in pipes.items():
+                os.close(writing)
+                setattr(self, name, open(reading))  # noqa: SIM115
 
     def _execute_child(self, *_):
         with _lock:
@@ -41,7 +40,7 @@ class Forked(subprocess.Popen):
             # The new process is born an orphan. Adopting it lets Popen wait for it as for any child.
             _adopt_orphans(True)
             try:
-                socket.send_fds(line, [json.dumps([self.args, os.getcwd()]).encode()], [1, self._writing])
+                socket.send_fds(line, [json.dumps([self.args, self._folder]).encode()], self._outputs)
                 reply = line.recv(32)
             except BaseException:
                 # A late reply must not be taken for the next one.

@@ -19,9 +19,23 @@ from support.forking import Forked
 
 COMMAND = [sys.executable, "-m", "chanbank"]
 PATIENCE = 60
+# These load the kernels. Tests that give options of their own still start each of them from nothing.
+_SLOW_TO_START = ("serve", "split", "plan")
+
+
+def _may_fork(environment):
+    """Benchmarks measure a whole start, and a preloaded library expects to begin with the process."""
+    return "PYTEST_CURRENT_TEST" in os.environ and "LD_PRELOAD" not in environment
 
 
 def run(*arguments, **options):
+    if arguments and arguments[0] in _SLOW_TO_START and options.keys() <= {"cwd"} and _may_fork(os.environ):
+        with Forked(list(map(str, arguments)), os.environ, capture_stdout=True, **options) as process:
+            try:
+                output = process.communicate(timeout=PATIENCE)
+            finally:
+                process.kill()
+        return subprocess.CompletedProcess(process.args, process.returncode, *output)
     options = {"capture_output": True, "text": True, "timeout": PATIENCE} | options
     return subprocess.run([*COMMAND, *map(str, arguments)], **options)
 
@@ -53,8 +67,7 @@ def write_plan(path, plan):
 
 
 def _start(command, arguments, environment, options):
-    """Benchmarks measure a whole start, and a preloaded library expects to begin with the process."""
-    if "PYTEST_CURRENT_TEST" in os.environ and command is COMMAND and not options and "LD_PRELOAD" not in environment:
+    if command is COMMAND and not options and _may_fork(environment):
         return Forked(arguments, environment)
     return subprocess.Popen([*command, *arguments], stderr=subprocess.PIPE, text=True, env=environment, **options)
 
