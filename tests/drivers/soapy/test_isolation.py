@@ -44,7 +44,7 @@ def run_sample(tmp_path, request):
 
     def run(*flags, **variables):
         command = [sys.executable, "-m", "pytest", "-q", "-o", f"pythonpath={tests}", *flags]
-        environment = os.environ | {"CI": "", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"} | variables
+        environment = os.environ | {"CI": "", "PYTEST_ADDOPTS": "", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"} | variables
         return subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
 
     return run
