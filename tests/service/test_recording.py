@@ -220,8 +220,8 @@ def test_requests_cannot_leave_the_folder_or_replace_a_recording(serve, tmp_path
 def test_rewind_gives_a_channel_that_never_existed(serve, tmp_path):
     service = serve({"source": simulated(TONE), "server": {"history_seconds": 20}})
     after(service, 800_000)
-    service.ask("PATCH", "/v1/source", {"signals": []})
     start_ns = service.get("/v1/spectrum")["time_ns"] - 400_000_000
+    service.ask("PATCH", "/v1/source", {"signals": []})
     query = {"center": "100.1001M", "rate": "13M/240", "seconds": 0.06}
     (tmp_path / "past.sigmf").write_bytes(service.http.get("/v1/rewind", params=query | {"start_ns": start_ns}).content)
     ((capture, samples),) = read(tmp_path / "past.sigmf")
