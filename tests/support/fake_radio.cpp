@@ -1,4 +1,5 @@
-// A SoapySDR driver module, "fake", whose behaviour is chosen by device arguments.
+// A SoapySDR driver module, "fake", whose behaviour is chosen by device arguments. It makes the faults that
+// the real drivers cannot make over the stand-ins in hardware/, and those of drivers that were only read.
 // Lists are separated by ";". Example: driver=fake,tone=100.1e6,native=CS8,full_scale=128
 //
 // Signal
@@ -10,11 +11,16 @@
 //   rate=, center=     at the start (2e6, 100e6)
 //   rate_step=HZ       rates are rounded to a multiple of this
 //   rates=HZ;...       advertise only these, but echo any request. Otherwise 100e3 to 64e6.
+//   rates=divisions    as a USRP B2xx: pick a clock for any request, and advertise that clock's divisions
+//   rate_error=HZ      the rate reads back this far off
+//   filters=HZ;...     the only analogue filters. The widest within the rate, or within a request, is taken.
+//   filters=unreported the width reads as -1 until it is written
 //   center_step=HZ     the tuner rounds to a multiple of this. It covers 1e6 to 6e9.
 //   tuner=0            there is no tuner
 //   correction=1|stage the driver corrects ppm. "stage" does it as RTL-SDR's does: in whole ppm, as a tuning stage.
 //   agc=on|off|none    at the start (off). Gain is ignored while AGC is on. LNA is 0 to 30 dB, VGA 0 to 20.
 //   agc=hidden         on at the start, but reported as off
+//   key=SDRplay        the driver's key (fake). With this one the gain elements are reductions, as in its driver.
 //   channels=N         receive channels, which share their controls (1)
 // Format
 //   native=NAME        CF32 (the default), CS16, CS8, CU8, F32, S16, ...
@@ -27,6 +33,8 @@
 //   speed=X            when paced, deliver X times the stated rate (1)
 //   mtu=N              the most samples in a read (4096)
 //   timestamps=1       reads carry the time of their first sample
+//   timestamps=2       that time runs twice as fast as the samples
+//   jitter=S           when paced, every 16th read is this late. If it times out its samples are gone, as on a bladeRF.
 //   buffer=N           when paced, overflow once more than N samples wait (never)
 //   queue=N            after a retune, N reads still hold the old tuning, even in a new stream
 //   script=STEP;...    the first reads; normal ones follow. Steps:
@@ -43,6 +51,8 @@
 //   serial=TEXT        (fake0)
 //   bus=PATH           instead, the radios are the lines of this file: a serial and an address, read at each search
 //   index=N, label=A   only the radio on that line of the bus, or at that address
+//   cached=1           the first search of the bus is the answer to every later one, as for a PlutoSDR
+//   modes=NAME;...     each radio is listed once for each, as an RSPduo is
 //   devices=N          how many are found, as fake0, fake1, ... (1)
 // Settings: biastee (bool), mode (a | b), the channel's boost, and script, which adds steps while it runs.
 // Reading "calls" gives the writes made since it was last read, and "reads" the number of reads.
@@ -122,7 +132,7 @@ public:
         for (const auto &step : split(text(args, "script"))) script.push_back(step);
     }
 
-    string getDriverKey() const override { return "fake"; }
+    string getDriverKey() const override { return text(args, "key", "fake"); }
     string getHardwareKey() const override { return "Fake radio"; }
     size_t getNumChannels(int direction) const override {
         return direction == SOAPY_SDR_RX ? number(args, "channels", 1) : 0;
@@ -142,8 +152,10 @@ public:
     bool hasGainMode(int, size_t) const override { return text(args, "agc") != "none"; }
     bool getGainMode(int, size_t) const override { return reportedAgc; }
     void setGainMode(int, size_t, bool on) override { note("agc", whole(on)), reportedAgc = agc = on; }
-    Names listGains(int, size_t) const override { return {"LNA", "VGA"}; }
-    Range getGainRange(int, size_t, const string &name) const override { return {0, name == "LNA" ? 30. : 20.}; }
+    Names listGains(int, size_t) const override { return reductions ? Names{"IFGR", "RFGR"} : Names{"LNA", "VGA"}; }
+    Range getGainRange(int, size_t, const string &name) const override {
+        return name == "IFGR" ? Range(20, 59) : Range(0, name == "RFGR" ? 9 : name == "LNA" ? 30 : 20);
+    }
     double getGain(int, size_t, const string &name) const override { return gains.at(name); }
     void setGain(int, size_t, const string &name, double value) override {
         note("gain", name + "=" + whole(value));
@@ -173,22 +185,29 @@ public:
     }
 
     RangeList getSampleRateRange(int, size_t) const override {
+        if (text(args, "rates") != "divisions") return listed("rates");
         RangeList ranges;
-        for (const auto &item : split(text(args, "rates"))) ranges.emplace_back(std::stod(item), std::stod(item));
-        return ranges.empty() ? RangeList{{100e3, 64e6}} : ranges;
+        for (int divisor = 512; divisor; divisor--) ranges.emplace_back(masterClock / divisor, masterClock / divisor);
+        return ranges;
     }
-    double getSampleRate(int, size_t) const override { return rate; }
+    double getSampleRate(int, size_t) const override { return rate + number(args, "rate_error", 0); }
     void setSampleRate(int, size_t, double value) override {
         note("rate", whole(value));
         Lock lock(mutex);
         queueOldSignal();
-        bandwidth = rate = rounded(value, number(args, "rate_step", 0));
+        masterClock = rate = rounded(value, number(args, "rate_step", 0));
+        while (2 * masterClock <= 61.44e6 && masterClock < 256 * rate && rate > 0) masterClock *= 2;
+        if (text(args, "rates") == "divisions") masterClock = std::min(masterClock, 61.44e6), rate = std::min(rate, 61.44e6);
+        if (bandwidth > 0) bandwidth = filterWithin(rate);
         restartPace();
     }
 
-    RangeList getBandwidthRange(int, size_t) const override { return {{100e3, 64e6}}; }
+    RangeList getBandwidthRange(int, size_t) const override { return listed("filters"); }
     double getBandwidth(int, size_t) const override { return bandwidth; }
-    void setBandwidth(int, size_t, double value) override { note("bandwidth", whole(value)), bandwidth = value; }
+    void setBandwidth(int, size_t, double value) override {
+        note("bandwidth", whole(value));
+        bandwidth = filterWithin(value);
+    }
 
     SoapySDR::ArgInfoList getSettingInfo() const override {
         return {option("biastee", "false"), option("mode", "a", {"a", "b"}), option("script", "")};
@@ -290,13 +309,15 @@ public:
                 position += static_cast<long long>(waiting);
                 return SOAPY_SDR_OVERFLOW;
             }
-            const double wait = (count - waiting) / (rate * speed);
+            const double delay = reads % 16 ? 0 : number(args, "jitter", 0);
+            if (delay > timeout) return position += count, idle(lock, timeout);
+            const double wait = std::max(delay, (count - waiting) / (rate * speed));
             if (wait > timeout) return idle(lock, timeout);
             if (wait > 0) idle(lock, wait), lock.lock();
         }
         if (timestamps) {
             flags |= SOAPY_SDR_HAS_TIME;
-            timeNs = clockStep + std::llround(position * 1e9L / rate);
+            timeNs = clockStep + std::llround(position * 1e9L * timestamps / rate);
         }
         write(buffers[0], count, trueCenter(), rate);
         position += count;
@@ -304,6 +325,20 @@ public:
     }
 
 private:
+    RangeList listed(const string &key) const {
+        RangeList ranges;
+        for (const auto &item : split(text(args, key)))
+            if (std::isdigit(item[0])) ranges.emplace_back(std::stod(item), std::stod(item));
+        return ranges.empty() ? RangeList{{100e3, 64e6}} : ranges;
+    }
+
+    double filterWithin(double width) const {
+        double widest = listed("filters")[0].minimum();
+        for (const auto &range : listed("filters"))
+            if (range.minimum() <= width) widest = std::min(width, range.maximum());
+        return widest;
+    }
+
     void note(const string &call, const string &value) {
         const string entry = value.empty() ? call : call + ":" + value;
         const Names refused = split(text(args, "refuse"));
@@ -371,15 +406,16 @@ private:
     const double amplitude = number(args, "amplitude", 0.5), oscillatorPpm = number(args, "oscillator_ppm", 0);
     const double buffer = number(args, "buffer", INFINITY);
     const size_t mtu = number(args, "mtu", 4096);
-    const bool counter = number(args, "counter", 0), timestamps = number(args, "timestamps", 0);
+    const bool counter = number(args, "counter", 0), reductions = text(args, "key") == "SDRplay";
+    const int timestamps = number(args, "timestamps", 0);
     const bool paced = number(args, "pace", 1), tuner = number(args, "tuner", 1);
     const bool correctionStage = text(args, "correction") == "stage";
     std::vector<double> tones;
 
     double rate = number(args, "rate", 2e6), center = tuner ? number(args, "center", 100e6) : 0;
-    double bandwidth = rate, correction = 0;
+    double bandwidth = text(args, "filters") == "unreported" ? -1 : rate, correction = 0, masterClock = 16e6;
     bool reportedAgc = text(args, "agc") == "on", agc = reportedAgc || text(args, "agc") == "hidden";
-    std::map<string, double> gains{{"LNA", 0}, {"VGA", 0}};
+    std::map<string, double> gains{{"LNA", 0}, {"VGA", 0}, {"IFGR", 50}, {"RFGR", 0}};
     string antenna = "RX", clockSource = "internal", timeSource = "none", boost = "false";
     Kwargs settings{{"biastee", "false"}, {"mode", "a"}};
 
@@ -395,7 +431,7 @@ private:
     std::vector<std::complex<double>> signal;
 };
 
-SoapySDR::KwargsList find(const Kwargs &args) {
+SoapySDR::KwargsList search(const Kwargs &args) {
     SoapySDR::KwargsList found;
     if (args.count("bus")) {
         std::ifstream bus(args.at("bus"));
@@ -414,13 +450,23 @@ SoapySDR::KwargsList find(const Kwargs &args) {
         Kwargs result = args;
         result["serial"] = text(args, "serial", "fake" + whole(index));
         result["label"] = "Fake radio " + result["serial"];
-        found.push_back(result);
+        for (const auto &mode : split(text(args, "modes"))) {
+            result["mode"] = mode;
+            if (text(args, "mode", mode) == mode) found.push_back(result);
+        }
+        if (!args.count("modes")) found.push_back(result);
     }
     return found;
 }
 
+SoapySDR::KwargsList find(const Kwargs &args) {
+    static SoapySDR::KwargsList first;
+    if (!args.count("cached")) return search(args);
+    return first.empty() ? first = search(args) : first;
+}
+
 SoapySDR::Device *make(const Kwargs &args) {
-    if (!number(args, "devices", 1) || (args.count("bus") && find(args).empty()))
+    if (!number(args, "devices", 1) || (args.count("bus") && search(args).empty()))
         throw std::runtime_error("No fake radios found!");
     return new FakeRadio(args);
 }

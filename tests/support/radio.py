@@ -17,26 +17,39 @@ from numpy.typing import NDArray
 from support.namespace import is_isolated
 
 _SOURCE = Path(__file__).with_name("fake_radio.cpp")
-_BUILDS = Path(__file__).parents[2] / ".pytest_cache" / "fake-radio"
+_BUILDS = Path(__file__).parents[2] / ".pytest_cache" / "radios"
 _BUS = """<busconfig><listen>unix:dir={folder}</listen><auth>EXTERNAL</auth>
 <policy context="default"><allow user="*"/><allow send_destination="*"/><allow receive_sender="*"/></policy>
 </busconfig>"""
 
 
+def compiled(name: str, sources: list[Path], *flags: str) -> Path:
+    """A shared library in a folder of its own, built once for each version of its sources."""
+    library = _BUILDS / hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:16] / name
+    if not library.exists():
+        library.parent.mkdir(parents=True, exist_ok=True)
+        partial = library.with_name(f"partial-{os.getpid()}")
+        units = [source for source in sources if source.suffix == ".cpp"]
+        options = ["-std=c++20", "-O2", "-fcx-limited-range", "-shared", "-fPIC"]
+        subprocess.run(["g++", *options, *units, "-o", partial, *flags], check=True)
+        partial.replace(library)
+    return library
+
+
+def link_modules(folder: Path, *drivers: str) -> None:
+    """Put the system's modules for these drivers in `folder`, so that a test can load them and no others."""
+    folder.mkdir(exist_ok=True)
+    for driver in drivers:
+        modules = list(Path("/usr/lib").glob(f"*/SoapySDR/modules0.8/lib{driver}Support.so"))
+        assert modules, f"SoapySDR's {driver} module is missing; `make test` installs it"
+        with contextlib.suppress(FileExistsError):
+            (folder / modules[0].name).symlink_to(modules[0])
+
+
 @functools.cache
 def _modules() -> Path:
-    """A folder with the fake module, built once for each version of its source, and SoapyRemote's."""
-    folder = _BUILDS / hashlib.sha256(_SOURCE.read_bytes()).hexdigest()[:16]
-    module = folder / "libfakeSupport.so"
-    if not module.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        for remote in Path("/usr/lib").glob("*/SoapySDR/modules0.8/libremoteSupport.so"):
-            with contextlib.suppress(FileExistsError):
-                (folder / remote.name).symlink_to(remote)
-        partial = folder / f"partial-{os.getpid()}"
-        flags = ["-std=c++17", "-O2", "-fcx-limited-range", "-shared", "-fPIC"]
-        subprocess.run(["g++", *flags, _SOURCE, "-o", partial, "-lSoapySDR"], check=True)
-        partial.replace(module)
+    folder = compiled("libfakeSupport.so", [_SOURCE], "-lSoapySDR").parent
+    link_modules(folder, "remote")
     return folder
 
 
