@@ -8,11 +8,9 @@ from pathlib import Path
 from chanbank.config.environment import PLAN_VARIABLE
 from chanbank.config.errors import PlanError
 from chanbank.config.loading import load_plan
-from chanbank.drivers.soapy.quirks import module_package
+from chanbank.drivers.soapy.quirks import DRIVERS, module_package
 from chanbank.drivers.soapy.usb import attached_radios
 
-# Other radios' udev rules come with their libraries. These are only recommended or suggested.
-_UDEV_RULES = {"lime": "limesuite-udev", "uhd": "uhd-host"}
 _DECODERS = {"ism433": "rtl-433"}
 
 
@@ -45,7 +43,8 @@ def radio_packages(driver: str) -> list[str]:
     if package is None:
         print(f"Debian has no module for driver={driver}. If it is missing, get it from its maker.", file=sys.stderr)
         return []
-    return [package, _UDEV_RULES[driver]] if driver in _UDEV_RULES else [package]
+    rules = DRIVERS[driver].udev_package
+    return [package, rules] if rules else [package]
 
 
 def packages(arguments: list[str]) -> list[str]:

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from typing import Any
 
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from chanbank.config.errors import ChanbankError, SourceError, UnavailableError
 from chanbank.config.resolve import Span
 from chanbank.config.source import SourceSettings
 from chanbank.drivers.source import READ_TIMEOUT, Read, Source
+from chanbank.drivers.timekeeping import Timekeeper
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +21,10 @@ _SILENCE_SECONDS = 3
 _FIRST_DELAY_SECONDS, _LONGEST_DELAY_SECONDS = 0.25, 8
 # Opening may load firmware, and SoapyRemote gives a dead server 30 s for each call.
 _PATIENCE_SECONDS = {"a read": 8, "a change": 70, "closing": 70, "opening": 180}
+
+
+class RestartError(SourceError):
+    """The radio is there, but only a new process can open it."""
 
 
 class Reopening(Source):
@@ -34,7 +40,8 @@ class Reopening(Source):
         self._failure: str | None = None
         self._delay, self._retry_at = _FIRST_DELAY_SECONDS, 0.0
         self._heard_at: float | None = None
-        self._last_samples_at: float | None = None
+        self._timekeeper = Timekeeper(float(self.span.rate))
+        self._hopeless: str | None = None
         self._away = False
 
     def preview(self, settings: SourceSettings) -> Span:
@@ -50,10 +57,13 @@ class Reopening(Source):
             self._give_up(str(error))
             raise
         if self._source.span != self.span:
-            self._last_samples_at, self._away = None, False
+            self._timekeeper, self._away = Timekeeper(float(self._source.span.rate)), False
         self._settings, self.span, self._heard_at = settings, self._source.span, None
 
     def read(self, out: NDArray[Any]) -> Read:
+        return self._timekeeper.read(out, self._fetch)
+
+    def _fetch(self, out: NDArray[Any]) -> Read:
         if self._failure:
             self._try_again()
             return Read()
@@ -69,16 +79,18 @@ class Reopening(Source):
             if now > self._heard_at + _SILENCE_SECONDS:
                 self._give_up(f"the radio has given no samples for {_SILENCE_SECONDS} s")
             return read
-        if self._away and self._last_samples_at:
-            missed = round((now - self._last_samples_at) * float(self.span.rate)) - read.count
-            read = Read(read.count, max(1, missed), estimated=True)
+        if self._away:
+            read = Read(read.count, 1, estimated=True)
         self.start_time_ns = self._source.start_time_ns
-        self._heard_at = self._last_samples_at = now
+        self._heard_at = now
         self._away, self._delay = False, _FIRST_DELAY_SECONDS
         return read
 
     def readings(self) -> dict[str, Any]:
         return self._source.readings()
+
+    def passband(self) -> Fraction | None:
+        return self._source.passband()
 
     def trouble(self) -> str | None:
         return self._failure
@@ -87,7 +99,7 @@ class Reopening(Source):
         what, since = self._busy or ("", 0)
         if what and time.monotonic() > since + _PATIENCE_SECONDS[what]:
             return f"the radio's driver has been stuck in {what} for {_PATIENCE_SECONDS[what]} s"
-        return None
+        return self._hopeless
 
     def close(self) -> None:
         if not self._failure:
@@ -128,6 +140,7 @@ class Reopening(Source):
             if str(error) != self._failure:
                 log.warning("%s; still trying", error)
             self._failure = str(error)
+            self._hopeless = self._failure if isinstance(error, RestartError) else None
             self._back_off()
             return
         log.info("the radio is open again")

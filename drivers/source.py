@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from chanbank.config.resolve import Span
 from chanbank.config.source import SourceSettings
 
 READ_TIMEOUT = 0.1
-"""Seconds. A read returns within about this long, so that controls and shutdown get their turn."""
+"""Seconds. A read returns within a few times this, so that controls and shutdown get their turn."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Read:
     """Nothing follows these samples."""
     joined: bool = False
     """These are the first samples of a run that began elsewhere. What came before is `lost`, through no fault."""
+    age: float = 0
+    """Seconds since the last of these samples was taken, where they have waited in a queue."""
 
 
 class Source(ABC):
@@ -59,6 +62,10 @@ class Source(ABC):
     def readings(self) -> dict[str, Any]:
         """Other values in force, such as gain, under the names that the plan gives them."""
         return {}
+
+    def passband(self) -> Fraction | None:
+        """The width of its analogue filter, about the centre, if it tells. Any thread may ask."""
+        return None
 
     def has_moved(self) -> bool:
         """It has retuned itself, and gives nothing until `preview` and `configure` follow. Any thread may ask."""

@@ -11,6 +11,7 @@ from chanbank.config.plan import Plan, Tuner
 from chanbank.config.resolve import Span, resolve_tuner
 from chanbank.config.source import FIXED_KEYS, SourceSettings
 from chanbank.service.admission import admit
+from chanbank.service.coverage import Coverage
 from chanbank.service.layout import Layout, lay_out
 from chanbank.service.state import State
 from chanbank.service.streaming.engine import Engine
@@ -47,6 +48,8 @@ class Control:
         self._private: dict[str, Tuner] = {}
         self.changed: Callable[[], None] = lambda: None
         self.current = Version(engine.layout, engine.revision)
+        self._coverage = Coverage()
+        self._coverage.check(engine.layout, ingest.source.passband())
 
     def change(
         self, edit: Edit, accepts: Callable[[int], bool] = lambda _: True, dry_run: bool = False, force: bool = False
@@ -68,6 +71,7 @@ class Control:
                 return Version(layout, before.revision)
             self._commit(Version(layout, before.revision % _LAST_REVISION + 1), retouched)
             self._private = {name: tuner for name, tuner in self._private.items() if name in self.current.layout.paths}
+            self._coverage.check(self.current.layout, self._ingest.source.passband())
             self.changed()
             return self.current
 

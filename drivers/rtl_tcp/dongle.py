@@ -2,8 +2,9 @@
 
 from fractions import Fraction
 
+from chanbank.drivers.rtl_sdr import R820T_GAINS
 from chanbank.drivers.rtl_tcp.gain import ManualGain
-from chanbank.drivers.rtl_tcp.protocol import COMMAND, R820T_GAINS, Command
+from chanbank.drivers.rtl_tcp.protocol import COMMAND, Command
 from chanbank.dsp.arrays import Samples
 from chanbank.dsp.levels import AutomaticGain
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from chanbank.drivers.rtl_tcp.protocol import R820T_GAINS
+from chanbank.drivers.rtl_sdr import R820T_GAINS
 from chanbank.dsp.arrays import Samples
 
 _TOP_DB = R820T_GAINS[-1] / 10

@@ -8,11 +8,8 @@ GREETING = struct.Struct(">4sII")
 MAGIC = b"RTL0"
 COMMAND = struct.Struct(">BI")
 R820T = 5
-R820T_GAINS = (
-    *(0, 9, 14, 27, 37, 77, 87, 125, 144, 157, 166, 197, 207, 229, 254),
-    *(280, 297, 328, 338, 364, 372, 386, 402, 421, 434, 439, 445, 480, 496),
-)
-"""Tenths of a dB. Clients know a tuner's gains by its type."""
+R828D = 6
+"""Clients know a tuner's gains by its type."""
 
 
 class Command(enum.IntEnum):

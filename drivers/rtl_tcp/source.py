@@ -1,5 +1,6 @@
 """A radio behind an rtl_tcp server."""
 
+import logging
 import socket
 import time
 from fractions import Fraction
@@ -14,15 +15,20 @@ from chanbank.config.server import host_and_port
 from chanbank.config.source import SourceSettings
 from chanbank.config.units import Written, hertz, show
 from chanbank.drivers.encodings import encoding_named
-from chanbank.drivers.rtl_tcp.protocol import COMMAND, GREETING, MAGIC, Command
+from chanbank.drivers.rtl_sdr import R820T_GAINS, RATES
+from chanbank.drivers.rtl_tcp.protocol import COMMAND, GREETING, MAGIC, R820T, R828D, Command
 from chanbank.drivers.source import READ_TIMEOUT, Read, Source
 
+log = logging.getLogger(__name__)
+
 CONNECT_SECONDS = 4.0
+GREETING_SECONDS = 10.0
+"""rtl_tcp takes over 5 s to get over its last client."""
 SETTLING_SECONDS = 0.25
 """No command is acknowledged, so what arrives for this long after tuning is taken to be stale."""
 TRANSFER_BYTES = 2**18
 """rtl_tcp sends whole USB transfers, so the next one may have begun under the old tuning too."""
-_LOWEST_DONGLE_RATE = 225_001
+_MOST_SETTLINGS = 4
 _LARGEST = 2**32 - 1
 _ENCODING = encoding_named("cu8")
 _KEEPALIVE = {socket.TCP_KEEPIDLE: 5, socket.TCP_KEEPINTVL: 1, socket.TCP_KEEPCNT: 5}
@@ -52,39 +58,38 @@ def _whole_hertz(key: str, written: Written | None) -> Fraction:
 
 
 class RtlTcpSource(Source):
+    """It keeps one connection through every change, since rtl_tcp is slow to take another."""
+
     def __init__(self, settings: SourceSettings) -> None:
+        span = requested_span(settings)
         self._address = settings.address or ""
         self._buffer = np.empty(TRANSFER_BYTES, np.uint8)
         self._readings: dict[str, Any] = {}
-        self._settled_at: float | None = None
-        self._stale_samples = 0
         self._half_sample = b""
-        self._tune(settings, requested_span(settings))
+        self._socket = self._connect()
+        self._tune(span, None)
+        self._adjust(settings)
 
     def preview(self, settings: SourceSettings) -> Span:
         return requested_span(settings)
 
     def configure(self, settings: SourceSettings) -> None:
         span = requested_span(settings)
-        if span == self.span:
-            self._adjust(settings)
-        else:
-            # Only a new connection is sure to be rid of what the server and the network have queued.
-            self.close()
-            self._tune(settings, span)
+        if span != self.span:
+            self._tune(span, self.span.rate)
+        self._adjust(settings)
 
     def read(self, out: NDArray[Any]) -> Read:
-        if self._settled_at is None:
-            self._settled_at = time.monotonic() + SETTLING_SECONDS
-        settling = time.monotonic() < self._settled_at
-        stale = settling or self._stale_samples > 0
-        wanted = len(self._buffer) // 2 if settling else self._stale_samples or len(out)
-        count = self._receive(min(wanted, len(self._buffer) // 2))
-        if not stale:
+        most = len(self._buffer) // 2
+        if self._is_settling():
+            self._discarded += self._receive(most)
+        elif self._stale_samples:
+            self._stale_samples -= self._receive(min(self._stale_samples, most))
+        else:
+            count = self._receive(min(len(out), most))
             _ENCODING.decode(self._buffer[: 2 * count], out[:count])
-        elif not settling:
-            self._stale_samples -= count
-        return Read(0 if stale else count)
+            return Read(count)
+        return Read()
 
     def readings(self) -> dict[str, Any]:
         return dict(self._readings)
@@ -92,29 +97,53 @@ class RtlTcpSource(Source):
     def close(self) -> None:
         self._socket.close()
 
-    def _tune(self, settings: SourceSettings, span: Span) -> None:
-        self._socket = self._connect()
-        self._half_sample = b""
-        self._settled_at = None
-        self._stale_samples = TRANSFER_BYTES // 2 if span.rate >= _LOWEST_DONGLE_RATE else 0
-        self._send((Command.RATE, int(span.rate)), (Command.FREQUENCY, int(span.center)))
-        self._readings = {}
-        self._adjust(settings)
+    def _tune(self, span: Span, old_rate: Fraction | None) -> None:
+        if span.rate != old_rate:
+            self._send((Command.RATE, int(span.rate)))
+            if not any(low <= span.rate <= high for low, high in RATES):
+                rate = show(span.rate, "S/s")
+                log.warning("an RTL-SDR cannot run at %s, and its rtl_tcp would keep another rate unannounced", rate)
+        self._send((Command.FREQUENCY, int(span.center)))
         self.span = span
+        self._settled_at: float | None = None
+        self._settlings = self._discarded = 0
+        self._stale_samples = TRANSFER_BYTES // 2 if span.rate >= RATES[0][0] else 0
+
+    def _is_settling(self) -> bool:
+        """It goes on while samples come faster than the radio takes them, since those were queued."""
+        now = time.monotonic()
+        if self._settled_at is not None and now >= self._settled_at:
+            queued = self._discarded > 1.25 * SETTLING_SECONDS * self.span.rate + TRANSFER_BYTES // 2
+            if not queued or self._settlings == _MOST_SETTLINGS:
+                return False
+            self._settled_at = None
+        if self._settled_at is None:
+            self._settled_at, self._settlings, self._discarded = now + SETTLING_SECONDS, self._settlings + 1, 0
+        return now < self._settled_at
 
     def _adjust(self, settings: SourceSettings) -> None:
         wanted: dict[str, Any] = {"agc": settings.gain is None and settings.agc is not False}
-        commands = [(Command.MANUAL_GAIN, int(not wanted["agc"]))]
-        if settings.gain is not None:
-            wanted["gain"] = round(10 * settings.gain) / 10
-            commands.append((Command.GAIN, round(10 * settings.gain)))
+        commands = []
+        if wanted["agc"] != self._readings.get("agc"):
+            commands.append((Command.MANUAL_GAIN, int(not wanted["agc"])))
+        if not wanted["agc"]:
+            tenths = self._step_near(round(10 * (settings.gain or 0)))
+            wanted["gain"] = tenths / 10
+            if wanted["gain"] != self._readings.get("gain"):
+                commands.append((Command.GAIN, tenths))
         # A plan without `ppm` leaves the server's own correction alone.
         if settings.ppm is not None or "ppm" in self._readings:
             wanted["ppm"] = int(settings.ppm or 0)
-            commands.append((Command.PPM, wanted["ppm"]))
-        if wanted != self._readings:
-            self._send(*commands)
-            self._readings = wanted
+            if wanted["ppm"] != self._readings.get("ppm"):
+                commands.append((Command.PPM, wanted["ppm"]))
+        self._send(*commands)
+        self._readings = wanted
+
+    def _step_near(self, tenths: int) -> int:
+        """A gain beyond the tuner's is sent as it is, since another chanbank takes any."""
+        if self._tuner in (R820T, R828D) and R820T_GAINS[0] <= tenths <= R820T_GAINS[-1]:
+            return min(R820T_GAINS, key=lambda step: abs(step - tenths))
+        return tenths
 
     def _connect(self) -> socket.socket:
         try:
@@ -122,7 +151,7 @@ class RtlTcpSource(Source):
         except (OSError, UnicodeError) as error:
             raise self._failure(f"cannot be reached: {getattr(error, 'strerror', None) or error}") from None
         try:
-            self._expect_greeting(connection)
+            self._tuner = self._expect_greeting(connection)
         except BaseException:
             connection.close()
             raise
@@ -133,8 +162,10 @@ class RtlTcpSource(Source):
             connection.setsockopt(socket.IPPROTO_TCP, option, value)
         return connection
 
-    def _expect_greeting(self, connection: socket.socket) -> None:
+    def _expect_greeting(self, connection: socket.socket) -> int:
+        """Gives the tuner's type."""
         greeting = b""
+        connection.settimeout(GREETING_SECONDS)
         try:
             while len(greeting) < GREETING.size and (part := connection.recv(GREETING.size - len(greeting))):
                 greeting += part
@@ -144,6 +175,7 @@ class RtlTcpSource(Source):
             raise self._failure(f"is some other kind of server: it sent {greeting!r}")
         if len(greeting) < GREETING.size:
             raise self._failure("sent no greeting; it may be serving another client")
+        return int(GREETING.unpack(greeting)[1])
 
     def _send(self, *commands: tuple[Command, int]) -> None:
         try:

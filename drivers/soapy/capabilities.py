@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar
 
 from chanbank.config.units import show
 from chanbank.drivers.soapy.device import Calls, DriverError, Option, Range
+from chanbank.drivers.soapy.quirks import Quirks, quirks_of
 
 Answer = TypeVar("Answer")
 Default = TypeVar("Default")
@@ -40,19 +41,23 @@ class Capabilities:
     time_sources: tuple[str, ...]
     device_settings: tuple[Option, ...]
     channel_settings: tuple[Option, ...]
+    quirks: Quirks
 
     @classmethod
-    def of(cls, device: Calls, channel: Calls) -> Self:
+    def of(cls, device: Calls, channel: Calls, earlier: Self | None = None) -> Self:
+        """What cannot change is taken from `earlier`. A bladeRF's driver finds out about AGC by turning it on."""
+        keys = (ask("", device.text, name) for name in ("getDriverKey", "getHardwareKey"))
+        quirks = earlier.quirks if earlier else quirks_of(*keys)
         frequencies = ask((), channel.ranges, "getFrequencyRange")
         stages = ask((), channel.names, "listFrequencies")
         center = ask(0.0, channel.number, "getFrequency")
         return cls(
-            rates=ask((), channel.ranges, "getSampleRateRange"),
+            rates=_with(ask((), channel.ranges, "getSampleRateRange"), quirks.rates),
             frequencies=frequencies,
-            bandwidths=ask((), channel.ranges, "getBandwidthRange"),
+            bandwidths=_with(ask((), channel.ranges, "getBandwidthRange"), quirks.bandwidths),
             tuning_stages=stages,
             has_tuner=bool(frequencies or stages or center),
-            has_agc=ask(False, channel.call, "hasGainMode"),
+            has_agc=earlier.has_agc if earlier else ask(False, channel.call, "hasGainMode"),
             has_correction=ask(False, channel.call, "hasFrequencyCorrection"),
             gain=ask(Range(0, 0), channel.range, "getGainRange"),
             gains={
@@ -64,11 +69,27 @@ class Capabilities:
             time_sources=ask((), device.names, "listTimeSources"),
             device_settings=ask((), device.options, "getSettingInfo"),
             channel_settings=ask((), channel.options, "getChannelSettingInfo"),
+            quirks=quirks,
         )
 
     @property
     def settings(self) -> dict[str, Option]:
         return {option.key: option for option in (*self.channel_settings, *self.device_settings)}
+
+
+def _with(listed: Sequence[Range], unlisted: Sequence[tuple[float, float]]) -> tuple[Range, ...]:
+    apart = [each for each in listed if not any(low <= each.low and each.high <= high for low, high in unlisted)]
+    return tuple(sorted([*apart, *map(Range._make, unlisted)]))
+
+
+def nearest(value: float, ranges: Sequence[Range]) -> float:
+    """The closest value within the ranges. With none, any value will do."""
+    options = (min(max(value, low), high) for low, high in ranges)
+    return min(options, key=lambda option: abs(option - value), default=value)
+
+
+def extent(ranges: Sequence[Range]) -> Range:
+    return Range(min(low for low, _ in ranges), max(high for _, high in ranges))
 
 
 def show_ranges(ranges: Sequence[Sequence[float]], unit: str) -> str:

@@ -1,16 +1,13 @@
 """Check settings against what a radio advertises. Nothing here calls the device."""
 
-from collections.abc import Collection, Sequence
-from fractions import Fraction
+from collections.abc import Collection, Mapping, Sequence
 
 from chanbank.config.errors import PlanError
 from chanbank.config.source import SourceSettings
-from chanbank.config.units import from_double, hertz, show
-from chanbank.drivers.soapy.capabilities import Capabilities, show_ranges
+from chanbank.config.units import hertz, show
+from chanbank.drivers.soapy.capabilities import Capabilities, extent, show_ranges
 from chanbank.drivers.soapy.device import Range
-
-RATE_TOLERANCE = 0.1
-"""A rate within this share of one that the radio offers is moved there."""
+from chanbank.drivers.soapy.rates import expected_rate
 
 
 def check_names(settings: SourceSettings, radio: Capabilities) -> None:
@@ -28,11 +25,14 @@ def check_names(settings: SourceSettings, radio: Capabilities) -> None:
             raise PlanError(f"must be one of {', '.join(option.choices)}, not {value!r}", f"source.settings.{key}")
 
 
-def check_ranges(settings: SourceSettings, previous: SourceSettings, radio: Capabilities) -> None:
+def check_ranges(
+    settings: SourceSettings, previous: SourceSettings, radio: Capabilities, from_args: Mapping[str, str]
+) -> None:
     """Refuse a changed number that the radio cannot reach. Drivers would often clip it and say nothing."""
     if settings.rate is not None and settings.rate != previous.rate:
-        offered_rate(hertz(settings.rate), radio)
-    if settings.center is not None and settings.center != previous.center and not _bypasses_tuner(settings):
+        expected_rate(hertz(settings.rate), radio)
+    bypassed = {**from_args, **settings.settings}.get(radio.quirks.tuner_bypass or "", "0") != "0"
+    if settings.center is not None and settings.center != previous.center and not bypassed:
         _check_within(float(hertz(settings.center)), radio.frequencies, "center", "Hz")
     if settings.bandwidth is not None and settings.bandwidth != previous.bandwidth and radio.bandwidths:
         # Between the ends, drivers pick the nearest filter.
@@ -42,28 +42,6 @@ def check_ranges(settings: SourceSettings, previous: SourceSettings, radio: Capa
     for name, gain in settings.gains.items():
         if gain != previous.gains.get(name) and any(radio.gains.get(name, ())):
             _check_within(gain, [radio.gains[name]], f"gains.{name}", "dB")
-
-
-def offered_rate(rate: Fraction, radio: Capabilities) -> Fraction:
-    """The rate to ask the driver for. Some drivers echo any request, so it must be one that they advertise."""
-    wanted = float(rate)
-    options = (min(max(wanted, low), high) for low, high in radio.rates)
-    nearest = min(options, key=lambda option: abs(option - wanted), default=wanted)
-    if abs(nearest - wanted) > RATE_TOLERANCE * wanted:
-        offers = show_ranges(radio.rates, "S/s")
-        reason = f"this radio cannot run at {show(rate, 'S/s')}; the nearest is {show(nearest, 'S/s')}, of {offers}"
-        raise PlanError(reason, "source.rate")
-    return rate if nearest == wanted else from_double(nearest)
-
-
-def extent(ranges: Sequence[Range]) -> Range:
-    return Range(min(low for low, _ in ranges), max(high for _, high in ranges))
-
-
-def _bypasses_tuner(settings: SourceSettings) -> bool:
-    """An RTL-SDR's advertised range is its tuner's, which direct sampling does not use."""
-    in_args = any(f"direct_samp={branch}" in settings.args for branch in "12")
-    return in_args or settings.settings.get("direct_samp", "0") != "0"
 
 
 def _check_name(name: str | None, known: Collection[str], field: str, noun: str) -> None:

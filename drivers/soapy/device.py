@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from chanbank.config.errors import SourceError
@@ -55,6 +56,19 @@ def find_devices(args: Mapping[str, str]) -> list[dict[str, str]]:
     return devices
 
 
+def installed_modules() -> set[str]:
+    """The names of the driver modules, such as `rtlsdr` for librtlsdrSupport.so."""
+    length = ctypes.c_size_t()
+    paths = _strings(library().SoapySDR_listModules(length), length)
+    return {PurePath(path).stem.lower().removeprefix("lib").removesuffix("support") for path in paths}
+
+
+def _strings(items: Any, length: ctypes.c_size_t) -> tuple[str, ...]:
+    texts = tuple(decoded(items[index]) for index in range(length.value))
+    library().SoapySDRStrings_clear(ctypes.byref(items), length)
+    return texts
+
+
 def call(name: str, *arguments: Any) -> Any:
     """Call SoapySDRDevice_<name>, and raise what the driver threw."""
     result = getattr(library(), f"SoapySDRDevice_{name}")(*map(_for_c, arguments))
@@ -99,10 +113,7 @@ class Calls:
 
     def names(self, name: str) -> tuple[str, ...]:
         length = ctypes.c_size_t()
-        items = self.call(name, length)
-        names = tuple(decoded(items[index]) for index in range(length.value))
-        library().SoapySDRStrings_clear(ctypes.byref(items), length)
-        return names
+        return _strings(self.call(name, length), length)
 
     def range(self, name: str, *arguments: Any) -> Range:
         item = self.call(name, *arguments)

@@ -2,6 +2,7 @@
 
 import ctypes
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,7 @@ def native_format(channel: Calls) -> tuple[str, float]:
     return ask("", channel.text, "getNativeStreamFormat", full_scale), full_scale.value
 
 
-def choose_encodings(channel: Calls, real: bool) -> tuple[list[Encoding], str]:
+def choose_encodings(channel: Calls, real: bool, zeros: Mapping[str, float]) -> tuple[list[Encoding], str]:
     """The encodings to try, best first, and what the driver misstated about its native one."""
     offered = offered_formats(channel)
     native, full_scale = native_format(channel)
@@ -32,6 +33,7 @@ def choose_encodings(channel: Calls, real: bool) -> tuple[list[Encoding], str]:
     # Complex floats are what every driver is expected to give, whether or not it lists them.
     listed = offered or (native, "CF32")
     encodings = {name: _full_range(name) for name in names if name in listed}
+    encodings |= {name: replace(encodings[name], zero=zero) for name, zero in zeros.items() if name in encodings}
     if not encodings:
         raise PlanError(_refusal(offered, real), "source.real")
     fault = ""

@@ -1,12 +1,19 @@
 """Finding the same radio again after it has been away."""
 
+import time
+
 from chanbank.config.errors import SourceError
+from chanbank.drivers.reopening import RestartError
 from chanbank.drivers.soapy import log
-from chanbank.drivers.soapy.advice import open_device
+from chanbank.drivers.soapy.advice import candidates, obstacle, open_device
 from chanbank.drivers.soapy.device import Device, DriverError, find_devices, parse_args
+from chanbank.drivers.soapy.trial import opens_in_a_new_process
+from chanbank.drivers.soapy.usb import attached_radios
 
 # Whatever else discovery gives, such as an index or a USB address, may differ after a replug.
-_LASTING = ("driver", "serial", "manufacturer", "product")
+# An RSPduo is listed once for each of its modes.
+_LASTING = ("driver", "serial", "manufacturer", "product", "mode")
+_FIRST_TRIAL_SECONDS, _TRIAL_SECONDS = 3, 20
 
 
 class Identity:
@@ -16,6 +23,7 @@ class Identity:
         self._args = parse_args(args)
         self._known: dict[str, str] | None = None
         self._twins = 1
+        self._trial_at: float | None = None
 
     def open(self) -> Device:
         if self._known is None:
@@ -26,12 +34,39 @@ class Identity:
             if twins > 1:
                 log.logger.warning("%d radios have the serial %s; give each its own", twins, known["serial"])
             return device
-        if not self._known:
+        try:
+            device = self._reopen(self._known)
+        except SourceError:
+            if not self._is_there_for_others(self._known):
+                raise
+            device = self._last_try(self._known)
+        self._trial_at = None
+        return device
+
+    def _is_there_for_others(self, known: dict[str, str]) -> bool:
+        """SoapyPlutoSDR keeps its first search for good, and libusb in a container may miss a replug."""
+        self._trial_at = self._trial_at or time.monotonic() + _FIRST_TRIAL_SECONDS
+        if time.monotonic() < self._trial_at or self._twins > 1:
+            return False
+        self._trial_at = time.monotonic() + _TRIAL_SECONDS
+        return opens_in_a_new_process(self._by_serial(known) if known else self._args)
+
+    def _last_try(self, known: dict[str, str]) -> Device:
+        try:
+            return self._reopen(known)
+        except SourceError:
+            raise RestartError("the radio is back, but its driver finds it only in a new process") from None
+
+    def _reopen(self, known: dict[str, str]) -> Device:
+        if not known:
             return open_device(self._args)
-        serial, args = self._known["serial"], self._by_serial(self._known)
-        present = self._count(self._known)
+        serial, args = known["serial"], self._by_serial(known)
+        present = self._count(known)
         if not present:
-            raise SourceError(f"the radio with serial {serial} is not attached")
+            cause = obstacle(candidates(args, attached_radios()))
+            raise SourceError(
+                f"the radio with serial {serial} is {'out of reach: ' + cause if cause else 'not attached'}"
+            )
         if present < self._twins:
             raise SourceError(
                 f"{self._twins} radios shared the serial {serial} and one is missing, so those left may not be ours"

@@ -61,6 +61,7 @@ _OWNED_TEXT = c_void_p
 _PROTOTYPES: dict[str, tuple[Any, ...]] = {
     "_errToStr": (c_char_p, c_int),
     "_free": (None, c_void_p),
+    "_listModules": (_STRINGS, _LENGTH),
     "_registerLogHandler": (None, c_void_p),
     "ArgInfoList_clear": (None, _INFOS, c_size_t),
     "Kwargs_clear": (None, _KEYWORDS),
@@ -72,6 +73,7 @@ _PROTOTYPES: dict[str, tuple[Any, ...]] = {
     "Device_enumerate": (_KEYWORDS, _KEYWORDS, _LENGTH),
     "Device_make": (c_void_p, _KEYWORDS),
     "Device_unmake": (c_int, *_DEVICE),
+    "Device_getDriverKey": (_OWNED_TEXT, *_DEVICE),
     "Device_getHardwareKey": (_OWNED_TEXT, *_DEVICE),
     "Device_getNumChannels": (c_size_t, *_DEVICE, c_int),
     "Device_listClockSources": (_STRINGS, *_DEVICE, _LENGTH),

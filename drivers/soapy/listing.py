@@ -9,7 +9,15 @@ from chanbank.config.errors import SourceError
 from chanbank.drivers.soapy import log
 from chanbank.drivers.soapy.advice import explain_absence, open_device
 from chanbank.drivers.soapy.capabilities import Capabilities, ask, show_ranges
-from chanbank.drivers.soapy.device import Device, Option, Range, find_devices, format_args, parse_args
+from chanbank.drivers.soapy.device import (
+    Device,
+    Option,
+    Range,
+    find_devices,
+    format_args,
+    installed_modules,
+    parse_args,
+)
 from chanbank.drivers.soapy.formats import native_format, offered_formats
 from chanbank.drivers.soapy.usb import attached_radios
 
@@ -24,9 +32,10 @@ def list_devices(args: str = "") -> list[dict[str, Any]]:
     found = find_devices(wanted)
     serials = [entry.get("serial") for entry in found]
     devices = [_probe(wanted, entry, serials.count(entry.get("serial")) == 1) for entry in found]
-    if not found and "driver" in wanted:
-        # Some drivers cannot search, and for the rest a failed open tells what is wrong.
-        devices.append(_probe(wanted, {}, unique_serial=False))
+    # Some drivers cannot search, and for the rest a failed open tells what is wrong.
+    expected = {wanted["driver"]} if "driver" in wanted else {radio.driver for radio in attached_radios() if not wanted}
+    for driver in sorted(expected - {entry.get("driver") for entry in found}):
+        devices.append(_probe(wanted | {"driver": driver}, {}, unique_serial=False))
     log.forward()
     return devices
 
@@ -34,7 +43,7 @@ def list_devices(args: str = "") -> list[dict[str, Any]]:
 def describe_devices(devices: Sequence[Mapping[str, Any]]) -> str:
     """The result of `list_devices`, for people."""
     if not devices:
-        return f"No radio was found: {explain_absence(attached_radios())}."
+        return f"No radio was found: {explain_absence(attached_radios(), installed_modules())}."
     return "\n\n".join("\n".join(_device_lines(device)) for device in devices)
 
 

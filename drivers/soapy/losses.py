@@ -1,19 +1,22 @@
-"""Work out how many samples a radio lost, from its timestamps or else from the host's clock."""
+"""Work out where a radio lost samples, and from its timestamps how many."""
 
 import math
 
 from chanbank.drivers.soapy.log import logger
+from chanbank.drivers.timekeeping import Origin
 
-_CLOCK_ERROR = 1e-3
-"""The most by which a radio's clock is taken to run slower than the host's."""
+_SLACK_SECONDS, _SLACK_PER_SECOND = 0.02, 0.01
+"""How far jumps together may outrun the host's clock, which knows the stream's start only roughly."""
 _CLOCK_STEP_SECONDS = 10
-"""A jump this far beyond the time that has passed on the host is a clock being set."""
-_MOST_REVERSALS = 3
+"""A reported loss this far beyond the time that has passed on the host is a clock being set."""
+_MOST_FALSE_JUMPS = 3
 _STEADY_SECONDS = 10
+
+UNKNOWN_SIZE = 1, True
 
 
 class Losses:
-    """Follows one run of a stream. Positions count samples from its first, lost ones included."""
+    """Follows one run of a stream. Positions count samples from its first, with those known to be lost."""
 
     def __init__(self, rate: float) -> None:
         self.rate = rate
@@ -25,23 +28,22 @@ class Losses:
         self._tolerance = 0.5 + 2 * self._per_nanosecond
         self._stamp: int | None = None
         self._stamp_position = 0
-        self._reversals = 0
-        self._reversed_at = -math.inf
-        self._origin = math.inf
-        """The host's time of position 0, as the least delayed read suggests it."""
-        self._observed_at = 0.0
+        self._false_jumps = 0
+        self._jumped_at = self._false_at = -math.inf
+        self._slack = 0.0
+        self._origin = Origin()
         self.first_stamp: int | None = None
         """The device's time of position 0."""
 
     def account(self, count: int, stamp: int | None, now: float) -> tuple[int, bool] | None:
-        """Take note of a driver's read. Gives the loss just before it, and whether that is an estimate."""
+        """Take note of a driver's read. Gives the loss just before it, and whether its size is unknown."""
         jump = 0.0
         if not self.position:
             self.first_stamp = stamp
         if stamp is not None and self._stamp is not None:
             jump = (stamp - self._stamp) * self._per_nanosecond - (self.position - self._stamp_position)
         loss = self._loss(jump, count, now) if self.suspected or abs(jump) > self._tolerance else None
-        if stamp is not None and self._reversals < _MOST_REVERSALS:
+        if stamp is not None and self._false_jumps < _MOST_FALSE_JUMPS:
             self._stamp, self._stamp_position = stamp, self.position
         self.position += count
         return loss
@@ -49,28 +51,37 @@ class Losses:
     def observe(self, now: float) -> None:
         """Note that every sample so far had arrived by `now`."""
         if self.position:
-            drifted = self._origin + _CLOCK_ERROR * (now - self._observed_at)
-            self._origin, self._observed_at = min(drifted, now - self.position / self.rate), now
+            self._origin.observe(now - self.position / self.rate, now)
 
-    def interrupt(self, discarded: int) -> None:
-        """The stream was stopped, which may reset its timestamps, and its last samples were thrown away."""
-        self.position -= discarded
+    def interrupt(self) -> None:
+        """The stream was stopped, which may reset its timestamps."""
         self.suspected, self._stamp = True, None
 
     def _loss(self, jump: float, count: int, now: float) -> tuple[int, bool] | None:
-        self.suspected, self._stamp = False, None
+        reported, self.suspected, self._stamp = self.suspected, False, None
         if not self.position:
             return None
-        overdue = max(0.0, (now - self._origin) * self.rate - self.position - count)
-        if jump < -self._tolerance:
-            self._note_reversal(now)
-        exact = self._tolerance < jump < overdue + _CLOCK_STEP_SECONDS * self.rate
-        lost = max(1, round(jump if exact else overdue))
-        self.position += lost
-        return lost, not exact
+        # Seconds by which these samples would have come before they were taken.
+        early = jump / self.rate - max(0.0, now - self._origin.time - (self.position + count) / self.rate)
+        if jump > self._tolerance and (early < _CLOCK_STEP_SECONDS if reported else self._spend_slack(early, now)):
+            self.position += round(jump)
+            return round(jump), False
+        if reported:
+            self._origin = Origin()
+            return UNKNOWN_SIZE
+        self._note_false_jump(now)
+        return None
 
-    def _note_reversal(self, now: float) -> None:
-        self._reversals = 1 + (self._reversals if now - self._reversed_at < _STEADY_SECONDS else 0)
-        self._reversed_at = now
-        if self._reversals == _MOST_REVERSALS:
+    def _spend_slack(self, early: float, now: float) -> bool:
+        self._slack = min(_SLACK_SECONDS, self._slack + _SLACK_PER_SECOND * (now - self._jumped_at))
+        self._jumped_at = now
+        if early > self._slack:
+            return False
+        self._slack -= max(0.0, early)
+        return True
+
+    def _note_false_jump(self, now: float) -> None:
+        self._false_jumps = 1 + (self._false_jumps if now - self._false_at < _STEADY_SECONDS else 0)
+        self._false_at = now
+        if self._false_jumps == _MOST_FALSE_JUMPS:
             logger.warning("the driver's timestamps do not follow its samples, so losses are estimated from now on")

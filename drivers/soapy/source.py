@@ -13,10 +13,12 @@ from chanbank.config.source import FIXED_KEYS, SourceSettings
 from chanbank.config.units import from_double, hertz
 from chanbank.drivers.soapy import log
 from chanbank.drivers.soapy.capabilities import Capabilities
-from chanbank.drivers.soapy.checks import check_names, check_ranges, offered_rate
-from chanbank.drivers.soapy.controls import UNSET, Change, Controls, State, warn_of_differences
-from chanbank.drivers.soapy.device import DriverError
+from chanbank.drivers.soapy.changes import UNSET, Change, State, warn_of_differences
+from chanbank.drivers.soapy.checks import check_names, check_ranges
+from chanbank.drivers.soapy.controls import Controls
+from chanbank.drivers.soapy.device import DriverError, parse_args
 from chanbank.drivers.soapy.identity import Identity
+from chanbank.drivers.soapy.rates import expected_rate
 from chanbank.drivers.soapy.stream import Stream
 from chanbank.drivers.source import Read, Source
 
@@ -42,10 +44,10 @@ class SoapySource(Source):
         try:
             self._check_channel(number := int(settings.channel))
             channel = self._device.channel(number)
-            self._controls = Controls(self._device, channel)
+            self._controls = Controls(self._device, channel, parse_args(settings.args))
             self._controls.apply(UNSET, settings)
             self._adopt(self._read_back(settings))
-            self._stream = Stream(self._device, channel, number, settings.real, settings.stream_args)
+            self._stream = Stream(self._device, channel, settings, self._in_force.capabilities.quirks.zeros)
             self._stream.begin_run(float(self.span.rate))
             self._stream.open()
         except BaseException as error:
@@ -65,7 +67,7 @@ class SoapySource(Source):
         check_names(settings, now.capabilities)
         # A driver setting can change the ranges, which only the radio can then tell.
         if not change.touches("settings"):
-            check_ranges(settings, now.settings, now.capabilities)
+            check_ranges(settings, now.settings, now.capabilities, self._controls.options.from_args)
         rate, center = now.span.rate, now.span.center
         if change.touches("rate"):
             rate = self._expected_rate(change, now) or rate
@@ -77,7 +79,7 @@ class SoapySource(Source):
         """Raises PlanError when the radio is back as it was, and SourceError when it is not."""
         self.preview(settings)
         before, running = self._in_force, self._stream.running
-        stopped = self._controls.retunes(before.settings, settings)
+        stopped = self._controls.restarts(before.settings, settings)
         try:
             if stopped:
                 self._stream.close()
@@ -85,7 +87,7 @@ class SoapySource(Source):
             after = self._read_back(settings)
             stopped = stopped or after.span != before.span
             if stopped:
-                self._restart(running)
+                self._restart(settings, running)
         except ChanbankError as error:
             self._roll_back(settings, stopped, running)
             raise error if isinstance(error, PlanError) else PlanError(str(error), "source") from None
@@ -98,6 +100,8 @@ class SoapySource(Source):
 
     def read(self, out: NDArray[Any]) -> Read:
         try:
+            if not self._stream.running:
+                self._start(self._in_force.settings)
             return self._stream.read(out)
         finally:
             self.start_time_ns = self._stream.start_time_ns
@@ -107,6 +111,10 @@ class SoapySource(Source):
         """The values read back after the latest change."""
         values = dataclasses.asdict(self._in_force.state) | {"format": self._stream.encoding.name}
         return {key: value for key, value in values.items() if key not in ("rate", "center") and value is not None}
+
+    def passband(self) -> Fraction | None:
+        width = self._in_force.state.bandwidth
+        return from_double(width) if width else None
 
     def close(self) -> None:
         self._stream.close()
@@ -125,7 +133,7 @@ class SoapySource(Source):
         if change.new.rate is None:
             return from_double(change.fallback.rate)
         try:
-            return offered_rate(hertz(change.new.rate), now.capabilities)
+            return expected_rate(hertz(change.new.rate), now.capabilities)
         except PlanError:
             # Only a change of driver settings gets this far, and it may bring the rate within reach.
             return hertz(change.new.rate)
@@ -138,11 +146,15 @@ class SoapySource(Source):
     def _adopt(self, values: _InForce) -> None:
         self._in_force, self.span = values, values.span
 
-    def _restart(self, running: bool) -> None:
+    def _start(self, settings: SourceSettings) -> None:
+        self._stream.start()
+        self._controls.renew(settings)
+
+    def _restart(self, settings: SourceSettings, running: bool) -> None:
         self._stream.close()
         self._stream.open()
         if running:
-            self._stream.start()
+            self._start(settings)
             self._stream.drain()
 
     def _roll_back(self, failed: SourceSettings, stopped: bool, running: bool) -> None:
@@ -152,7 +164,7 @@ class SoapySource(Source):
             if self._read_back(before.settings).span != before.span:
                 raise SourceError("the radio refused a change, and did not return to its earlier tuning")
             if stopped:
-                self._restart(running)
+                self._restart(before.settings, running)
         except ChanbankError as error:
             # Its samples could no longer be labelled, so later reads must fail.
             self._stream.close()

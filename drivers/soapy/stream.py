@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.config.errors import SourceError
+from chanbank.config.source import SourceSettings
 from chanbank.drivers.encodings import Encoding
 from chanbank.drivers.soapy import log
+from chanbank.drivers.soapy.capabilities import ask
 from chanbank.drivers.soapy.device import Calls, Device, DriverError, last_error
 from chanbank.drivers.soapy.formats import choose_encodings
 from chanbank.drivers.soapy.library import RECEIVE, decoded, library
@@ -19,7 +21,9 @@ from chanbank.drivers.soapy.losses import Losses
 from chanbank.drivers.source import READ_TIMEOUT, Read
 
 GATHER_SECONDS = 0.005
-"""After its first samples, a read waits this long for more."""
+"""After its first samples, a read goes on gathering short packets for this long."""
+_TIMEOUT_MICROSECONDS = 300_000
+"""Every call waits this long. SoapyBladeRF throws away what it has when one times out, and takes 0 as for ever."""
 SETTLE_SECONDS = 0.02
 """After a retune, at least this much signal is thrown away."""
 _IDLE_SECONDS = 0.002
@@ -28,17 +32,22 @@ _YEAR_2020_NS, _YEAR_2200_NS = 1_577_836_800 * 10**9, 7_258_118_400 * 10**9
 
 _TIMEOUT, _CORRUPTION, _OVERFLOW = -1, -3, -4
 _HAS_TIME, _END_ABRUPT = 4, 8
+_HOST_COUNT = "sw_ticks"
 
 
 class Stream:
-    """One channel's samples. The driver's stream is set up by `open`, and runs from `start` or the first read."""
+    """One channel's samples. The driver's stream is set up by `open`, and runs from `start`."""
 
     encoding: Encoding
 
-    def __init__(self, device: Device, channel: Calls, number: int, real: bool, args: Mapping[str, str]) -> None:
-        self._device, self._channel, self._number, self._real, self._args = device, channel, number, real, args
+    def __init__(self, device: Device, channel: Calls, settings: SourceSettings, zeros: Mapping[str, float]) -> None:
+        self._device, self._channel, self._zeros = device, channel, zeros
+        self._number, self._real, self._args = int(settings.channel), settings.real, settings.stream_args
         self._handle: int | None = None
         self.running = False
+        self._stamped = False
+        self._waited = False
+        """The driver has been read since it was started."""
         self._warned: set[str] = set()
         self._packet = 1
         self._losses = Losses(1)
@@ -49,7 +58,7 @@ class Stream:
         self._failure: SourceError | None = None
 
     def open(self) -> None:
-        encodings, fault = choose_encodings(self._channel, self._real)
+        encodings, fault = choose_encodings(self._channel, self._real, self._zeros)
         refusals = []
         for encoding in encodings:
             try:
@@ -86,43 +95,49 @@ class Stream:
             raise SourceError(f"the radio will not start streaming: {error}") from None
         if code:
             raise SourceError(f"the radio will not start streaming: {_code_name(code)}")
-        self.running = True
+        self.running, self._waited = True, False
+        # A driver that counts on the host knows no more than we do, and SoapyRTLSDR's counts bytes for samples.
+        self._stamped = ask("", self._device.text, "getTimeSource") != _HOST_COUNT
 
     def close(self) -> None:
         """Release the driver's stream, and with it the queues of the driver and of SoapyRemote."""
         if self._handle is None:
             return
+        if self.running and not self._waited:
+            # librtlsdr misses a stop that comes before its thread has begun, and the driver then waits for ever.
+            self._discard()
         with contextlib.suppress(DriverError):
             if self.running:
                 self._device.call("deactivateStream", self._handle, 0, 0)
         with contextlib.suppress(DriverError):
             self._device.call("closeStream", self._handle)
-        self._losses.interrupt(self._tail - self._head + self._loss[0])
+        self._losses.interrupt()
         self._handle, self.running, self._failure = None, False, None
         self._head, self._tail, self._loss = 0, 0, (0, False)
 
     def drain(self) -> None:
         """Throw away what was queued beyond the driver's reach, in the radio or on the way from it."""
-        packet = np.empty(self._packet * self.encoding.sample_bytes, np.uint8)
-        target, flags, stamp = ctypes.c_void_p(packet.ctypes.data), ctypes.c_int(), ctypes.c_longlong()
-        arguments = ctypes.byref(target), self._packet, ctypes.byref(flags), ctypes.byref(stamp), 0
-        time.sleep(SETTLE_SECONDS)
-        deadline = time.monotonic() + READ_TIMEOUT
-        while time.monotonic() < deadline:
-            flags.value = 0
-            result = library().SoapySDRDevice_readStream(self._device.handle, self._handle, *arguments)
-            if result <= 0 and result != _OVERFLOW:
-                break
+        began, discarded = time.monotonic(), 0.0
+        while True:
+            asked_at = time.monotonic()
+            count = self._discard()
+            now, seconds = time.monotonic(), max(0, count) / self._losses.rate
+            discarded += seconds
+            # Queued samples come much faster than they were taken.
+            emptied = now > began + SETTLE_SECONDS and now > asked_at + seconds / 2
+            if count == _OVERFLOW and now < began + READ_TIMEOUT:
+                continue
+            if count <= 0 or (discarded >= SETTLE_SECONDS and (emptied or now > began + READ_TIMEOUT)):
+                return
 
     def read(self, out: NDArray[Any]) -> Read:
         if out.dtype != (np.float32 if self._real else np.complex64) or out.ndim != 1 or not out.flags.c_contiguous:
             raise ValueError("a read needs a contiguous row of complex64, or of float32 on a real source")
-        if not self.running:
-            self.start()
         if not len(out):
             return Read()
         end, next_loss = self._tail, None
-        if self._tail - self._head < len(out) and not self._failure:
+        # Waiting for another packet would hold up the end of the last one.
+        if self._head == self._tail and not self._failure:
             end, next_loss = self._fill(len(out))
         count, size = min(len(out), end - self._head), self.encoding.sample_bytes
         if not count:
@@ -135,43 +150,51 @@ class Stream:
         loss, self._loss = self._loss, next_loss or (0, False)
         return Read(count, *loss)
 
+    def _discard(self) -> int:
+        packet = np.empty(self._packet * self.encoding.sample_bytes, np.uint8)
+        target, flags, stamp = ctypes.c_void_p(packet.ctypes.data), ctypes.c_int(), ctypes.c_longlong()
+        arguments = ctypes.byref(target), self._packet, ctypes.byref(flags), ctypes.byref(stamp), _TIMEOUT_MICROSECONDS
+        self._waited = True
+        return int(library().SoapySDRDevice_readStream(self._device.handle, self._handle, *arguments))
+
     def _fill(self, wanted: int) -> tuple[int, tuple[int, bool] | None]:
         """Read towards `wanted` samples. Gives where the unbroken ones end, and the loss that follows them."""
         losses, size = self._losses, self.encoding.sample_bytes
+        gathered = int(losses.rate * GATHER_SECONDS)
         # Never less than a packet, since SoapyRemote stamps only the start of one. Never much
         # more, since some drivers wait for all that is asked of them.
-        request = max(self._packet, min(wanted, int(losses.rate * GATHER_SECONDS)))
-        self._make_room(wanted + request)
-        base, filled = self._buffer.ctypes.data, self._tail
+        request = max(self._packet, min(wanted, gathered))
+        if len(self._buffer) < (wanted + request) * size:
+            self._buffer = np.empty((wanted + request) * size, np.uint8)
+        base, filled = self._buffer.ctypes.data, 0
         target, flags, stamp = ctypes.c_void_p(), ctypes.c_int(), ctypes.c_longlong()
         fixed = self._device.handle, self._handle, ctypes.byref(target), request
-        arguments = *fixed, ctypes.byref(flags), ctypes.byref(stamp)
+        arguments = *fixed, ctypes.byref(flags), ctypes.byref(stamp), _TIMEOUT_MICROSECONDS
         read_stream, clock, gaps = library().SoapySDRDevice_readStream, time.monotonic, log.sequence_gaps()
         now = clock()
         deadline = now + READ_TIMEOUT
-        patience = now + GATHER_SECONDS if filled else deadline
-        end, next_loss = None, None
+        end, next_loss, stamp_flag = None, None, _HAS_TIME * self._stamped
         gaps.clear()
         while filled < wanted and now < deadline:
             target.value, flags.value = base + filled * size, 0
-            count = read_stream(*arguments, int((patience - now) * 1e6) if now < patience else 0)
+            count = read_stream(*arguments)
             now = clock()
             if 0 < count <= request:
                 if gaps:
                     gaps.clear()
                     losses.suspected = True
                 marks = flags.value
-                loss = losses.account(count, stamp.value if marks & _HAS_TIME else None, now)
+                loss = losses.account(count, stamp.value if marks & stamp_flag else None, now)
                 if marks & _END_ABRUPT:
                     losses.suspected = True
                 if not filled:
-                    patience, self._loss = min(deadline, now + GATHER_SECONDS), loss or (0, False)
+                    deadline, self._loss = now + GATHER_SECONDS, loss or (0, False)
                     losses.observe(now)
                 elif loss:
                     end, next_loss = filled, loss
-                    filled += count
-                    break
                 filled += count
+                if next_loss or count > gathered:
+                    break
                 continue
             if count in (_OVERFLOW, _CORRUPTION):
                 repeated, losses.suspected = losses.suspected, True
@@ -186,17 +209,8 @@ class Stream:
             time.sleep(min(_IDLE_SECONDS, max(0.0, deadline - now)))
             now = clock()
         losses.observe(now)
-        self._tail = filled
+        self._head, self._tail, self._waited = 0, filled, True
         return filled if end is None else end, next_loss
-
-    def _make_room(self, samples: int) -> None:
-        """Move the undelivered samples to the start of a buffer that holds `samples`."""
-        size = self.encoding.sample_bytes
-        held = self._buffer[self._head * size : self._tail * size]
-        if len(self._buffer) < samples * size:
-            self._buffer = np.empty(samples * size, np.uint8)
-        self._buffer[: len(held)] = held
-        self._head, self._tail = 0, self._tail - self._head
 
     def _set_up(self, name: str) -> int:
         handle = self._device.call("setupStream", RECEIVE, name, ctypes.c_size_t(self._number), 1, self._args)

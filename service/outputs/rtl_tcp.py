@@ -11,6 +11,7 @@ from typing import Any
 import zmq
 
 from chanbank.drivers.encodings import encoding_named
+from chanbank.drivers.rtl_sdr import R820T_GAINS
 from chanbank.drivers.rtl_tcp import protocol
 from chanbank.drivers.rtl_tcp.dongle import Dongle
 from chanbank.drivers.sockets import address_text, listen_tcp
@@ -42,7 +43,7 @@ class _Client:
         self.settled_at = time.monotonic() + _SETTLING_SECONDS
         self.silent_until: float | None = None
         """How far its silence has been sent, on the monotonic clock. None unless it is refused."""
-        self.unsent = bytearray(protocol.GREETING.pack(protocol.MAGIC, protocol.R820T, len(protocol.R820T_GAINS)))
+        self.unsent = bytearray(protocol.GREETING.pack(protocol.MAGIC, protocol.R820T, len(R820T_GAINS)))
 
     def add_silence(self, since: float, now: float) -> None:
         """Keep up with its rate. Silence that it is too slow to take is left out, so that signal never waits long."""

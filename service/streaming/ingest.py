@@ -116,9 +116,8 @@ class Ingest(Loop):
     def _keep_time(self, ring: Ring, head: int, read: Read) -> None:
         now, own = time.time_ns(), self.source.start_time_ns
         if not ring.contents.head:
-            ring.start_time_ns, ring.clock = (
-                (own, "source") if own else (now - int(head * 10**9 / ring.span.rate), "host")
-            )
+            by_host = now - round(read.age * 1e9) - int(head * 10**9 / ring.span.rate)
+            ring.start_time_ns, ring.clock = (own, "source") if own else (by_host, "host")
         if not self.source.live or (own and not self.source.own_clock):
             return
         was_right = self.clock.delivered_rate is None

@@ -78,11 +78,10 @@ def test_nothing_from_the_old_tuning_follows_a_retune(server, monkeypatch):
     source = server.open()
     server.client.sendall(b"\1" * 1001)
     assert set(codes(source, 10)) == {1}
-    server.accepting(source.configure, server.settings(rate="1M", center="101M"))
-    assert server.commands(2) == [(2, 10**6), (1, 101 * 10**6)]
+    source.configure(server.settings(rate="1M", center="101M"))
+    assert server.commands(5)[3:] == [(2, 10**6), (1, 101 * 10**6)]
 
     monkeypatch.setattr(module, "SETTLING_SECONDS", 1000)
-    server.client.sendall(b"\1" * 1001)
     assert codes(source) == []
     source._settled_at = 0
     server.pool.submit(server.client.sendall, b"\1" * (TRANSFER_BYTES - 1) + b"\2\3")

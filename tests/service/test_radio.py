@@ -115,6 +115,12 @@ def test_ppm_is_corrected_once_for_early_and_late_tuners(serve, correction):
 
 
 @isolated
+def test_a_filter_that_the_driver_picks_too_narrow_is_announced_at_the_start(serve):
+    service = on_radio(serve, {"key": "SDRplay", "filters": [200e3, 1.536e6, 5e6]}, {"rate": "2.4M"})
+    assert any("7 channels reach outside the radio's analogue filter of 1.536 MHz" in line for line in service.log)
+
+
+@isolated
 def test_a_remote_radio_is_served(serve):
     with remote_server() as (url, _):
         source = {"args": remote_args(url, tone=TONE), "rate": "1M", "stream_args": {"remote:prot": "tcp"}}

@@ -1,5 +1,6 @@
 """Radios that fail, injected through the real SoapySDR library."""
 
+import dataclasses
 import itertools
 import json
 import os
@@ -88,6 +89,16 @@ def test_a_replugged_radio_is_found_by_its_serial_and_no_other_is_taken(serve, t
 
 
 @isolated
+def test_a_driver_that_searches_only_once_gets_a_new_process(serve, tmp_path):
+    bus = tmp_path / "bus"
+    bus.write_text("ours 001\n")
+    service = on_radio(serve, bus=bus, cached=1, script=["data:200000", "timeout", "timeout", "error"])
+    bus.write_text("ours 002\n")
+    service.expect("finds it only in a new process; only a restart can help")
+    assert service.process.wait(PATIENCE) == 1
+
+
+@isolated
 def test_a_twin_with_the_same_serial_is_not_opened_in_its_place(serve, tmp_path):
     bus = tmp_path / "bus"
     bus.write_text("00000001 001\n00000001 002\n")
@@ -101,7 +112,7 @@ def test_a_twin_with_the_same_serial_is_not_opened_in_its_place(serve, tmp_path)
 @isolated
 @pytest.mark.parametrize("terminated", [False, True])
 def test_a_read_that_never_returns_ends_the_process(serve, terminated):
-    service = on_radio(serve, script=["data:200000", "hang"])
+    service = on_radio(serve, script=["data:200000", "timeout", "hang"])
     until(lambda: service.get("/v1/status")["samples_in"])
     assert "no samples" in unready(service)
     if terminated:
@@ -168,7 +179,7 @@ def test_a_device_50_ppm_fast_has_drifted_180_ms_in_an_hour(receive, monkeypatch
 
     def keep_time(self, ring, head, read, original=ingest.Ingest._keep_time):
         host.head = head
-        original(self, ring, head, read)
+        original(self, ring, head, dataclasses.replace(read, age=0))
         if next(count):
             started.wait()
         # A real hour would give the workers time enough.

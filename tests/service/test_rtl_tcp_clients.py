@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from chanbank.drivers.encodings import encoding_named
+from chanbank.drivers.rtl_sdr import R820T_GAINS
 from chanbank.drivers.rtl_tcp.dongle import Dongle
-from chanbank.drivers.rtl_tcp.protocol import R820T_GAINS
 from chanbank.service.outputs import rtl_tcp
 from support.contract import decibels, level, simulated, tone
 from support.definitions import noise

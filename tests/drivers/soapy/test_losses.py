@@ -1,6 +1,6 @@
 import pytest
 
-from chanbank.drivers.soapy.losses import Losses
+from chanbank.drivers.soapy.losses import UNKNOWN_SIZE, Losses
 
 RATE = 1e6
 
@@ -11,32 +11,12 @@ def receive(losses, count, now, stamp=None):
     return loss
 
 
-def test_an_estimate_counts_what_was_queued_before_the_overflow():
-    losses = Losses(RATE)
-    receive(losses, 1000, 10.001)
-    # These were taken straight after the first, and read late.
-    receive(losses, 1000, 10.3)
-    losses.suspected = True
-    lost, estimated = receive(losses, 1000, 10.503)
-    assert estimated
-    assert lost == pytest.approx(500_000, rel=0.001)
-    assert receive(losses, 1000, 10.504) is None
-
-
-@pytest.mark.parametrize("ppm", [-200, 200])
-def test_an_hour_of_drift_does_not_enter_an_estimate(ppm):
-    losses = Losses(RATE)
-    for second in range(1, 3601):
-        receive(losses, 1_000_000 + ppm, second)
-    losses.suspected = True
-    assert receive(losses, 1000, 3600.101)[0] == pytest.approx(100_000, abs=1)
-
-
-def test_an_estimate_is_at_least_one():
+def test_a_reported_loss_without_timestamps_has_no_known_size():
     losses = Losses(RATE)
     receive(losses, 1000, 1)
     losses.suspected = True
-    assert receive(losses, 1000, 1) == (1, True)
+    assert receive(losses, 1000, 1) == UNKNOWN_SIZE
+    assert receive(losses, 1000, 1.001) is None
 
 
 def test_utc_timestamps_keep_single_samples():
@@ -44,6 +24,21 @@ def test_utc_timestamps_keep_single_samples():
     assert receive(losses, 2000, 0, start) is None
     assert receive(losses, 2000, 0, start + round(2000 / 0.056)) is None
     assert receive(losses, 2000, 0, start + round(4001 / 0.056)) == (1, False)
+
+
+@pytest.mark.parametrize(("passed", "loss"), [(0.5, (500_000, False)), (0, None)])
+def test_a_jump_is_believed_only_if_that_time_has_passed(passed, loss):
+    losses = Losses(RATE)
+    receive(losses, 1000, 1.001, 0)
+    assert receive(losses, 1000, 1.002 + passed, 501_000_000) == loss
+
+
+@pytest.mark.parametrize("count", [100, 5000, 131_072])
+def test_timestamps_that_run_fast_cannot_go_on_making_losses(count, caplog):
+    losses = Losses(RATE)
+    results = [receive(losses, count, step * count / RATE, 2000 * step * count) for step in range(1000)]
+    assert sum(loss[0] for loss in results if loss) <= 0.021 * RATE
+    assert len(caplog.messages) == 1
 
 
 def test_timestamps_that_jitter_are_given_up(caplog):

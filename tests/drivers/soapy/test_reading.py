@@ -71,11 +71,9 @@ def test_timestamps_reveal_losses_that_the_driver_does_not_report(open_radio):
 
 @isolated
 @pytest.mark.parametrize("seconds", [-5, 1_700_000_000])
-def test_setting_the_radios_clock_is_not_taken_for_a_known_loss(open_radio, seconds):
-    radio = open_radio(COUNTER | {"timestamps": 1, "script": ["data:100", f"clock:{seconds}"]})
-    [(place, _, reported, estimated)] = gaps(radio.reads(9000))
-    assert (place, estimated) == (100, True)
-    assert reported < 10**9
+def test_setting_the_radios_clock_is_not_taken_for_a_loss(open_radio, seconds):
+    script = ["data:100", f"clock:{seconds}", "data:100", "skip:7"]
+    assert gaps(open_radio(COUNTER | {"timestamps": 1, "script": script}).reads(9000)) == [(200, 7, 7, False)]
 
 
 @isolated

@@ -168,7 +168,7 @@ def test_a_refusal_names_the_field_and_what_would_work(open_radio, change, field
 
 @isolated
 def test_preview_needs_no_device(open_radio):
-    radio = open_radio({"rates": [2e6, 10e6]})
+    radio = open_radio({"rates": [2e6, 10e6], "key": "AirspyHF"})
     radio.source.close()
     assert radio.source.preview(radio.settings(rate="9.5M", center="1G")) == Span(Fraction(10**7), Fraction(10**9))
     with pytest.raises(PlanError, match="the nearest is 2 MS/s, of 2 MS/s, 10 MS/s"):
