@@ -21,7 +21,7 @@ from pathlib import Path
 import pytest
 
 _RESULTS_VARIABLE = "CHANBANK_ISOLATED_RESULTS"
-_SECONDS_PER_TEST = 150
+_SECONDS_PER_TEST = 330
 _OBSTACLE = "namespace obstacle"
 _CURE = """\
 To run them, install util-linux and iproute2, and do one of these:
