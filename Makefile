@@ -1,6 +1,7 @@
 # Run `make run` or `make test`. Each installs what it needs on Debian or Ubuntu.
 VENV := .venv
 BIN := $(VENV)/bin
+LOWEST := NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/kernels" .venv-lowest/bin
 PLAN ?=
 BENCH ?=
 
@@ -30,7 +31,8 @@ kernels: install-test
 test-lowest:
 	@deploy/install.sh lowest
 	.venv-lowest/bin/python deploy/lowest.py check
-	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/kernels" .venv-lowest/bin/pytest -q -n 2 --dist loadfile
+	$(LOWEST)/python -c "import chanbank.service.commands.serve"
+	$(LOWEST)/pytest -q -n 5 --dist loadfile
 
 # Pick benchmarks and options with BENCH="bank live --quick". BENCH=--help lists them.
 bench:

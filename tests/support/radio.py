@@ -1,6 +1,7 @@
 """The fake radio of fake_radio.cpp, for tests marked `@isolated`. Its arguments are listed in that file."""
 
 import contextlib
+import fcntl
 import functools
 import hashlib
 import os
@@ -26,13 +27,15 @@ _BUS = """<busconfig><listen>unix:dir={folder}</listen><auth>EXTERNAL</auth>
 def compiled(name: str, sources: list[Path], *flags: str) -> Path:
     """A shared library in a folder of its own, built once for each version of its sources."""
     library = _BUILDS / hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:16] / name
-    if not library.exists():
-        library.parent.mkdir(parents=True, exist_ok=True)
-        partial = library.with_name(f"partial-{os.getpid()}")
-        units = [source for source in sources if source.suffix == ".cpp"]
-        options = ["-std=c++20", "-O2", "-fcx-limited-range", "-shared", "-fPIC"]
-        subprocess.run(["g++", *options, *units, "-o", partial, *flags], check=True)
-        partial.replace(library)
+    library.parent.mkdir(parents=True, exist_ok=True)
+    with library.with_name("lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not library.exists():
+            partial = library.with_name("partial")
+            units = [source for source in sources if source.suffix == ".cpp"]
+            options = ["-std=c++20", "-O2", "-fcx-limited-range", "-shared", "-fPIC"]
+            subprocess.run(["g++", *options, *units, "-o", partial, *flags], check=True)
+            partial.replace(library)
     return library
 
 

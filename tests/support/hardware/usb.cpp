@@ -288,4 +288,5 @@ unsigned char *libusb_dev_mem_alloc(libusb_device_handle *, size_t) { return nul
 int libusb_dev_mem_free(libusb_device_handle *, unsigned char *, size_t) { return 0; }
 int libusb_bulk_transfer(libusb_device_handle *, unsigned char, unsigned char *, int, int *, unsigned) { return LIBUSB_ERROR_NOT_SUPPORTED; }
 libusb_device_handle *libusb_open_device_with_vid_pid(libusb_context *, uint16_t, uint16_t) { return nullptr; }
+const char *libusb_error_name(int) { return "USB error"; }
 const char *libusb_strerror(int) { return "USB error"; }
