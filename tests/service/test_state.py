@@ -15,7 +15,7 @@ from chanbank.service.state import State
 from support.service import assert_one_line, run
 
 PLAN = {"source": {"rate": "1.6M", "center": "100M"}, "banks": {"b": {"count": 16}}, "server": {"state_dir": "state"}}
-FORMAT_1 = Path(__file__).with_name("state-format-1.json")
+FORMAT_1 = Path(__file__).parents[1] / "released/state-format-1.json"
 
 
 def test_an_acknowledged_change_survives_a_kill_until_the_plan_file_changes(serve, tmp_path):
