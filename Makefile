@@ -25,13 +25,13 @@ test: install-test
 
 # Once, so that the workers do not each compile them.
 kernels: install-test
-	$(BIN)/python -c "import chanbank.service.commands.serve"
+	$(BIN)/python -c "import chanbank.service.cli.serve"
 
 # The same tests on the lowest versions that pyproject.toml allows.
 test-lowest:
 	@deploy/install.sh lowest
 	.venv-lowest/bin/python deploy/lowest.py check
-	$(LOWEST)/python -c "import chanbank.service.commands.serve"
+	$(LOWEST)/python -c "import chanbank.service.cli.serve"
 	$(LOWEST)/pytest -q -n 5 --dist loadfile
 
 # Pick benchmarks and options with BENCH="bank live --quick". BENCH=--help lists them.

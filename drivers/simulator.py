@@ -11,7 +11,7 @@ from chanbank.config.resolve import Span, at_antenna, span_of
 from chanbank.config.source import Signal, SourceSettings
 from chanbank.config.units import hertz
 from chanbank.drivers.source import Read, Source
-from chanbank.dsp.arrays import Samples
+from chanbank.dsp.kernels.arrays import Samples
 from chanbank.dsp.stages.mixer import Mixer, word_of
 
 DEFAULT_RATE = 2_400_000

@@ -8,26 +8,26 @@ from pathlib import Path
 
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.plan import Plan
-from chanbank.drivers.curve import CurveServer
-from chanbank.drivers.sockets import Listener
 from chanbank.drivers.source import Source
 from chanbank.drivers.upstream.source import UpstreamSource
-from chanbank.service.admission import admit
-from chanbank.service.control import Control, Version
-from chanbank.service.following import Follower
-from chanbank.service.layout import lay_out
+from chanbank.drivers.zmq.curve import CurveServer
+from chanbank.drivers.zmq.sockets import PublishingSocket
+from chanbank.service.control.control import Control, Version
+from chanbank.service.control.following import Follower
+from chanbank.service.control.private import PrivateTuners
+from chanbank.service.control.state import SavedState
+from chanbank.service.layout.admission import admit
+from chanbank.service.layout.layout import lay_out
+from chanbank.service.layout.sources import open_source
 from chanbank.service.outputs.endpoints import BareEndpoints
 from chanbank.service.outputs.publisher import Publisher
+from chanbank.service.outputs.recording.recorder import Recorder
 from chanbank.service.outputs.rtl_tcp import RtlTcpServer
 from chanbank.service.outputs.subscriptions import queue_length
-from chanbank.service.private import PrivateTuners
-from chanbank.service.recording.recorder import Recorder
-from chanbank.service.sources import open_source
-from chanbank.service.state import State
+from chanbank.service.runtime.threads import Loop
 from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.ingest import Ingest
 from chanbank.service.streaming.tally import Tally
-from chanbank.service.threads import Loop
 
 log = logging.getLogger(__name__)
 _STOPPING_SECONDS = 0.8
@@ -43,10 +43,10 @@ class Receiver:
         self.halted = threading.Event()
         """Set when the service should stop."""
         server = plan.server
-        state = State(Path(server.state_dir), plan) if server.state_dir else None
+        state = SavedState(Path(server.state_dir), plan) if server.state_dir else None
         curve = CurveServer(server.curve_key, server.curve_clients or "") if server.curve_key else None
         with contextlib.ExitStack() as on_failure:
-            listener = Listener(server.zmq, queue_length(plan), curve)
+            listener = PublishingSocket(server.zmq, queue_length(plan), curve)
             on_failure.callback(listener.close)
             source, version = _resume(state) or _begin(plan, 1, force)
             on_failure.callback(source.close)
@@ -108,7 +108,7 @@ def _begin(plan: Plan, revision: int, force: bool) -> tuple[Source, Version]:
     return source, Version(layout, revision)
 
 
-def _resume(state: State | None) -> tuple[Source, Version] | None:
+def _resume(state: SavedState | None) -> tuple[Source, Version] | None:
     if not (state and (saved := state.load())):
         return None
     try:

@@ -20,10 +20,10 @@ from chanbank import ChanbankError
 from chanbank.config.loading import load_plan
 from chanbank.config.source import SourceSettings
 from chanbank.config.units import as_written, hertz
-from chanbank.drivers.recordings.source import FileSource
+from chanbank.drivers.files.source import FileSource
 from chanbank.drivers.rtl_tcp.dongle import Dongle
-from chanbank.dsp.arrays import sample_type
-from chanbank.service.layout import lay_out, stated_span
+from chanbank.dsp.kernels.arrays import sample_type
+from chanbank.service.layout.layout import lay_out, stated_span
 
 fuzz = settings(
     max_examples=int(os.environ.get("HYPOTHESIS_EXAMPLES", 150)),

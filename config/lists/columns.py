@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from chanbank.config.lists.modes import MODE_WIDTHS
 from chanbank.config.lists.names import unaccented
 from chanbank.config.lists.numerals import numeral, unit_in
-from chanbank.config.lists.rows import Row
+from chanbank.config.lists.rows import ListRow
 from chanbank.config.lists.settings import ChannelList, ListError
 
 # Patterns for a heading, once it is lower-case words.
@@ -26,10 +26,10 @@ _WIDTHS = {"bandwidth": r"^(band ?width|width|bw)\b", "rate": r"^(sample ?)?rate
 
 @dataclass(frozen=True)
 class Sheet:
-    titles: list[Row]
-    header: Row
+    titles: list[ListRow]
+    header: ListRow
     """Without cells, if the list has none."""
-    body: list[Row]
+    body: list[ListRow]
     frequency: int
     name: int | None
     mode: int | None
@@ -41,7 +41,7 @@ class Sheet:
         return _is_chirp(self.header)
 
 
-def find_columns(rows: list[Row], settings: ChannelList) -> Sheet:
+def find_columns(rows: list[ListRow], settings: ChannelList) -> Sheet:
     header, body = _with_units(*_header_and_body(rows, settings))
     data = [row for row in body if not row.comment]
     frequency = _frequency_column(header, data, settings)
@@ -58,7 +58,7 @@ def find_columns(rows: list[Row], settings: ChannelList) -> Sheet:
     return Sheet(titles, header, body, frequency, name, modes[0] if modes else None, widths)
 
 
-def _header_and_body(rows: list[Row], settings: ChannelList) -> tuple[Row, list[Row]]:
+def _header_and_body(rows: list[ListRow], settings: ChannelList) -> tuple[ListRow, list[ListRow]]:
     numeric = [row for row in rows if row.numeric and not row.comment]
     if not numeric:
         raise ListError("no cell holds a frequency; a row is like `Tower,118.7 MHz`, with a comma, semicolon or tab")
@@ -72,10 +72,10 @@ def _header_and_body(rows: list[Row], settings: ChannelList) -> tuple[Row, list[
     above = [row for row in known or unknown if row.line < first.line]
     if above:
         return above[-1], [row for row in rows if row.line > above[-1].line]
-    return Row(0, []), [row for row in rows if row.line >= first.line or (row in wordy and not row.comment)]
+    return ListRow(0, []), [row for row in rows if row.line >= first.line or (row in wordy and not row.comment)]
 
 
-def _with_units(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
+def _with_units(header: ListRow, body: list[ListRow]) -> tuple[ListRow, list[ListRow]]:
     """A row of units under the header is part of it."""
     units = body[0]
     if not header.cells or any(re.search(r"\d", cell) for cell in units.cells):
@@ -84,17 +84,17 @@ def _with_units(header: Row, body: list[Row]) -> tuple[Row, list[Row]]:
     if any(marks) and not any(re.fullmatch("(?i)[kmg]?hz", mark) for mark in marks):
         return header, body
     cells = [f"{cell} {unit_in(units.cell(column)) or ''}".strip() for column, cell in enumerate(header.cells)]
-    return Row(header.line, cells), body[1:]
+    return ListRow(header.line, cells), body[1:]
 
 
-def _frequency_headings(header: Row, settings: ChannelList) -> list[int]:
+def _frequency_headings(header: ListRow, settings: ChannelList) -> list[int]:
     if settings.frequency_column and not settings.frequency_column.isdecimal():
         return _titled(header, settings.frequency_column)
     found = [column for column in _headed(header, _FREQUENCY) if column not in _headed(header, _OTHER_HERTZ)]
     return [column for column in found if column in _headed(header, r"\b(rx|receive)")] or found
 
 
-def _frequency_column(header: Row, data: list[Row], settings: ChannelList) -> int:
+def _frequency_column(header: ListRow, data: list[ListRow], settings: ChannelList) -> int:
     if settings.frequency_column:
         return _chosen(header, data, settings.frequency_column, "frequency_column")
     numeric = [column for column in _columns(data) if any(numeral(row.cell(column)) for row in data)]
@@ -104,7 +104,7 @@ def _frequency_column(header: Row, data: list[Row], settings: ChannelList) -> in
     return _only(found, header, data, "frequencies", "frequency_column")
 
 
-def _name_column(header: Row, data: list[Row], settings: ChannelList, taken: set[int]) -> int | None:
+def _name_column(header: ListRow, data: list[ListRow], settings: ChannelList, taken: set[int]) -> int | None:
     if settings.name_column:
         return _chosen(header, data, settings.name_column, "name_column")
     for pattern in _NAMES:
@@ -117,19 +117,19 @@ def _name_column(header: Row, data: list[Row], settings: ChannelList, taken: set
     return _only(wordy or free, header, data, "names", "name_column") if free else None
 
 
-def _is_chirp(header: Row) -> bool:
+def _is_chirp(header: ListRow) -> bool:
     headings = set(map(_words, header.cells))
     return {"location", "frequency"} <= headings and bool({"duplex", "rtonefreq", "tstep"} & headings)
 
 
-def _only(found: Sequence[int], header: Row, data: list[Row], content: str, key: str) -> int:
+def _only(found: Sequence[int], header: ListRow, data: list[ListRow], content: str, key: str) -> int:
     if len(found) > 1:
         shown = header if header.cells else data[0]
         raise ListError(f"the {content} may be in column {_choices(shown, found)}", shown.line, "pick one with {}", key)
     return found[0]
 
 
-def _chosen(header: Row, data: list[Row], choice: str, key: str) -> int:
+def _chosen(header: ListRow, data: list[ListRow], choice: str, key: str) -> int:
     found = [int(choice[:9]) - 1] if choice.isdecimal() else _titled(header, choice)
     if len(found) != 1 or not 0 <= found[0] < max(len(row.cells) for row in [header, *data]):
         shown = header if header.cells else data[0]
@@ -138,20 +138,20 @@ def _chosen(header: Row, data: list[Row], choice: str, key: str) -> int:
     return found[0]
 
 
-def _choices(row: Row, columns: Sequence[int]) -> str:
+def _choices(row: ListRow, columns: Sequence[int]) -> str:
     return " or ".join(f"{column + 1} ({row.cell(column)[:30]!r})" for column in columns[:24])
 
 
-def _columns(rows: list[Row]) -> list[int]:
+def _columns(rows: list[ListRow]) -> list[int]:
     return sorted({column for row in rows for column, cell in enumerate(row.cells) if cell})
 
 
-def _titled(header: Row, title: str) -> list[int]:
+def _titled(header: ListRow, title: str) -> list[int]:
     words = re.escape(_words(title))
     return _headed(header, f"^{words}$") or _headed(header, f"^{words} [kmg]?hz$")
 
 
-def _headed(header: Row, pattern: str) -> list[int]:
+def _headed(header: ListRow, pattern: str) -> list[int]:
     return [column for column, cell in enumerate(header.cells) if re.search(pattern, _words(cell))]
 
 

@@ -13,7 +13,7 @@ _SAMPLED_CHARACTERS = 50_000
 
 
 @dataclass(frozen=True)
-class Row:
+class ListRow:
     line: int
     cells: list[str]
 
@@ -34,7 +34,7 @@ class Row:
         return bool(re.match(r"#(?!\d)", self.cells[0]))
 
 
-def read_rows(text: str, separator: str | None) -> tuple[list[Row], str]:
+def read_rows(text: str, separator: str | None) -> tuple[list[ListRow], str]:
     """The rows that are not blank, and the separator."""
     if "\0" in text or text.startswith(("PK\x03\x04", "%PDF")):
         raise ListError("this is not text; save the sheet as CSV")
@@ -61,7 +61,7 @@ def _find_separator(text: str) -> str:
     return "," if above[-1].filled > 1 else "\t"
 
 
-def _split(text: str, mark: str, careful: bool = False) -> list[Row]:
+def _split(text: str, mark: str, careful: bool = False) -> list[ListRow]:
     reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=mark != " ")
     rows, line = [], 1
     try:
@@ -70,7 +70,7 @@ def _split(text: str, mark: str, careful: bool = False) -> list[Row]:
             taken = [part for cell in cells for part in cell.split("\n")[1:] if mark in part] if careful else []
             if any(numeral(_clean(piece)) for part in taken for piece in part.split(mark)):
                 raise ListError("a quoted cell runs on into the next rows; close its quote", line)
-            if (row := Row(line, [_clean(cell) for cell in cells])).filled:
+            if (row := ListRow(line, [_clean(cell) for cell in cells])).filled:
                 rows.append(row)
             line = reader.line_num + 1
     except csv.Error as error:

@@ -12,7 +12,7 @@ from chanbank.config.lists.columns import Sheet, find_columns
 from chanbank.config.lists.modes import MODE_WIDTHS
 from chanbank.config.lists.names import unique_names, valid_name
 from chanbank.config.lists.numerals import Numeral, column_in_hertz, likely_unit, numeral, unit_in
-from chanbank.config.lists.rows import Row, read_rows
+from chanbank.config.lists.rows import ListRow, read_rows
 from chanbank.config.lists.settings import ChannelList, ListError, frequency_range
 from chanbank.config.plan import ChannelSettings
 from chanbank.config.text import read_text
@@ -60,7 +60,7 @@ class _Reader:
             names.append(valid_name(row.cell(self._sheet.name)) or valid_name(str(center)))
         return dict(zip(unique_names(names, taken), tuners, strict=True))
 
-    def _channel_rows(self) -> list[Row]:
+    def _channel_rows(self) -> list[ListRow]:
         sheet, rows = self._sheet, []
         left_out = [row for row in sheet.titles if numeral(row.cell(sheet.frequency))]
         for row in sheet.body:
@@ -81,7 +81,7 @@ class _Reader:
             self.notes.append(ListError(f"no channel was read from {_lines(left_out)}"))
         return rows
 
-    def _centers(self, rows: list[Row]) -> dict[int, Fraction]:
+    def _centers(self, rows: list[ListRow]) -> dict[int, Fraction]:
         sheet = self._sheet
         cells = _numerals(rows, sheet.frequency, "mend it, or pick another column with {}")
         bare = {line: cell for line, cell in cells.items() if cell.scale is None}
@@ -94,7 +94,7 @@ class _Reader:
                 self.notes.append(ListError(f"no unit is given, so {unit} is assumed", 0, "{} settles it", "unit"))
         return column_in_hertz(cells, unit, self._settings.decimal, self._point_is_usual or sheet.from_chirp)
 
-    def _within_range(self, rows: list[Row], centers: dict[int, Fraction]) -> list[Row]:
+    def _within_range(self, rows: list[ListRow], centers: dict[int, Fraction]) -> list[ListRow]:
         if self._settings.within is None:
             return rows
         low, high = frequency_range(self._settings.within)
@@ -107,7 +107,7 @@ class _Reader:
             self.notes.append(ListError(f"left out {outside} of {len(rows)}, not from {show(low)} to {show(high)}"))
         return kept
 
-    def _widths(self, rows: list[Row], column: int) -> dict[int, Fraction]:
+    def _widths(self, rows: list[ListRow], column: int) -> dict[int, Fraction]:
         heading = self._sheet.header.cell(column)
         cells = _numerals(rows, column, f"mend it, or rename the column {heading[:30]!r} and give {{}}", "bandwidth")
         widths = column_in_hertz(cells, unit_in(heading) or "Hz", self._settings.decimal, self._point_is_usual)
@@ -118,7 +118,7 @@ class _Reader:
                 raise ListError(f"{cells[line].text!r} has no unit; add one, as in '{heading[:30]} (kHz)'", line)
         return widths
 
-    def _sized(self, tuner: dict[str, Any], row: Row) -> dict[str, Any]:
+    def _sized(self, tuner: dict[str, Any], row: ListRow) -> dict[str, Any]:
         mode = row.cell(self._sheet.mode)
         width = MODE_WIDTHS.get(mode.upper())
         if width and "bandwidth" not in tuner and ("rate" not in tuner or 5 * width <= 4 * hertz(tuner["rate"])):
@@ -129,7 +129,7 @@ class _Reader:
         return tuner
 
 
-def _numerals(rows: list[Row], column: int, remedy: str, key: str = "frequency_column") -> dict[int, Numeral]:
+def _numerals(rows: list[ListRow], column: int, remedy: str, key: str = "frequency_column") -> dict[int, Numeral]:
     cells = {}
     for row in rows:
         if cell := numeral(row.cell(column)):
@@ -139,7 +139,7 @@ def _numerals(rows: list[Row], column: int, remedy: str, key: str = "frequency_c
     return cells
 
 
-def _spills(row: Row, column: int) -> bool:
+def _spills(row: ListRow, column: int) -> bool:
     """Whether an unquoted comma may have cut the frequency in two, or pushed it to the next column."""
     return numeral(row.cell(column + 1)) is not None
 
@@ -148,6 +148,6 @@ def _written(value: Fraction) -> Written:
     return int(value) if value.denominator == 1 else str(Decimal(value.numerator) / value.denominator)
 
 
-def _lines(rows: Sequence[Row]) -> str:
+def _lines(rows: Sequence[ListRow]) -> str:
     more = f" and {len(rows) - _LINES_SHOWN} more" if len(rows) > _LINES_SHOWN else ""
     return f"line{'s' * (len(rows) > 1)} {', '.join(str(row.line) for row in rows[:_LINES_SHOWN])}{more}"

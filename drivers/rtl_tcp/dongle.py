@@ -5,8 +5,8 @@ from fractions import Fraction
 from chanbank.drivers.rtl_sdr import R820T_GAINS
 from chanbank.drivers.rtl_tcp.gain import ManualGain
 from chanbank.drivers.rtl_tcp.protocol import COMMAND, Command
-from chanbank.dsp.arrays import Samples
-from chanbank.dsp.levels import AutomaticGain
+from chanbank.dsp.kernels.arrays import Samples
+from chanbank.dsp.processors.levels import AutomaticGain
 
 _MOST_GAIN_DB = 200
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from chanbank.drivers.rtl_sdr import R820T_GAINS
-from chanbank.dsp.arrays import Samples
+from chanbank.dsp.kernels.arrays import Samples
 
 _TOP_DB = R820T_GAINS[-1] / 10
 _CEILING = 0.97

@@ -13,7 +13,7 @@ UNSET = SourceSettings(kind="soapy")
 
 
 @dataclass(frozen=True)
-class State:
+class Readback:
     """A radio's values as read back, under the plan's names. None is a control that it lacks."""
 
     rate: float
@@ -33,7 +33,7 @@ class State:
 class Change:
     old: SourceSettings
     new: SourceSettings
-    fallback: State
+    fallback: Readback
     """Gives the values that `new` leaves out."""
     afresh: bool = False
     """The hardware may not be as the driver reports it, so tuning and gains are written whether or not they differ."""
@@ -51,7 +51,7 @@ def asked(settings: SourceSettings, field: str) -> Any:
     return hertz(value) if value is not None and field in ("rate", "center", "bandwidth") else value
 
 
-def warn_of_differences(old: SourceSettings, new: SourceSettings, state: State) -> None:
+def warn_of_differences(old: SourceSettings, new: SourceSettings, state: Readback) -> None:
     """Say where the radio did something other than what a changed setting asked."""
     change = Change(old, new, state)
     for field, unit in (("rate", "S/s"), ("center", "Hz"), ("gain", "dB")):

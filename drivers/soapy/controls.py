@@ -9,12 +9,12 @@ from chanbank.config.errors import PlanError, SourceError
 from chanbank.config.source import SourceSettings
 from chanbank.config.units import from_double, hertz
 from chanbank.drivers.soapy.capabilities import Capabilities, ask, extent, nearest
-from chanbank.drivers.soapy.changes import UNSET, Change, State, asked
+from chanbank.drivers.soapy.changes import UNSET, Change, Readback, asked
 from chanbank.drivers.soapy.checks import check_names, check_ranges
 from chanbank.drivers.soapy.device import Calls, Device, DriverError
 from chanbank.drivers.soapy.gains import Gains
 from chanbank.drivers.soapy.log import logger
-from chanbank.drivers.soapy.options import Options
+from chanbank.drivers.soapy.options import DriverSettings
 from chanbank.drivers.soapy.rates import same_rate, write_rate
 
 _CORRECTION_STAGE = "CORR"
@@ -28,7 +28,7 @@ class Controls:
     def __init__(self, device: Device, channel: Calls, args: Mapping[str, str]) -> None:
         self._device, self._channel = device, channel
         radio = self.capabilities = Capabilities.of(device, channel)
-        self._gains, self.options = Gains(channel, radio), Options(device, channel, radio)
+        self._gains, self.options = Gains(channel, radio), DriverSettings(device, channel, radio)
         self._scale = Fraction(1)
         """True frequency over the frequency that the driver believes in."""
         self._chooses_filter = True
@@ -43,10 +43,10 @@ class Controls:
             center=found.center or nearest(0, radio.frequencies),
         )
 
-    def read_back(self, settings: SourceSettings) -> State:
+    def read_back(self, settings: SourceSettings) -> Readback:
         device, channel, radio = self._device, self._channel, self.capabilities
         ppm = ask(0.0, channel.number, "getFrequencyCorrection") if radio.has_correction else 0.0
-        return State(
+        return Readback(
             rate=ask(0.0, channel.number, "getSampleRate"),
             center=float(Fraction(self._read_center()) * self._scale),
             ppm=float((10**6 + Fraction(ppm)) * self._scale - 10**6),
@@ -90,7 +90,7 @@ class Controls:
         except DriverError as error:
             raise SourceError(f"the radio refused its settings once it was streaming: {error}") from None
 
-    def undo(self, old: SourceSettings, failed: SourceSettings, before: State) -> None:
+    def undo(self, old: SourceSettings, failed: SourceSettings, before: Readback) -> None:
         """Return to `old` after `apply(old, failed)` went wrong. `before` was read back under `old`."""
         change = self._change(failed, old, before)
         refusals = []
@@ -104,7 +104,7 @@ class Controls:
         if refusals and self.read_back(old) != before:
             raise SourceError(f"the radio refused a change, and then its earlier settings ({refusals[0]})")
 
-    def tuning(self, settings: SourceSettings, state: State) -> tuple[Fraction, Fraction]:
+    def tuning(self, settings: SourceSettings, state: Readback) -> tuple[Fraction, Fraction]:
         """The exact rate and true centre that `state` stands for."""
         if state.rate <= 0:
             raise SourceError("the driver reports no sample rate; give source.rate, or check source.args")
@@ -121,7 +121,7 @@ class Controls:
     def wanted_center(self, settings: SourceSettings) -> Fraction:
         return from_double(self.initial.center) if settings.center is None else hertz(settings.center)
 
-    def _change(self, old: SourceSettings, new: SourceSettings, fallback: State) -> Change:
+    def _change(self, old: SourceSettings, new: SourceSettings, fallback: Readback) -> Change:
         keys = self.capabilities.quirks.restarting_settings
         resets = any(old.settings.get(key) != new.settings.get(key) for key in keys)
         return Change(old, new, fallback, afresh=old is UNSET or resets)

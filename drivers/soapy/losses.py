@@ -15,7 +15,7 @@ _STEADY_SECONDS = 10
 UNKNOWN_SIZE = 1, True
 
 
-class Losses:
+class LossFinder:
     """Follows one run of a stream. Positions count samples from its first, with those known to be lost."""
 
     def __init__(self, rate: float) -> None:

@@ -10,7 +10,7 @@ from chanbank.drivers.soapy.log import logger
 _SWITCH_WORDS = dict.fromkeys(("1", "true", "on", "yes"), "true") | dict.fromkeys(("0", "false", "off", "no"), "false")
 
 
-class Options:
+class DriverSettings:
     """One that is taken out of the plan returns to what it was at the opening, device arguments included."""
 
     def __init__(self, device: Calls, channel: Calls, radio: Capabilities) -> None:

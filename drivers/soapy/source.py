@@ -13,7 +13,7 @@ from chanbank.config.source import FIXED_KEYS, SourceSettings
 from chanbank.config.units import from_double, hertz
 from chanbank.drivers.soapy import log
 from chanbank.drivers.soapy.capabilities import Capabilities
-from chanbank.drivers.soapy.changes import UNSET, Change, State, warn_of_differences
+from chanbank.drivers.soapy.changes import UNSET, Change, Readback, warn_of_differences
 from chanbank.drivers.soapy.checks import check_names, check_ranges
 from chanbank.drivers.soapy.controls import Controls
 from chanbank.drivers.soapy.device import DriverError, parse_args
@@ -28,7 +28,7 @@ class _InForce:
     """Replaced whole, so that other threads see values that belong together."""
 
     settings: SourceSettings
-    state: State
+    state: Readback
     span: Span
     capabilities: Capabilities
 

@@ -17,7 +17,7 @@ from chanbank.drivers.soapy.capabilities import ask
 from chanbank.drivers.soapy.device import Calls, Device, DriverError, last_error
 from chanbank.drivers.soapy.formats import choose_encodings
 from chanbank.drivers.soapy.library import RECEIVE, decoded, library
-from chanbank.drivers.soapy.losses import Losses
+from chanbank.drivers.soapy.losses import LossFinder
 from chanbank.drivers.source import READ_TIMEOUT, Read
 
 GATHER_SECONDS = 0.005
@@ -50,7 +50,7 @@ class Stream:
         """The driver has been read since it was started."""
         self._warned: set[str] = set()
         self._packet = 1
-        self._losses = Losses(1)
+        self._losses = LossFinder(1)
         self._buffer = np.empty(0, np.uint8)
         # The buffer's samples from _head to _tail are yet to be delivered, and _loss lies before them.
         self._head = self._tail = 0
@@ -78,7 +78,7 @@ class Stream:
 
     def begin_run(self, rate: float) -> None:
         """Count samples afresh: what follows has no place in time relative to what came before."""
-        self._losses = Losses(rate)
+        self._losses = LossFinder(rate)
 
     @property
     def start_time_ns(self) -> int | None:

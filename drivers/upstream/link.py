@@ -8,8 +8,8 @@ import zmq
 from numpy.typing import NDArray
 
 from chanbank.config.errors import SourceError
-from chanbank.drivers import sockets, wire
-from chanbank.drivers.curve import secure_client
+from chanbank.drivers.zmq import sockets, wire
+from chanbank.drivers.zmq.curve import secure_client
 
 # A message holds up to 1 MiB. The upstream has a queue of its own, within its `queue_bytes`.
 _QUEUED_MESSAGES = 64

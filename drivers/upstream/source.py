@@ -18,7 +18,7 @@ from chanbank.drivers.source import READ_TIMEOUT, Read, Source
 from chanbank.drivers.upstream.directory import Directory, Listing, UnreachableError
 from chanbank.drivers.upstream.link import Link, Message
 from chanbank.drivers.upstream.watch import Watch, wait_for
-from chanbank.drivers.wire import Flag, Header
+from chanbank.drivers.zmq.wire import Flag, Header
 
 log = logging.getLogger(__name__)
 _SILENCE_SECONDS = 1.5

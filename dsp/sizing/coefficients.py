@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from chanbank.dsp.design.remez import Floats
+from chanbank.dsp.filters.remez import Floats
 from chanbank.dsp.sizing.filters import Filter
 from chanbank.dsp.sizing.gain import decibels
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from chanbank.dsp.design.remez import Floats
+from chanbank.dsp.filters.remez import Floats
 from chanbank.dsp.sizing import integers
 from chanbank.dsp.sizing.coefficients import Integers, quantise
 from chanbank.dsp.sizing.errors import SizingError

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chanbank.dsp.design.mask import deviation_of
-from chanbank.dsp.design.remez import Floats
-from chanbank.dsp.routing.route import Route
+from chanbank.dsp.filters.mask import deviation_of
+from chanbank.dsp.filters.remez import Floats
+from chanbank.dsp.graph.route import Route
 from chanbank.dsp.sizing.filters import Filter
 from chanbank.dsp.sizing.gain import Gain, decibels
 from chanbank.dsp.sizing.response import ChannelResponse, is_real

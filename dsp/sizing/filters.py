@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from chanbank.dsp.design.mask import Mask, deviation_of
-from chanbank.dsp.design.remez import Floats
-from chanbank.dsp.routing.steps import Analyse, Hilbert, Resample, Select, Step
+from chanbank.dsp.filters.mask import Mask, deviation_of
+from chanbank.dsp.filters.remez import Floats
+from chanbank.dsp.graph.steps import Analyse, Hilbert, Resample, Select, Step
 from chanbank.dsp.sizing.errors import SizingError
 from chanbank.dsp.sizing.gain import Gain
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from chanbank.dsp.design.remez import Floats
+from chanbank.dsp.filters.remez import Floats
 
 _NODES = range(-3, 5)
 _FLOOR = 1e-15

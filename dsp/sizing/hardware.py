@@ -4,15 +4,15 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from chanbank.dsp.routing.steps import Analyse, Hilbert, Mix, Resample, Select
-from chanbank.dsp.routing.tree import Node
+from chanbank.dsp.graph.steps import Analyse, Hilbert, Mix, Resample, Select
+from chanbank.dsp.graph.tree import Node
 from chanbank.dsp.sizing.filters import Filter
 
 _COMPLEX_PRODUCT = 4
 
 
 @dataclass(frozen=True)
-class Block:
+class Circuit:
     """A circuit that gives `results` for each source sample, from `multiplies` real products each."""
 
     name: str
@@ -36,30 +36,32 @@ class Cost:
     memory_bits: int
 
 
-def cost(block: Block, source_rate: Fraction, clock: Fraction, sample_bits: int, coefficient_bits: int) -> Cost:
+def cost(block: Circuit, source_rate: Fraction, clock: Fraction, sample_bits: int, coefficient_bits: int) -> Cost:
     busy = block.results * source_rate / clock
     memory = block.sample_words * sample_bits + block.coefficient_words * coefficient_bits
     return Cost(math.ceil(busy), math.ceil(busy) * block.multiplies, math.ceil(busy * block.multiplies), memory)
 
 
-def bank_blocks(bank: Filter, frames: Fraction, inputs: int = 1) -> list[Block]:
+def bank_blocks(bank: Filter, frames: Fraction, inputs: int = 1) -> list[Circuit]:
     """The polyphase filter and the FFT, which make `frames` for each source sample from each of `inputs` streams."""
     parts, paths = 1 if bank.real else 2, bank.paths
     results, words = frames * paths * inputs, paths * bank.depth
     # Radix 2 takes log2(paths) / 2 complex products for each point, and half of that on real input.
     butterflies = math.ceil(parts * math.log2(paths))
     return [
-        Block(f"polyphase filter, {paths} x {bank.depth}", results, parts * bank.depth, parts * words * inputs, words),
-        Block(f"FFT, {paths} points", results, butterflies, parts * paths * inputs, paths),
+        Circuit(
+            f"polyphase filter, {paths} x {bank.depth}", results, parts * bank.depth, parts * words * inputs, words
+        ),
+        Circuit(f"FFT, {paths} points", results, butterflies, parts * paths * inputs, paths),
     ]
 
 
-def hilbert_block(length: int, outputs: Fraction) -> Block:
+def hilbert_block(length: int, outputs: Fraction) -> Circuit:
     """Every second tap is zero, and the middle one is a delay."""
-    return Block(f"Hilbert half-band filter, {length} taps", outputs, (length + 1) // 2, length, (length + 1) // 2)
+    return Circuit(f"Hilbert half-band filter, {length} taps", outputs, (length + 1) // 2, length, (length + 1) // 2)
 
 
-def node_blocks(node: Node) -> list[Block]:
+def node_blocks(node: Node) -> list[Circuit]:
     step, length, outputs = node.step, len(node.step.taps()), 1 / node.reach.step
     rows, inputs = len(node.sources), len(set(node.sources))
     if isinstance(step, Analyse):
@@ -67,10 +69,10 @@ def node_blocks(node: Node) -> list[Block]:
     if isinstance(step, Hilbert):
         return [hilbert_block(length, outputs * rows)]
     if isinstance(step, Select):
-        return [Block(step.describe(), outputs * rows, 2 * length + _COMPLEX_PRODUCT, length, 2 * length * rows)]
+        return [Circuit(step.describe(), outputs * rows, 2 * length + _COMPLEX_PRODUCT, length, 2 * length * rows)]
     if isinstance(step, Resample):
         depth = -(-length // step.phases)
-        dots = Block(step.describe(), outputs * rows, 2 * depth, 2 * depth * rows, length)
-        return [dots, Block("its cubics, shared by all rows", outputs, 3 * depth, 0, 3 * length)][: 1 + step.cubic]
+        dots = Circuit(step.describe(), outputs * rows, 2 * depth, 2 * depth * rows, length)
+        return [dots, Circuit("its cubics, shared by all rows", outputs, 3 * depth, 0, 3 * length)][: 1 + step.cubic]
     real = isinstance(step, Mix) and step.real
-    return [Block(step.describe(), outputs * rows, _COMPLEX_PRODUCT // (1 + real), 0, 0)]
+    return [Circuit(step.describe(), outputs * rows, _COMPLEX_PRODUCT // (1 + real), 0, 0)]

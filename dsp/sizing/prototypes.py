@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from chanbank.dsp.design import lowpass, remez
-from chanbank.dsp.design.mask import Mask
-from chanbank.dsp.design.remez import Floats
+from chanbank.dsp.filters import lowpass, remez
+from chanbank.dsp.filters.mask import Mask
+from chanbank.dsp.filters.remez import Floats
 from chanbank.dsp.sizing.errors import SizingError
 
 # Zeros of an equiripple filter settle only slowly into even steps.

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from chanbank.dsp.design.remez import Floats
-from chanbank.dsp.routing.route import Route
-from chanbank.dsp.routing.steps import Analyse, Hilbert, Mix, Resample, Select, Step
+from chanbank.dsp.filters.remez import Floats
+from chanbank.dsp.graph.route import Route
+from chanbank.dsp.graph.steps import Analyse, Hilbert, Mix, Resample, Select, Step
 from chanbank.dsp.sizing.gain import Gain
 
 # On each side. Those beyond hold less than 0.5 dB of the power in all images.

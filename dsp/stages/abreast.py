@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chanbank.dsp.arrays import Samples, address, aligned
 from chanbank.dsp.kernels.abreast import TURNS, fill_turns, resample_abreast
+from chanbank.dsp.kernels.arrays import Samples, address, aligned
 from chanbank.dsp.kernels.vectors import ROWS
 from chanbank.dsp.stages.mixer import as_arrays
 from chanbank.dsp.stages.resampler import Resampler

@@ -7,12 +7,12 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chanbank.dsp.arrays import Samples, address, aligned, aligned_copy
 from chanbank.dsp.kernels.analysis import analyse, scratch_bytes
+from chanbank.dsp.kernels.arrays import Samples, address, aligned, aligned_copy
+from chanbank.dsp.kernels.transform import transform
 from chanbank.dsp.kernels.vectors import LANES, PAIRS, ROWS
 from chanbank.dsp.stages.geometry import Geometry
 from chanbank.dsp.stages.stage import Run, Stage, centred_taps, whole_number, window_weights
-from chanbank.dsp.transform import transform
 
 _TILE_SAMPLES = 16384
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chanbank.dsp.arrays import Samples, address, aligned
+from chanbank.dsp.kernels.arrays import Samples, address, aligned
 from chanbank.dsp.kernels.mixing import TABLE_PITCH, fill_tables, mix
 from chanbank.dsp.stages.geometry import Geometry
 from chanbank.dsp.stages.stage import Run, Stage

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chanbank.dsp.arrays import Samples, address, aligned
+from chanbank.dsp.kernels.arrays import Samples, address, aligned
 from chanbank.dsp.kernels.filters import decimate, demodulate_half_band
 from chanbank.dsp.stages.geometry import Geometry
 from chanbank.dsp.stages.mixer import Mixer, word_of

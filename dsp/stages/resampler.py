@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chanbank.dsp.arrays import Samples, address, aligned_copy
+from chanbank.dsp.kernels.arrays import Samples, address, aligned_copy
 from chanbank.dsp.kernels.filters import decimate, resample
 from chanbank.dsp.stages.geometry import Geometry
 from chanbank.dsp.stages.stage import Run, Stage, centred_taps, whole_number

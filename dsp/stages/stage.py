@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chanbank.dsp.arrays import Samples, empty_rows, sample_type
+from chanbank.dsp.kernels.arrays import Samples, empty_rows, sample_type
 from chanbank.dsp.stages.geometry import Geometry
 
 Run = Callable[[Samples, Samples, int], None]

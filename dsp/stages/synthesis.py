@@ -6,7 +6,7 @@ import numpy as np
 import pyfftw.interfaces.numpy_fft as fft
 from numpy.typing import ArrayLike
 
-from chanbank.dsp.arrays import Samples
+from chanbank.dsp.kernels.arrays import Samples
 from chanbank.dsp.stages.stage import centred_taps, whole_number
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from chanbank.config.resolve import Group
 from chanbank.config.squelch import SquelchSettings
-from chanbank.drivers import wire
-from chanbank.dsp.arrays import Samples
+from chanbank.drivers.zmq import wire
+from chanbank.dsp.kernels.arrays import Samples
 from chanbank.dsp.kernels.squelch import mean_and_peak
-from chanbank.dsp.spectrum import decibels
-from chanbank.dsp.squelch import Event, Squelch
-from chanbank.service.streaming.blocks import Batch, Entry
+from chanbank.dsp.processors.squelch import Event, Squelch
+from chanbank.dsp.stages.spectrum import decibels
+from chanbank.service.streaming.batches import Batch, Entry
 
 Message = tuple[bytes, bytes]
 

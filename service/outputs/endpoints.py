@@ -9,11 +9,11 @@ import zmq
 
 from chanbank.config.server import ServerSettings
 from chanbank.drivers.encodings import encoding_named
-from chanbank.drivers.sockets import Listener
-from chanbank.service.layout import Layout
+from chanbank.drivers.zmq.sockets import PublishingSocket
+from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.outlet import Outlet
 from chanbank.service.outputs.subscriptions import Wanted
-from chanbank.service.streaming.blocks import Batch
+from chanbank.service.streaming.batches import Batch
 from chanbank.service.streaming.tally import Tally
 
 log = logging.getLogger(__name__)
@@ -25,10 +25,12 @@ class BareEndpoints(Outlet):
     def __init__(self, server: ServerSettings, lossless: bool, tally: Tally) -> None:
         super().__init__("sender of bare endpoints", holds_up=lossless)
         self._settings, self._tally = server.endpoints, tally
-        self._listeners: dict[str, Listener] = {}
+        self._listeners: dict[str, PublishingSocket] = {}
         self._missing: set[str] = set()
         for channel, endpoint in self._settings.items():
-            self._listeners[channel] = listener = Listener(endpoint.zmq, server.queue_bytes // (8 * _MOST_SAMPLES))
+            self._listeners[channel] = listener = PublishingSocket(
+                endpoint.zmq, server.queue_bytes // (8 * _MOST_SAMPLES)
+            )
             listener.socket.xpub_nodrop = int(lossless)
             listener.register(self._poller)
 
@@ -67,7 +69,7 @@ class BareEndpoints(Outlet):
                     self._tally.clipped["endpoints"] += clipped
                     self._send(listener, values.tobytes())
 
-    def _send(self, listener: Listener, payload: bytes) -> None:
+    def _send(self, listener: PublishingSocket, payload: bytes) -> None:
         while not self._stopping:
             with contextlib.suppress(zmq.Again):
                 listener.socket.send(payload, zmq.DONTWAIT)

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from chanbank.drivers import wire
-from chanbank.service.streaming.blocks import Batch, Roster
+from chanbank.drivers.zmq import wire
+from chanbank.service.streaming.batches import Batch, Roster
 
 
 class Envelopes:

@@ -10,8 +10,8 @@ from typing import Any
 
 import zmq
 
-from chanbank.service.streaming.blocks import Batch, Sink
-from chanbank.service.threads import Loop
+from chanbank.service.runtime.threads import Loop
+from chanbank.service.streaming.batches import Batch, Sink
 
 log = logging.getLogger(__name__)
 _QUEUED_STEPS = 3

@@ -13,16 +13,16 @@ import zmq
 from numpy.typing import NDArray
 
 from chanbank.config.server import ServerSettings
-from chanbank.drivers import sockets, wire
 from chanbank.drivers.encodings import encoding_named
-from chanbank.drivers.sending import send_rows
-from chanbank.service.layout import Layout
+from chanbank.drivers.zmq import sockets, wire
+from chanbank.drivers.zmq.sending import send_rows
+from chanbank.service.control.private import PrivateTuners
+from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.activity import Activity
 from chanbank.service.outputs.envelopes import Envelopes
 from chanbank.service.outputs.outlet import Outlet
 from chanbank.service.outputs.subscriptions import Demands, Wanted, most_samples, private_channels
-from chanbank.service.private import PrivateTuners
-from chanbank.service.streaming.blocks import Batch, Roster
+from chanbank.service.streaming.batches import Batch, Roster
 from chanbank.service.streaming.tally import Tally
 
 _REFUSAL_SECONDS = 0.5
@@ -33,7 +33,12 @@ class Publisher(Outlet):
     """Sends each channel on its own topic. With `lossless`, it waits for a slow subscriber rather than drop."""
 
     def __init__(
-        self, listener: sockets.Listener, server: ServerSettings, lossless: bool, private: PrivateTuners, tally: Tally
+        self,
+        listener: sockets.PublishingSocket,
+        server: ServerSettings,
+        lossless: bool,
+        private: PrivateTuners,
+        tally: Tally,
     ) -> None:
         super().__init__("publisher", holds_up=True)
         self.listener, self._private, self._tally = listener, private, tally

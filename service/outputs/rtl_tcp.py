@@ -14,12 +14,12 @@ from chanbank.drivers.encodings import encoding_named
 from chanbank.drivers.rtl_sdr import R820T_GAINS
 from chanbank.drivers.rtl_tcp import protocol
 from chanbank.drivers.rtl_tcp.dongle import Dongle
-from chanbank.drivers.sockets import address_text, listen_tcp
-from chanbank.service.layout import Layout
+from chanbank.drivers.zmq.sockets import address_text, listen_tcp
+from chanbank.service.control.private import RTL_TCP, PrivateTuners
+from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.outlet import Outlet
 from chanbank.service.outputs.subscriptions import Wanted
-from chanbank.service.private import RTL_TCP, PrivateTuners
-from chanbank.service.streaming.blocks import Batch
+from chanbank.service.streaming.batches import Batch
 from chanbank.service.streaming.tally import Tally
 
 log = logging.getLogger(__name__)

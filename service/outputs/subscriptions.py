@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable, Mapping
 
 from chanbank.config.plan import Plan
 from chanbank.config.resolve import Group
-from chanbank.drivers import wire
-from chanbank.service.private import RTL_TCP
+from chanbank.drivers.zmq import wire
+from chanbank.service.control.private import RTL_TCP
 
 Wanted = dict[str, Collection[int]]
 """The members of each bank or tuner."""

@@ -14,7 +14,7 @@ from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.model import first_fault
 from chanbank.config.plan import Plan
 from chanbank.config.recording import RecordingRequest
-from chanbank.service.control import StaleError
+from chanbank.service.control.control import StaleError
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest import changes, console, keeping, listening, measuring, metrics, watching
 from chanbank.service.rest.access import Access, Guard

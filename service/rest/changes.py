@@ -11,9 +11,9 @@ from chanbank.config.loading import merge_patch
 from chanbank.config.model import NAME_PATTERN
 from chanbank.config.plan import Bank, Plan, Tuner
 from chanbank.config.source import SourceSettings
-from chanbank.service import summary
-from chanbank.service.control import Edit, Version
-from chanbank.service.layout import Path as LaidPath
+from chanbank.service.control.control import Edit, Version
+from chanbank.service.layout import summary
+from chanbank.service.layout.layout import Path as LaidPath
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest import models
 from chanbank.service.rest.models import Json

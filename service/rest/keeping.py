@@ -14,13 +14,13 @@ from starlette.types import Message, Receive, Scope, Send
 from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.plan import Tuner
 from chanbank.config.recording import RecordingRequest
-from chanbank.drivers.recordings.metadata import META_SUFFIX
+from chanbank.drivers.files.metadata import META_SUFFIX
+from chanbank.service.layout.summary import Reply
+from chanbank.service.outputs.recording.recorder import Recorder
+from chanbank.service.outputs.recording.take import Take
 from chanbank.service.receiver import Receiver
-from chanbank.service.recording.recorder import Recorder
-from chanbank.service.recording.rewind import NAME, rewind
-from chanbank.service.recording.take import Take
 from chanbank.service.rest.requests import Body, Running, takes
-from chanbank.service.summary import Reply
+from chanbank.service.streaming.rewind import NAME, rewind
 
 router = APIRouter(prefix="/v1", tags=["recording"])
 MOST_REWINDS = 2

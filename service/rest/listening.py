@@ -15,11 +15,11 @@ from starlette.types import Receive, Scope, Send
 
 from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.units import show
+from chanbank.service.outputs.audio import AudioChain
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest.measuring import Channel, existing_channel
 from chanbank.service.rest.requests import Running
 from chanbank.service.streaming import past
-from chanbank.service.tapping.audio import AudioChain
 
 router = APIRouter(prefix="/v1", tags=["watching"])
 MOST_LISTENERS = 4
@@ -32,7 +32,7 @@ _MEDIA_TYPE = "audio/wav"
 _UNKNOWN_SIZE = 2**32 - 1
 
 
-class Listener:
+class AudioFeed:
     """Follows one channel id through changes of the plan and of the source."""
 
     def __init__(self, receiver: Receiver, channel: str, mode: str, audio_rate: int) -> None:
@@ -66,7 +66,7 @@ class Listener:
 class AudioResponse(Response):
     """Holds one of the listeners' places for exactly as long as it is being sent."""
 
-    def __init__(self, listener: Listener, audio_rate: int) -> None:
+    def __init__(self, listener: AudioFeed, audio_rate: int) -> None:
         super().__init__()
         self._listener, self._audio_rate = listener, audio_rate
 
@@ -123,4 +123,4 @@ async def get_audio(
         raise PlanError(f"listening needs a channel of {limits}, not {show(path.group.rate, 'S/s')}", "channel")
     if receiver.engine.ended:
         raise UnavailableError("the source has ended")
-    return AudioResponse(Listener(receiver, channel, mode, rate), rate)
+    return AudioResponse(AudioFeed(receiver, channel, mode, rate), rate)

@@ -10,13 +10,13 @@ from pydantic_core import to_json
 from chanbank.config.errors import UnavailableError
 from chanbank.config.model import ChannelId
 from chanbank.dsp.sizing.response import channel_response
-from chanbank.dsp.spectrum import decibels
-from chanbank.service.layout import Layout, Path
+from chanbank.dsp.stages.spectrum import decibels
+from chanbank.service.layout.layout import Layout, Path
+from chanbank.service.layout.summary import Reply
 from chanbank.service.outputs.subscriptions import subscription_counts
 from chanbank.service.rest.requests import Running
 from chanbank.service.rest.turns import MEASURING
 from chanbank.service.streaming import past
-from chanbank.service.summary import Reply
 
 router = APIRouter(prefix="/v1", tags=["watching"])
 Channel = Annotated[ChannelId, Query(description="A channel's id, such as band/7 or door.")]

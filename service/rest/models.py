@@ -6,7 +6,7 @@ from pydantic import ConfigDict
 
 from chanbank.config.plan import Bank, Tuner
 from chanbank.config.source import SourceSettings
-from chanbank.service.summary import BankSummary, Estimate, Reply, SpanSummary, TunerSummary
+from chanbank.service.layout.summary import BankSummary, Estimate, Reply, SpanSummary, TunerSummary
 
 
 class Refusal(Reply):

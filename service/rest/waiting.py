@@ -13,7 +13,7 @@ from chanbank.drivers.upstream.directory import Directory
 from chanbank.drivers.upstream.watch import wait_for
 from chanbank.service.rest.access import Access, Guard
 from chanbank.service.rest.connections import ImpatientProtocol
-from chanbank.service.systemd import report_waiting
+from chanbank.service.runtime.systemd import report_waiting
 
 
 def await_upstream(

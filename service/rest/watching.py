@@ -13,7 +13,8 @@ from pydantic_core import to_json
 from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.plan import MOST_BANK_CHANNELS
 from chanbank.config.resolve import Span
-from chanbank.dsp import spectrum
+from chanbank.dsp.stages import spectrum
+from chanbank.service.layout.summary import list_channels
 from chanbank.service.outputs.subscriptions import subscription_counts
 from chanbank.service.rest import models
 from chanbank.service.rest.models import Json
@@ -22,7 +23,6 @@ from chanbank.service.rest.status import status_of
 from chanbank.service.rest.turns import MEASURING
 from chanbank.service.streaming import past
 from chanbank.service.streaming.tracks import Track
-from chanbank.service.summary import list_channels
 
 router = APIRouter(tags=["watching"])
 _CHANNELS_AT_A_TIME = 512

@@ -5,18 +5,18 @@ import time
 from collections.abc import Sequence
 from fractions import Fraction
 
-from chanbank.drivers.wire import Flag
-from chanbank.dsp.routing.graph import Graph
-from chanbank.service.layout import Layout
-from chanbank.service.pool import Pool
-from chanbank.service.streaming.blocks import Batch, Sink
+from chanbank.drivers.zmq.wire import Flag
+from chanbank.dsp.graph.graph import Graph
+from chanbank.service.layout.layout import Layout
+from chanbank.service.layout.sizes import block_samples
+from chanbank.service.runtime.pool import Pool
+from chanbank.service.runtime.threads import Loop
+from chanbank.service.streaming.batches import Batch, Sink
 from chanbank.service.streaming.ingest import Ingest
 from chanbank.service.streaming.lanes import Lane
 from chanbank.service.streaming.ring import Contents, Ring, Segment
-from chanbank.service.streaming.sizes import block_samples
 from chanbank.service.streaming.tally import Tally
 from chanbank.service.streaming.tracks import Track
-from chanbank.service.threads import Loop
 
 log = logging.getLogger(__name__)
 

@@ -9,13 +9,13 @@ from chanbank.config.server import ServerSettings
 from chanbank.config.source import SourceSettings
 from chanbank.config.units import show
 from chanbank.drivers.source import Read, Source
-from chanbank.dsp.arrays import Samples
-from chanbank.dsp.corrections import Corrections, extremes
+from chanbank.dsp.kernels.arrays import Samples
+from chanbank.dsp.processors.corrections import Corrections, extremes
+from chanbank.service.layout.sizes import block_samples, read_ahead, read_samples, ring_samples
+from chanbank.service.runtime.threads import Loop
 from chanbank.service.streaming.clock import ClockWatch
 from chanbank.service.streaming.ring import Ring, new_buffer
-from chanbank.service.streaming.sizes import block_samples, read_ahead, read_samples, ring_samples
 from chanbank.service.streaming.tally import Tally
-from chanbank.service.threads import Loop
 
 log = logging.getLogger(__name__)
 _PATIENCE_SECONDS = 5

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from chanbank.drivers.wire import FEWEST_SAMPLES, Flag
-from chanbank.dsp.arrays import Samples
-from chanbank.dsp.routing.tree import Node
-from chanbank.service.streaming.blocks import Batch, Entry, Roster
+from chanbank.drivers.zmq.wire import FEWEST_SAMPLES, Flag
+from chanbank.dsp.graph.tree import Node
+from chanbank.dsp.kernels.arrays import Samples
+from chanbank.service.streaming.batches import Batch, Entry, Roster
 from chanbank.service.streaming.ring import Ring
 from chanbank.service.streaming.tracks import Track
 

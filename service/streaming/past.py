@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.config.errors import UnavailableError
-from chanbank.dsp.arrays import Samples
-from chanbank.dsp.routing.graph import Graph
-from chanbank.dsp.routing.signal import Signal
-from chanbank.dsp.routing.tree import Demand
-from chanbank.service.layout import Path
-from chanbank.service.pool import Pool
+from chanbank.dsp.graph.graph import Graph
+from chanbank.dsp.graph.stretch import Stretch
+from chanbank.dsp.graph.tree import Demand
+from chanbank.dsp.kernels.arrays import Samples
+from chanbank.service.layout.layout import Path
+from chanbank.service.runtime.pool import Pool
 from chanbank.service.streaming.ingest import Ingest
 from chanbank.service.streaming.ring import Contents, Ring, Segment
 
@@ -22,7 +22,7 @@ _POWER_SAMPLES = 2**21
 _POWER_SECONDS = 0.02
 
 
-def latest(ingest: Ingest, ring: Ring, least: int, most: int) -> tuple[Signal, range]:
+def latest(ingest: Ingest, ring: Ring, least: int, most: int) -> tuple[Stretch, range]:
     """The newest `least` to `most` samples that have no gap and follow the last change of the source."""
     if least > ring.capacity * 3 // 4:
         raise UnavailableError(f"that takes {least:,} samples, which the ring does not hold; raise history_seconds")

@@ -8,8 +8,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from chanbank.config.resolve import Span
-from chanbank.dsp.arrays import Samples, aligned, sample_type
-from chanbank.dsp.routing.signal import Signal
+from chanbank.dsp.graph.stretch import Stretch
+from chanbank.dsp.kernels.arrays import Samples, aligned, sample_type
 
 _MOST_SEGMENTS = 1024
 _NUMBERS = itertools.count()
@@ -53,11 +53,11 @@ class Contents:
         last = self.segments[-1]
         return last.stored + last.stop - last.start
 
-    def signal(self, segment: Segment) -> Signal:
+    def signal(self, segment: Segment) -> Stretch:
         start = max(segment.start, segment.stop - len(self.buffer))
         place = (segment.stored + start - segment.start) % len(self.buffer)
         first = self.buffer[place : place + segment.stop - start]
-        return Signal([(start, first), (start + len(first), self.buffer[: segment.stop - start - len(first)])])
+        return Stretch([(start, first), (start + len(first), self.buffer[: segment.stop - start - len(first)])])
 
 
 class Ring:

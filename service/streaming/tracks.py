@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.config.resolve import Group
-from chanbank.drivers.wire import Flag
-from chanbank.dsp.routing.tree import Demand
-from chanbank.service.layout import Path
+from chanbank.drivers.zmq.wire import Flag
+from chanbank.dsp.graph.tree import Demand
+from chanbank.service.layout.layout import Path
 
 
 @dataclass(eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 import zmq
 
 from chanbank import Channelizer
-from chanbank.drivers import sending
+from chanbank.drivers.zmq import sending
 from chanbank.dsp.kernels import abreast, analysis, filters, mixing
 from chanbank.stages import HilbertDemodulator
 from support.contract import assert_tone, decibels, level, run_whole, tone

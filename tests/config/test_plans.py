@@ -7,7 +7,7 @@ from chanbank import PlanError
 from chanbank.config.loading import example_names, load_plan
 from chanbank.config.resolve import resolve
 from chanbank.config.units import from_double, hertz
-from chanbank.service.layout import lay_out, stated_span
+from chanbank.service.layout.layout import lay_out, stated_span
 
 
 def resolved(source=None, **tables):

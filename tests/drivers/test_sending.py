@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import zmq
 
-from chanbank.drivers import sending, sockets
+from chanbank.drivers.zmq import sending, sockets
 
 
 @pytest.mark.parametrize("native", [True, False])

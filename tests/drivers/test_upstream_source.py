@@ -11,8 +11,8 @@ import zmq
 
 from chanbank.config.errors import PlanError, SourceError
 from chanbank.config.source import SourceSettings
-from chanbank.drivers import wire
 from chanbank.drivers.upstream.directory import TOKEN_VARIABLE, AbsentError, Directory
+from chanbank.drivers.zmq import wire
 from support.contract import assert_block, assert_unbroken, take_until, tone
 from support.service import PATIENCE, until
 

@@ -13,9 +13,9 @@ import pytest
 
 from chanbank.dsp.kernels import caching, compiling
 from chanbank.dsp.kernels.targets import TARGETS, best_target
+from chanbank.dsp.kernels.transform import transform
 from chanbank.dsp.stages.analysis import AnalysisBank
-from chanbank.dsp.transform import transform
-from chanbank.service.wisdom import remembering_transforms
+from chanbank.service.runtime.wisdom import remembering_transforms
 
 only_x86 = pytest.mark.skipif(platform.machine() != "x86_64", reason="other machines have one target")
 

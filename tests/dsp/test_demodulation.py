@@ -5,8 +5,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from chanbank.dsp.demodulation import CARRIER_SECONDS, SIDEBAND_EDGE, demodulator_for
-from chanbank.service.tapping.audio import AudioChain
+from chanbank.dsp.processors.demodulation import CARRIER_SECONDS, SIDEBAND_EDGE, demodulator_for
+from chanbank.service.outputs.audio import AudioChain
 from support.contract import decibels, level, tone
 
 RATE = 16_000

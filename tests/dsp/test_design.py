@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy.signal import freqz
 
-from chanbank.dsp.design import lowpass, remez
-from chanbank.dsp.design.mask import Mask, deviation_of
-from chanbank.dsp.design.taps import half_band_taps, lowpass_taps, reconstruction_taps
-from chanbank.dsp.routing.budget import resampler
+from chanbank.dsp.filters import lowpass, remez
+from chanbank.dsp.filters.mask import Mask, deviation_of
+from chanbank.dsp.filters.taps import half_band_taps, lowpass_taps, reconstruction_taps
+from chanbank.dsp.planner.budget import resampler
 
 
 def response(taps):

@@ -12,8 +12,8 @@ from sigmf import sigmffile
 
 from chanbank import Channelizer
 from chanbank.config.loading import load_plan
-from chanbank.drivers.recordings.opening import Stated
-from chanbank.service.commands.split import split
+from chanbank.drivers.files.opening import Stated
+from chanbank.service.cli.split import split
 from support.contract import assert_tone, run_whole, simulated, tone
 from support.definitions import noise
 from support.service import COMMAND, assert_one_line, run, write_plan

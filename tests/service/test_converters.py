@@ -14,15 +14,15 @@ from chanbank import PlanError
 from chanbank.config.loading import load_plan
 from chanbank.config.source import SourceSettings
 from chanbank.drivers.converted import Converted
-from chanbank.drivers.recordings.opening import NOTHING, Stated
+from chanbank.drivers.files.opening import NOTHING, Stated
 from chanbank.drivers.simulator import Simulator
 from chanbank.drivers.source import Source
-from chanbank.service.commands.plan import describe
-from chanbank.service.commands.shard import shard
-from chanbank.service.commands.split import split
+from chanbank.service.cli.plan import describe
+from chanbank.service.cli.shard import shard
+from chanbank.service.cli.split import split
+from chanbank.service.control.state import SavedState
+from chanbank.service.layout.sources import expected_span, open_source
 from chanbank.service.rest.watching import get_spectrum
-from chanbank.service.sources import expected_span, open_source
-from chanbank.service.state import State
 from support.contract import assert_block, assert_tone, run_whole, simulated, take_until
 from support.definitions import oscillator
 from support.namespace import isolated
@@ -213,7 +213,7 @@ def test_rest_changes_the_converter_as_a_new_run_and_it_is_saved(serve, tmp_path
     assert (refusal.status_code, refusal.json()["field"]) == (422, "source.center")
     assert "10.5 GHz at the antenna is 749.999 MHz at the radio: a file cannot be retuned" in refusal.json()["detail"]
     service.stop()
-    saved, _ = State(tmp_path / "state", load_plan(plan)).load()
+    saved, _ = SavedState(tmp_path / "state", load_plan(plan)).load()
     assert saved.source.converter == SourceSettings(offset=LNB + 1000, invert=True).converter
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from chanbank.service.logs import RateLimit
 from chanbank.service.rest.turns import MOST_WAITING
+from chanbank.service.runtime.logs import RateLimit
 from support.contract import assert_block, assert_tone, assert_unbroken, simulated, take_until, tone
 from support.service import PATIENCE, assert_one_line, run, until, write_plan
 
@@ -175,7 +175,7 @@ def test_rtl_tcp_clients_are_limited_and_noise_from_one_harms_no_other(limited):
 
 def test_subscriptions_are_limited_in_number_and_length(receive, monkeypatch, caplog):
     import chanbank
-    from chanbank.drivers import sockets
+    from chanbank.drivers.zmq import sockets
 
     monkeypatch.setattr(sockets, "MOST_SUBSCRIPTIONS", 50)
     receiver, subscription = receive(PLAN, "b/9")

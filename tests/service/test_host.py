@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from chanbank.service import host
+from chanbank.service.runtime import host
 
 _V1 = "5:memory:/box\n3:cpu,cpuacct:/box\n1:name=systemd:/box"
 _MEMORY = 8 << 30

@@ -9,7 +9,7 @@ import pytest
 import zmq
 
 from chanbank import PlanError
-from chanbank.service import control
+from chanbank.service.control import control
 from chanbank.service.outputs.subscriptions import Demands, private_channels
 from support.contract import assert_block, decibels, level, simulated, take_until
 from support.service import PATIENCE, until

@@ -17,12 +17,11 @@ from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.loading import load_plan
 from chanbank.config.plan import Tuner
 from chanbank.config.recording import RecordingRequest
-from chanbank.service.layout import lay_out, stated_span
-from chanbank.service.recording import rewind
-from chanbank.service.recording.take import Take
+from chanbank.service.layout.layout import lay_out, stated_span
+from chanbank.service.outputs.recording.take import Take
 from chanbank.service.rest import keeping
-from chanbank.service.streaming import past
-from chanbank.service.streaming.blocks import Batch, Entry, Roster
+from chanbank.service.streaming import past, rewind
+from chanbank.service.streaming.batches import Batch, Entry, Roster
 from chanbank.service.streaming.ring import Ring, new_buffer
 from support.contract import assert_tone, assert_unbroken, level, simulated, take_until, tone
 from support.definitions import noise

@@ -11,10 +11,10 @@ import chanbank
 from chanbank.config.errors import PlanError
 from chanbank.config.loading import load_plan
 from chanbank.config.resolve import resolve
-from chanbank.service.commands.shard import shard
-from chanbank.service.sharding.division import divide
-from chanbank.service.sharding.writing import as_toml
-from chanbank.service.sources import expected_span
+from chanbank.service.cli.shard import shard
+from chanbank.service.layout.sharding.division import divide
+from chanbank.service.layout.sharding.writing import as_toml
+from chanbank.service.layout.sources import expected_span
 from support.contract import assert_tone, decibels, level, tone
 from support.service import run
 

@@ -10,8 +10,8 @@ import pytest
 
 from chanbank.config.errors import ChanbankError
 from chanbank.config.loading import load_plan
+from chanbank.service.control.state import SavedState
 from chanbank.service.receiver import Receiver
-from chanbank.service.state import State
 from support.service import assert_one_line, run
 
 PLAN = {"source": {"rate": "1.6M", "center": "100M"}, "banks": {"b": {"count": 16}}, "server": {"state_dir": "state"}}
@@ -47,7 +47,7 @@ def test_a_change_that_cannot_be_saved_is_not_made(serve, tmp_path):
 
 
 def test_the_file_and_then_its_name_reach_the_disk_before_saving_returns(tmp_path, monkeypatch):
-    state, synced = State(tmp_path, load_plan(PLAN)), []
+    state, synced = SavedState(tmp_path, load_plan(PLAN)), []
     monkeypatch.setattr(os, "fsync", lambda file: synced.append((os.fstat(file).st_ino, state.path.exists())))
     state.save(load_plan(PLAN), 2)
     assert synced == [(state.path.stat().st_ino, False), (tmp_path.stat().st_ino, True)]
@@ -55,7 +55,7 @@ def test_the_file_and_then_its_name_reach_the_disk_before_saving_returns(tmp_pat
 
 def test_format_1_opens_whole(tmp_path):
     shutil.copy(FORMAT_1, tmp_path / "state.json")
-    plan, revision = State(tmp_path, load_plan(PLAN)).load()
+    plan, revision = SavedState(tmp_path, load_plan(PLAN)).load()
     tuners = {"t": {"center": "100.1M", "rate": "13M/240", "gain_db": 6.0}}
     assert (plan.written(), revision) == (PLAN | {"banks": {"b": {"count": 32}}, "tuners": tuners}, 7)
 
@@ -71,7 +71,7 @@ def test_format_1_opens_whole(tmp_path):
     ],
 )
 def test_a_damaged_file_is_set_aside_and_never_overwritten(tmp_path, damage, caplog):
-    state, text = State(tmp_path, load_plan(PLAN)), damage(FORMAT_1.read_text())
+    state, text = SavedState(tmp_path, load_plan(PLAN)), damage(FORMAT_1.read_text())
     for _ in range(2):
         state.path.write_text(text)
         assert state.load() is None
@@ -80,7 +80,7 @@ def test_a_damaged_file_is_set_aside_and_never_overwritten(tmp_path, damage, cap
 
 
 def test_a_newer_format_is_left_alone(tmp_path):
-    state = State(tmp_path, load_plan(PLAN))
+    state = SavedState(tmp_path, load_plan(PLAN))
     state.path.write_text(json.dumps({"format": 2}))
     with pytest.raises(ChanbankError, match="newer chanbank"):
         state.load()

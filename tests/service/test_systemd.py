@@ -7,7 +7,7 @@ import uuid
 
 import pytest
 
-from chanbank.service.systemd import report_serving, report_waiting
+from chanbank.service.runtime.systemd import report_serving, report_waiting
 from support.service import PATIENCE
 
 
@@ -63,7 +63,8 @@ def test_waiting_extends_the_start(manager, monkeypatch):
 def test_json_logs_begin_before_kernels_can_compile():
     code = """
 import logging, sys
-from chanbank.service import cli, logs
+from chanbank.service.cli import app as cli
+from chanbank.service.runtime import logs
 
 class Compiling:
     def find_spec(self, name, *_):

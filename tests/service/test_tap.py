@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import zmq
 
-from chanbank.drivers import wire
+from chanbank.drivers.zmq import wire
 from support.contract import level, simulated, tone
 from support.service import COMMAND, PATIENCE, assert_one_line, run, until
 

@@ -9,7 +9,7 @@ import httpx
 import pytest
 
 import chanbank
-from chanbank.drivers.curve import make_keys
+from chanbank.drivers.zmq.curve import make_keys
 from support.contract import assert_block, assert_unbroken, simulated, take_until
 from support.service import COMMAND, PATIENCE, assert_one_line, run, until, write_plan
 

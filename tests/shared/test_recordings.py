@@ -10,8 +10,8 @@ from scipy.io import wavfile
 
 from chanbank.config.errors import SourceError
 from chanbank.config.source import SourceSettings
-from chanbank.drivers.recordings.opening import Stated, open_recording
-from chanbank.drivers.recordings.source import FileSource
+from chanbank.drivers.files.opening import Stated, open_recording
+from chanbank.drivers.files.source import FileSource
 
 FOLDER = Path(__file__).parents[3] / "shared" / "recordings"
 MANIFEST = json.loads((FOLDER / "manifest.json").read_text())

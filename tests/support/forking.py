@@ -110,8 +110,8 @@ if __name__ == "__main__":
     # Only the tests install SciPy, and pyFFTW and numba load it if they find it.
     sys.modules["scipy"] = None
     gc.disable()
-    import chanbank.service.cli
-    import chanbank.service.commands.serve  # noqa: F401
+    import chanbank.service.cli.app
+    import chanbank.service.cli.serve  # noqa: F401
 
     gc.freeze()
     gc.enable()

@@ -7,7 +7,7 @@ import typer.main
 
 import chanbank
 import chanbank.stages
-from chanbank.service.cli import app
+from chanbank.service.cli.app import app
 from support.service import Service
 
 

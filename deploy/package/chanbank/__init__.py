@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from chanbank.config.errors import ChanbankError, PlanError
-    from chanbank.drivers.subscriber import Block, subscribe
-    from chanbank.service.channelizer import Channelizer
+    from chanbank.drivers.zmq.subscriber import Block, subscribe
+    from chanbank.service.layout.channelizer import Channelizer
 
 __all__ = ["Block", "ChanbankError", "Channelizer", "PlanError", "subscribe"]
 
 # Imported on first use, so that a subscriber does not load numba.
 _HOMES = {
-    "Block": "drivers.subscriber",
+    "Block": "drivers.zmq.subscriber",
     "ChanbankError": "config.errors",
-    "Channelizer": "service.channelizer",
+    "Channelizer": "service.layout.channelizer",
     "PlanError": "config.errors",
-    "subscribe": "drivers.subscriber",
+    "subscribe": "drivers.zmq.subscriber",
 }
 
 

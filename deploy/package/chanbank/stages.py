@@ -1,6 +1,6 @@
 """The stages that chanbank's routes are made of, for building a receiver by hand."""
 
-from chanbank.dsp.design.taps import half_band_taps, lowpass_taps, reconstruction_taps
+from chanbank.dsp.filters.taps import half_band_taps, lowpass_taps, reconstruction_taps
 from chanbank.dsp.stages.analysis import AnalysisBank
 from chanbank.dsp.stages.mixer import Mixer
 from chanbank.dsp.stages.real import BandSelector, HilbertDemodulator

@@ -10,7 +10,7 @@ from bench.harness.results import Result
 from bench.harness.serving import serve, watch
 from bench.harness.timing import in_turns
 from chanbank.config.loading import load_plan
-from chanbank.service.sources import open_source
+from chanbank.service.layout.sources import open_source
 
 _RATE = 20_480_000
 # As long as the service's reads at the default latency_ms.

@@ -9,10 +9,10 @@ from bench.harness.signals import blocks_of, noise
 from bench.harness.timing import fastest, speed_of
 from chanbank import Channelizer
 from chanbank.config.loading import load_plan
-from chanbank.dsp.design.mask import Mask, deviation_of
-from chanbank.dsp.routing.route import Route
-from chanbank.dsp.routing.steps import Analyse
-from chanbank.service.layout import Layout, Path
+from chanbank.dsp.filters.mask import Mask, deviation_of
+from chanbank.dsp.graph.route import Route
+from chanbank.dsp.graph.steps import Analyse
+from chanbank.service.layout.layout import Layout, Path
 from chanbank.stages import AnalysisBank, reconstruction_taps
 
 _SYSTEMS = "wideband-1024", "umts-wlan", "dual-resolution", "recombine", "gsm-umts"

@@ -9,9 +9,9 @@ from bench.harness.serving import Listener, serve, start, watch
 from bench.harness.signals import noise
 from bench.harness.timing import library_speed
 from chanbank.config.loading import load_plan
-from chanbank.service.sharding.division import divide
-from chanbank.service.sharding.plans import part_plans
-from chanbank.service.sources import expected_span
+from chanbank.service.layout.sharding.division import divide
+from chanbank.service.layout.sharding.plans import part_plans
+from chanbank.service.layout.sources import expected_span
 from support.service import until
 
 # Source rate, channels and shards.

@@ -5,8 +5,8 @@ import contextlib
 import numpy as np
 from scipy import signal
 
-from chanbank.dsp.design.lowpass import shortest
-from chanbank.dsp.design.mask import Mask, deviation_of
+from chanbank.dsp.filters.lowpass import shortest
+from chanbank.dsp.filters.mask import Mask, deviation_of
 
 
 def prototype(paths, taps_per_path):

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from bench.harness.programs import peak_megabytes
 from chanbank.config.loading import load_plan
-from chanbank.drivers.recordings.opening import NOTHING
-from chanbank.service.commands.split import split
+from chanbank.drivers.files.opening import NOTHING
+from chanbank.service.cli.split import split
 
 if __name__ == "__main__":
     plan, small, large, folder = sys.argv[1:]

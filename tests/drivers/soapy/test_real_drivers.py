@@ -9,7 +9,7 @@ import pytest
 from chanbank.config.errors import PlanError, SourceError
 from chanbank.config.source import SourceSettings
 from chanbank.drivers.soapy.listing import describe_devices, list_devices
-from chanbank.service.sources import open_source
+from chanbank.service.layout.sources import open_source
 from support.namespace import isolated
 from support.service import until
 from support.stand_ins import StandIn, rtl_tcp_server, use_stand_ins

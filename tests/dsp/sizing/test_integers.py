@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from chanbank.dsp.design.taps import half_band_taps
+from chanbank.dsp.filters.taps import half_band_taps
 from chanbank.dsp.sizing import integers
 from chanbank.dsp.sizing.datapath import Words, trial
 from chanbank.dsp.sizing.filters import Filter, Shape

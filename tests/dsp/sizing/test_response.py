@@ -6,13 +6,13 @@ from scipy.signal import freqz
 
 import chanbank
 from chanbank.config.loading import load_plan
-from chanbank.dsp.design.mask import Mask
-from chanbank.dsp.routing.route import Request, Route
-from chanbank.dsp.routing.steps import Hilbert, Mix, Resample
+from chanbank.dsp.filters.mask import Mask
+from chanbank.dsp.graph.route import Request, Route
+from chanbank.dsp.graph.steps import Hilbert, Mix, Resample
 from chanbank.dsp.sizing.figures import channel_figures, heard, telling_offsets
 from chanbank.dsp.sizing.gain import Gain
 from chanbank.dsp.sizing.response import channel_response
-from chanbank.service.layout import lay_out, stated_span
+from chanbank.service.layout.layout import lay_out, stated_span
 from support.contract import level, run_whole, tone
 
 RATE = 1_600_000

@@ -3,7 +3,7 @@ import shlex
 
 import pytest
 
-from chanbank.service.cli import app
+from chanbank.service.cli.app import app
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import pytest
 import chanbank
 from chanbank.config.errors import ChanbankError
 from chanbank.config.loading import load_plan
-from chanbank.service.layout import lay_out, stated_span
+from chanbank.service.layout.layout import lay_out, stated_span
 from support.service import assert_one_line, run
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from chanbank.config.errors import ChanbankError
-from chanbank.service.design.reading import read_coefficients
-from chanbank.service.design.writing import as_npy
+from chanbank.service.cli.design.reading import read_coefficients
+from chanbank.service.cli.design.writing import as_npy
 
 TAPS = [-0.25, 0.5, 1, 0.5]
 

@@ -1,0 +1,79 @@
+"""What a container says about its samples, and where they lie in it."""
+
+import lzma
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from chanbank.config.errors import SourceError
+from chanbank.drivers.encodings import Encoding
+
+Opener = Callable[[], AbstractContextManager[Any]]
+"""Opens a binary stream that can seek."""
+
+DAMAGE = (OSError, EOFError, lzma.LZMAError, zlib.error, tarfile.TarError, zipfile.BadZipFile)
+"""What reading a file or an archive can raise."""
+
+
+@dataclass
+class Extent:
+    """`count` stretches of `size` bytes of samples, each `stride` bytes after the last."""
+
+    offset: int
+    size: int
+    count: int = 1
+    stride: int = 0
+    lost: int = 0
+    """Samples that were lost just before the first stretch."""
+
+
+@dataclass
+class Preamble:
+    """None stands for a value that the container does not state."""
+
+    container: str = "raw"
+    label: str = ""
+    """The container and its encoding, for people."""
+    encoding: Encoding | None = None
+    channels: int = 1
+    """Streams interleaved sample by sample. The first is read."""
+    rate: Fraction | None = None
+    center: Fraction | None = None
+    start_time_ns: int | None = None
+    extents: list[Extent] = field(default_factory=list)
+    """For a pipe: one extent if the header gives a length, else none."""
+    opener: Opener | None = None
+    files: list[Path] = field(default_factory=list)
+    name: str = ""
+    """The file name to take hints from, where it is not the one that was opened."""
+    warnings: list[str] = field(default_factory=list)
+
+    def add_stretch(self, offset: int, size: int) -> None:
+        """Evenly spaced stretches share an extent, so a file of a million chunks takes no memory."""
+        if self.extents and (last := self.extents[-1]).size == size:
+            last.stride = last.stride or offset - last.offset
+            if offset == last.offset + last.count * last.stride:
+                last.count += 1
+                return
+        self.extents.append(Extent(offset, size))
+
+
+def printable(text: object) -> str:
+    """Names from outside, made fit for a one-line message."""
+    return str(text) if str(text).isprintable() else ascii(str(text))
+
+
+@contextmanager
+def reading(name: object) -> Iterator[None]:
+    """Turn any failure to read into one line."""
+    try:
+        yield
+    except DAMAGE as error:
+        reason = getattr(error, "strerror", None) or " ".join(str(error).split())
+        raise SourceError(f"cannot read {printable(getattr(error, 'filename', None) or name)}: {reason}") from None

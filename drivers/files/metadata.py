@@ -1,0 +1,67 @@
+"""The SigMF metadata that chanbank writes."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from chanbank.config.units import exact_text
+from chanbank.drivers.files import times
+
+META_SUFFIX = ".sigmf-meta"
+DATA_SUFFIX = ".sigmf-data"
+EXACT_KEYS = {"core:sample_rate": "chanbank:sample_rate", "core:frequency": "chanbank:frequency"}
+"""Where a fraction goes, as "p/q", when its double might not give it back."""
+
+
+@dataclass(frozen=True)
+class Capture:
+    """A stretch of a data file with no gap and one centre."""
+
+    sample_start: int
+    center: Fraction
+    time_ns: int | None = None
+    """UTC of its first sample."""
+    index: int | None = None
+    """The stream's index of its first sample."""
+
+
+def metadata_text(
+    rate: Fraction, captures: Sequence[Capture], description: str, clock: Sequence[tuple[int, float]] = ()
+) -> str:
+    """The contents of a .sigmf-meta file. It states no length or hash, so it stays true while the data grows.
+
+    Each pair of `clock` is an index of the stream, and the seconds by which the host's clock was ahead of its time.
+    """
+    overall: dict[str, Any] = {
+        "core:datatype": "cf32_le",
+        **_frequency("core:sample_rate", rate),
+        "core:version": "1.2.0",
+        "core:recorder": "chanbank",
+        "core:description": description,
+    }
+    entries = [_capture(capture) for capture in captures]
+    if clock:
+        overall["chanbank:host_clock"] = list(clock)
+    if clock or any(key in table for table in (overall, *entries) for key in EXACT_KEYS.values()):
+        overall["core:extensions"] = [{"name": "chanbank", "version": "1.0.0", "optional": True}]
+    return json.dumps({"global": overall, "captures": entries, "annotations": []}, indent=2) + "\n"
+
+
+def _capture(capture: Capture) -> dict[str, Any]:
+    entry = {"core:sample_start": capture.sample_start, **_frequency("core:frequency", capture.center)}
+    if capture.time_ns is not None:
+        entry["core:datetime"] = times.to_iso(capture.time_ns)
+    if capture.index is not None:
+        entry["core:global_index"] = capture.index
+    return entry
+
+
+def _frequency(key: str, value: Fraction) -> dict[str, Any]:
+    number = float(value)
+    # Fractions with denominators q and under 10q lie over 1/(10q^2) apart, so only one of them rounds to `number`.
+    if value.denominator < 10**6 and 10 * value.denominator**2 * math.ulp(number) < 1:
+        return {key: number}
+    return {key: number, EXACT_KEYS[key]: exact_text(value)}

@@ -1,0 +1,1 @@
+"""The wire, its sockets and its client."""

@@ -1,0 +1,144 @@
+"""Sockets, with the options that all of ours need and errors that name the cause."""
+
+import contextlib
+import errno
+import logging
+import os
+import socket as network
+from collections.abc import Container, Iterator
+from typing import Any
+
+import zmq
+from zmq.utils.monitor import parse_monitor_message
+
+from chanbank.config.addresses import check_endpoint
+from chanbank.config.errors import ChanbankError
+from chanbank.config.server import host_and_port
+from chanbank.drivers.zmq.curve import CurveServer
+
+log = logging.getLogger(__name__)
+LONGEST_SUBSCRIPTION = 256
+MOST_SUBSCRIPTIONS = 100_000
+# TCP keepalive finds a vanished peer, and unlike ZeroMQ's heartbeats leaves a slow one connected.
+_OPTIONS = {"linger": 0, "tcp_keepalive": 1, "tcp_keepalive_idle": 10, "tcp_keepalive_intvl": 2, "tcp_keepalive_cnt": 5}
+
+
+def open_socket(
+    kind: int, context: "zmq.Context[zmq.Socket[bytes]] | None" = None, **options: int
+) -> zmq.Socket[bytes]:
+    socket: zmq.Socket[bytes] = (context or zmq.Context.instance()).socket(kind)
+    for name, value in (_OPTIONS | options).items():
+        setattr(socket, name, value)
+    return socket
+
+
+class PublishingSocket:
+    """An XPUB socket, and what its peers have subscribed to. One thread uses it; any may read its counts.
+
+    The length of its queues is fixed. Changing it under live connections can stall one for ever, and crashes
+    libzmq 4.3.5 if a peer is just leaving.
+    """
+
+    def __init__(self, endpoint: str, queue_length: int, curve: CurveServer | None = None) -> None:
+        self.prefixes: frozenset[bytes] = frozenset()
+        self.peers = 0
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self.queue_length = queue_length
+        # CURVE's handshake counts as a message, and is longer than a subscription.
+        options = {"maxmsgsize": 512 if curve else LONGEST_SUBSCRIPTION, "xpub_verbose": 1, "sndhwm": queue_length}
+        self.socket = open_socket(zmq.XPUB, self._context, **options)
+        self._monitor = self.socket.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+        try:
+            if curve:
+                curve.guard(self.socket)
+            self.endpoint = _bind(self.socket, endpoint)
+        except BaseException:
+            self.close()
+            raise
+
+    def register(self, poller: zmq.Poller) -> None:
+        poller.register(self.socket, zmq.POLLIN)
+        poller.register(self._monitor, zmq.POLLIN)
+
+    def update(self, ready: Container[object]) -> tuple[bool, set[bytes]]:
+        """Read the news of the sockets that are `ready`: whether `prefixes` changed, and which have a newcomer."""
+        for frames in _waiting(self._monitor) if self._monitor in ready else ():
+            self.peers += 1 if parse_monitor_message(frames)["event"] == zmq.EVENT_ACCEPTED else -1
+        if self.socket not in ready:
+            return False, set()
+        before, prefixes, fresh = self.prefixes, set(self.prefixes), set()
+        for event, *_ in _waiting(self.socket):
+            if event[:1] == b"\x00":
+                prefixes.discard(event[1:])
+            elif event[:1] == b"\x01" and (len(prefixes) < MOST_SUBSCRIPTIONS or event[1:] in prefixes):
+                prefixes.add(event[1:])
+                fresh.add(event[1:])
+            elif event[:1] == b"\x01":
+                log.warning("a subscription was ignored: the limit is %d topics", MOST_SUBSCRIPTIONS)
+        self.prefixes = frozenset(prefixes)
+        return self.prefixes != before, fresh
+
+    def close(self) -> None:
+        if not self.socket.closed:
+            self.socket.disable_monitor()
+            self._monitor.close(linger=0)
+            self.socket.close(linger=200)
+            self._context.term()
+
+
+def _waiting(socket: zmq.Socket[bytes]) -> Iterator[list[bytes]]:
+    """A bounded number, so that a flood does not keep the caller from its other work."""
+    with contextlib.suppress(zmq.Again):
+        for _ in range(5000):
+            yield socket.recv_multipart(zmq.DONTWAIT)
+
+
+def listen_tcp(address: str, purpose: str) -> network.socket:
+    host, port = host_and_port(address)
+    try:
+        listener = network.create_server((host, port), family=network.AF_INET6 if ":" in host else network.AF_INET)
+    except OSError as error:
+        cause = "it is in use" if error.errno == errno.EADDRINUSE else str(error.strerror).partition(" (")[0]
+        raise ChanbankError(f"cannot serve {purpose} on {address}: {cause}") from None
+    # Without this, small replies wait 40 ms for an ACK. Accepted sockets inherit it.
+    listener.setsockopt(network.IPPROTO_TCP, network.TCP_NODELAY, 1)
+    return listener
+
+
+def address_text(address: tuple[Any, ...]) -> str:
+    host, port = address[:2]
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def connect(socket: zmq.Socket[bytes], endpoint: str) -> None:
+    socket.ipv6 = "[" in endpoint
+    try:
+        socket.connect(check_endpoint(endpoint))
+    except zmq.ZMQError as error:
+        raise ValueError(f"cannot connect to {endpoint}: {zmq.strerror(error.errno or 0)}") from None
+
+
+def _bind(socket: zmq.Socket[bytes], endpoint: str) -> str:
+    """Return the endpoint with its port, which the system picks for `*` or 0."""
+    socket.ipv6 = "[" in endpoint
+    try:
+        _refuse_live_ipc(endpoint)
+        socket.bind(endpoint.replace("//localhost:", "//127.0.0.1:"))
+    except zmq.ZMQError as error:
+        causes = {errno.EADDRINUSE: "it is in use", errno.ENODEV: "that is not an address or interface of this machine"}
+        cause = causes.get(error.errno or 0, zmq.strerror(error.errno or 0))
+        raise ChanbankError(f"cannot publish on {endpoint}: {cause}") from None
+    return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def _refuse_live_ipc(endpoint: str) -> None:
+    """ZeroMQ would delete whatever has that path, be it a file or another server's socket."""
+    scheme, _, path = endpoint.partition("://")
+    if scheme != "ipc" or path.startswith("@"):
+        return
+    if os.path.isfile(path):
+        raise zmq.ZMQError(errno.EEXIST)
+    with network.socket(network.AF_UNIX) as probe, contextlib.suppress(OSError):
+        probe.settimeout(1)
+        probe.connect(path)
+        raise zmq.ZMQError(errno.EADDRINUSE)

@@ -1,0 +1,80 @@
+"""Routes merged into one tree, in which each row of each step appears once."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from chanbank.dsp.graph.steps import Step
+from chanbank.dsp.stages.geometry import Reach
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Channels that take the same steps. `settings` is from Route.settings."""
+
+    name: str
+    steps: tuple[Step, ...]
+    settings: Sequence[Sequence[Any]]
+
+
+@dataclass(eq=False)
+class Node:
+    """One step, and its rows: each is a row of the parent and a setting. A leaf's rows are channels."""
+
+    steps: tuple[Step, ...]
+    parent: "Node | None"
+    sources: list[int] = field(default_factory=list)
+    settings: list[Any] = field(default_factory=list)
+    identities: dict[Hashable, int] = field(default_factory=dict)
+    """For an inner node, the row of each series of settings that leads to it."""
+    channels: dict[str, slice] = field(default_factory=dict)
+    """For a leaf, the rows of each demand."""
+
+    def __post_init__(self) -> None:
+        self.step = self.steps[-1]
+        self.stage = self.step.stage()
+        self.reach = Reach([step.stage()._geometry for step in self.steps])
+
+    def cost(self) -> float:
+        """Estimated nanoseconds for one output of every row."""
+        return self.step.cost(len(set(self.sources)), len(self.sources))
+
+    def load(self, source_rate: Fraction) -> float:
+        """Estimated cores of the reference machine."""
+        return self.cost() * float(source_rate / self.reach.step) / 1e9
+
+
+def grow(demands: Iterable[Demand]) -> list[Node]:
+    """The nodes that meet `demands`, parents first."""
+    nodes: dict[tuple[Node | None, Step, bool], Node] = {}
+    # Hashing steps is slow, and `fused` gives equal routes the same tuple.
+    paths: dict[int, tuple[object, list[Node]]] = {}
+    for demand in demands:
+        _, path = paths.setdefault(id(demand.steps), (demand.steps, []))
+        for depth in range(len(path), len(demand.steps)):
+            parent = path[-1] if path else None
+            key = parent, demand.steps[depth], depth + 1 == len(demand.steps)
+            if key not in nodes:
+                nodes[key] = Node(demand.steps[: depth + 1], parent)
+            path.append(nodes[key])
+        _add_rows(path, demand)
+    return sorted(nodes.values(), key=lambda node: len(node.steps))
+
+
+def _add_rows(path: list[Node], demand: Demand) -> None:
+    count = len(demand.settings[0])
+    rows: list[int] = [0] * count
+    identities: list[Hashable] = [None] * count
+    for node, settings in zip(path[:-1], demand.settings, strict=False):
+        for member, setting in enumerate(settings):
+            identities[member] = identity = identities[member], setting
+            row = node.identities.setdefault(identity, len(node.sources))
+            if row == len(node.sources):
+                node.sources.append(rows[member])
+                node.settings.append(setting)
+            rows[member] = row
+    leaf = path[-1]
+    leaf.channels[demand.name] = slice(len(leaf.sources), len(leaf.sources) + count)
+    leaf.sources += rows
+    leaf.settings += demand.settings[-1]

@@ -1,0 +1,1 @@
+"""Whatever has state: corrections, squelch, demodulation and automatic gain."""

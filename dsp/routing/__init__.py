@@ -1,1 +1,0 @@
-"""Choosing the stages that compute a channel, and running them."""

@@ -1,0 +1,318 @@
+"""The command line. Each command imports its work when it runs, so that `tap` and `--help` start at once."""
+
+import contextlib
+import enum
+import json
+import os
+import signal
+import sys
+from fractions import Fraction
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+from typer import Argument, Option
+
+from chanbank.config.addresses import DEFAULT_ZMQ
+from chanbank.config.environment import PLAN_VARIABLE
+from chanbank.config.errors import ChanbankError, PlanError
+from chanbank.config.loading import example_names, load_plan
+from chanbank.config.units import hertz
+from chanbank.service.cli.design.app import app as design_app
+from chanbank.service.runtime.logs import last_words, start_logging, start_service_logging
+
+if TYPE_CHECKING:
+    from chanbank.drivers.files.opening import Stated
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.add_typer(design_app, name="design")
+
+_PLAN_HELP = f"A TOML file, or one of the examples: {', '.join(example_names())}."
+Assignments = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a key of the plan, as in banks.band.count=32."),
+]
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+Input = Annotated[str, Argument(metavar="INPUT", help="A recording, or - for standard input.")]
+InputRate = Annotated[str | None, Option(metavar="HZ", help="The recording's sample rate, such as 2.4M.")]
+InputCenter = Annotated[str | None, Option(metavar="HZ", help="The recording's centre frequency.")]
+InputFormat = Annotated[
+    str | None, Option("--format", metavar="NAME", help="Its encoding: cu8, cs8, cs16, cf32 or a SigMF datatype.")
+]
+ListFile = Annotated[str | None, Option(metavar="FILE", help="A CSV of names and frequencies, to add as tuners.")]
+ListBandwidth = Annotated[str | None, Option(metavar="HZ", help="The width of each listed tuner.")]
+ListRate = Annotated[str | None, Option(metavar="HZ", help="The rate of each listed tuner.")]
+ListUnit = Annotated[str | None, Option(metavar="Hz|kHz|MHz|GHz", help="The unit of the list's frequencies.")]
+ListFrequencies = Annotated[str | None, Option(metavar="COLUMN", help="Their column: a heading, or a number from 1.")]
+ListNames = Annotated[str | None, Option(metavar="COLUMN", help="The column of the list's names.")]
+ListDecimal = Annotated[str | None, Option(metavar="point|comma", help="The list's decimal mark.")]
+ListSeparator = Annotated[str | None, Option(metavar="comma|semicolon|tab|bar", help="What parts the list's cells.")]
+ListRange = Annotated[str | None, Option(metavar="LOW..HIGH", help="Keep only the listed frequencies in this range.")]
+
+
+class Demodulation(enum.StrEnum):
+    fm = "fm"
+    am = "am"
+    usb = "usb"
+    lsb = "lsb"
+
+
+class TapFormat(enum.StrEnum):
+    cf32 = "cf32"
+    cs16 = "cs16"
+    cs8 = "cs8"
+    cu8 = "cu8"
+
+
+@app.callback(invoke_without_command=True)
+def chanbank(
+    context: typer.Context, show_version: Annotated[bool, Option("--version", help="Print the version.")] = False
+) -> None:
+    """One radio in, any number of baseband channels out on ZeroMQ."""
+    if show_version or not context.invoked_subcommand:
+        print(f"chanbank {version('chanbank')}" if show_version else context.get_help())
+        raise typer.Exit
+
+
+@app.command()
+def serve(
+    plan: Annotated[str, Argument(envvar=PLAN_VARIABLE, help=_PLAN_HELP)] = "sim",
+    http: Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve REST. [127.0.0.1:8400]")] = None,
+    zmq: Annotated[str | None, Option(metavar="ENDPOINT", help=f"Where to publish. [{DEFAULT_ZMQ}]")] = None,
+    rtl_tcp: Annotated[str | None, Option(metavar="HOST:PORT", help="Also serve rtl_tcp clients there.")] = None,
+    force: Annotated[bool, Option("--force", help="Run a plan that this machine seems too small for.")] = False,
+    assignments: Assignments = None,
+    channels: ListFile = None,
+    bandwidth: ListBandwidth = None,
+    channel_rate: ListRate = None,
+    unit: ListUnit = None,
+    frequency_column: ListFrequencies = None,
+    name_column: ListNames = None,
+    decimal: ListDecimal = None,
+    separator: ListSeparator = None,
+    within: ListRange = None,
+) -> None:
+    """Publish a plan's channels, with REST control."""
+    # Until the service has handlers of its own, there is nothing to wind down.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: _leave(0))
+    flags = [
+        f"server.{key}={json.dumps(value)}"
+        for key, value in {"http": http, "zmq": zmq, "rtl_tcp": rtl_tcp}.items()
+        if value is not None
+    ]
+    listed = _list_flags(
+        channels, bandwidth, channel_rate, unit, frequency_column, name_column, decimal, separator, within
+    )
+    loaded = load_plan(plan, [*(assignments or ()), *flags], listed, os.environ)
+    # Before the import, which may compile kernels and say so.
+    start_service_logging(loaded.server.log_format == "json")
+    from chanbank.service.cli.serve import serve
+
+    serve(loaded, force)
+
+
+@app.command()
+def split(
+    path: Input,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")],
+    plan: Annotated[str | None, Option("--plan", metavar="PLAN", help=_PLAN_HELP)] = None,
+    count: Annotated[int | None, Option(metavar="N", help="With no plan: cut one bank, `band`, of N channels.")] = None,
+    spacing: Annotated[str | None, Option(metavar="HZ", help="That bank's spacing.")] = None,
+    first: Annotated[str | None, Option(metavar="HZ", help="The centre of its first channel.")] = None,
+    bandwidth: Annotated[str | None, Option(metavar="HZ", help="The width of its channels, or a list's.")] = None,
+    channel_rate: Annotated[str | None, Option(metavar="HZ", help="The rate of its channels, or a list's.")] = None,
+    rate: InputRate = None,
+    center: InputCenter = None,
+    format_name: InputFormat = None,
+    assignments: Assignments = None,
+    channels: ListFile = None,
+    unit: ListUnit = None,
+    frequency_column: ListFrequencies = None,
+    name_column: ListNames = None,
+    decimal: ListDecimal = None,
+    separator: ListSeparator = None,
+    within: ListRange = None,
+) -> None:
+    """Cut a recording into one SigMF pair for each channel."""
+    fields = {"count": count, "spacing": spacing, "first": first, "bandwidth": bandwidth, "rate": channel_rate}
+    bank = {key: value for key, value in fields.items() if value is not None}
+    widths = (None, None) if channels is None else (bandwidth, channel_rate)
+    listed = _list_flags(channels, *widths, unit, frequency_column, name_column, decimal, separator, within)
+    if listed and bank.keys() <= {"bandwidth", "rate"}:
+        bank = {}
+    if plan is not None and bank:
+        raise PlanError("give --plan or the flags of a bank, not both; --set changes a plan")
+    if plan is None and not bank and not listed:
+        plan = os.environ.get(PLAN_VARIABLE) or None
+    if plan is None and not bank and not assignments and not listed:
+        raise PlanError("say which channels to cut, with --channels FILE, --plan PLAN or --count N")
+    flags = [f"banks.band.{key}={json.dumps(value, ensure_ascii=False)}" for key, value in bank.items()]
+    loaded = load_plan({} if plan is None else plan, [*flags, *(assignments or ())], listed, os.environ)
+    given = _stated(format_name, rate, center)
+    from chanbank.service.cli.split import split
+
+    print(split(path, loaded, given, out))
+
+
+@app.command()
+def tap(
+    channel: Annotated[str | None, Argument(metavar="ID", help="A channel, such as band/7 or door.")] = None,
+    zmq: Annotated[
+        list[str] | None, Option(metavar="ENDPOINT", help=f"The service; repeat it for shards. [{DEFAULT_ZMQ}]")
+    ] = None,
+    format_name: Annotated[TapFormat | None, Option("--format", help="The encoding to write. [cf32]")] = None,
+    gain: Annotated[str, Option(metavar="DB|auto", help="Gain before encoding.")] = "0",
+    center: Annotated[str | None, Option(metavar="HZ", help="Make a tuner here, for as long as tap runs.")] = None,
+    rate: Annotated[str | None, Option(metavar="HZ", help="That tuner's rate.")] = None,
+    bandwidth: Annotated[str | None, Option(metavar="HZ", help="That tuner's width.")] = None,
+    demod: Annotated[Demodulation | None, Option(help="Write 16-bit mono audio.")] = None,
+    audio_rate: Annotated[str | None, Option(metavar="HZ", help="The audio's rate. [the channel's]")] = None,
+    fill: Annotated[bool, Option("--fill", help="Write zeros in place of lost samples.")] = False,
+    server_key: Annotated[Path | None, Option(metavar="FILE", help="For CURVE: the service's public key.")] = None,
+    client_key: Annotated[Path | None, Option(metavar="FILE", help="For CURVE: your secret key.")] = None,
+) -> None:
+    """Write one channel's samples, or its audio, to standard output."""
+    from chanbank.service.cli.tap import tap
+    from chanbank.service.cli.tapping.flags import channel_id, output_form
+
+    form = output_form(format_name, gain, demod, audio_rate)
+    wanted = channel_id(channel, _frequency("--center", center), rate, bandwidth, form.audio_rate)
+    tap(wanted, channel or wanted, zmq or [DEFAULT_ZMQ], form, fill, (server_key, client_key))
+
+
+@app.command()
+def inspect(
+    path: Input,
+    as_json: AsJson = False,
+    rate: InputRate = None,
+    center: InputCenter = None,
+    format_name: InputFormat = None,
+) -> None:
+    """Say what a recording holds, and where each value came from."""
+    from chanbank.drivers.files.opening import open_recording
+
+    recording = open_recording(path, _stated(format_name, rate, center))
+    print(json.dumps(recording.describe(), indent=2) if as_json else recording.text())
+
+
+@app.command()
+def plan(
+    plan: Annotated[str, Argument(envvar=PLAN_VARIABLE, help=_PLAN_HELP)],
+    as_json: AsJson = False,
+    assignments: Assignments = None,
+    channels: ListFile = None,
+    bandwidth: ListBandwidth = None,
+    channel_rate: ListRate = None,
+    unit: ListUnit = None,
+    frequency_column: ListFrequencies = None,
+    name_column: ListNames = None,
+    decimal: ListDecimal = None,
+    separator: ListSeparator = None,
+    within: ListRange = None,
+) -> None:
+    """Check a plan, and show its channels, route and estimated load."""
+    listed = _list_flags(
+        channels, bandwidth, channel_rate, unit, frequency_column, name_column, decimal, separator, within
+    )
+    loaded = load_plan(plan, assignments or (), listed, os.environ)
+    from chanbank.service.cli.plan import describe
+
+    print(describe(loaded, as_json))
+
+
+@app.command()
+def shard(
+    plan: Annotated[str, Argument(envvar=PLAN_VARIABLE, help=_PLAN_HELP)],
+    shards: Annotated[int, Option(metavar="N", min=1, max=1024, help="How many shards share the channels.")],
+    head_url: Annotated[str, Option(metavar="URL", help="The head's HTTP address, as the shards reach it.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write the plans to.")],
+    assignments: Assignments = None,
+) -> None:
+    """Spread a plan over several machines.
+
+    A head cuts the source into sub-bands, and each shard cuts its own channels from one of them.
+    """
+    # Not the environment's settings: `serve` would apply them to each part a second time.
+    loaded = load_plan(plan, assignments or ())
+    from chanbank.service.cli.shard import shard
+
+    print(shard(loaded, shards, head_url, out))
+
+
+@app.command()
+def devices(
+    args: Annotated[str, Argument(help="Narrow the search, as in driver=rtlsdr.")] = "", as_json: AsJson = False
+) -> None:
+    """List the radios that SoapySDR finds, and what each can do."""
+    from chanbank.drivers.soapy.listing import describe_devices, list_devices
+
+    found = list_devices(args)
+    print(json.dumps(found, indent=2) if as_json else describe_devices(found))
+
+
+@app.command()
+def bench(
+    plan: Annotated[str | None, Argument(help=f"{_PLAN_HELP} By default, a few typical plans.")] = None,
+    seconds: Annotated[float, Option(min=0, max=600, help="How long to time each.")] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Measure the source rate that this machine holds."""
+    from chanbank.service.cli.bench import as_line, measure, standard_plans
+
+    results = measure(standard_plans() if plan is None else {plan: load_plan(plan, environment=os.environ)}, seconds)
+    for line in [json.dumps(list(results), indent=2)] if as_json else map(as_line, results):
+        print(line, flush=True)
+
+
+def _list_flags(*values: str | None) -> dict[str, str]:
+    keys = "path", "bandwidth", "rate", "unit", "frequency_column", "name_column", "decimal", "separator", "within"
+    return {key: value for key, value in zip(keys, values, strict=True) if value is not None}
+
+
+@app.command()
+def keys(name: Annotated[Path, Argument(help="Writes NAME.key and NAME.key_secret.")]) -> None:
+    """Make a pair of CURVE keys, for a service or for a subscriber."""
+    from chanbank.drivers.zmq.curve import make_keys
+
+    print("Wrote {} and {}".format(*make_keys(name)))
+
+
+def _frequency(flag: str, text: str | None) -> Fraction | None:
+    try:
+        return None if text is None else hertz(text)
+    except ValueError as error:
+        raise PlanError(str(error), flag) from None
+
+
+def _stated(format_name: str | None, rate: str | None, center: str | None) -> "Stated":
+    from chanbank.drivers.files.opening import Stated
+
+    given = Stated(format_name, _frequency("--rate", rate), _frequency("--center", center))
+    if given.rate is not None and given.rate <= 0:
+        raise PlanError("must be above 0", "--rate")
+    return given
+
+
+def _leave(status: int, message: str | None = None) -> NoReturn:
+    """Exit at once. Python's own exit would wait for a thread that is stuck in a driver, or planning an FFT."""
+    last_words(message)
+    with contextlib.suppress(OSError, ValueError, RuntimeError):
+        sys.stdout.flush()
+    os._exit(status)
+
+
+def main() -> NoReturn:
+    # Filter design uses BLAS on small matrices, and its idle threads would spin on the workers' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    start_logging()
+    try:
+        status = app(prog_name="chanbank", standalone_mode=False)
+    except typer.TyperException as error:
+        _leave(2, error.format_message())
+    except (ChanbankError, MemoryError) as error:
+        _leave(1, str(error) or "there is not enough memory")
+    except (KeyboardInterrupt, typer.Abort):
+        _leave(130)
+    _leave(status or 0)

@@ -1,0 +1,142 @@
+"""The flags that the design commands share. Nothing here loads NumPy."""
+
+import enum
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from chanbank.config.errors import PlanError
+from chanbank.config.plan import MOST_BANK_CHANNELS
+from chanbank.config.units import hertz
+
+
+class PrototypeName(enum.StrEnum):
+    falling = "1/f"
+    equiripple = "equiripple"
+    kaiser = "kaiser"
+
+
+class Order(enum.StrEnum):
+    prototype = "prototype"
+    polyphase = "polyphase"
+
+
+class RoundingName(enum.StrEnum):
+    nearest = "nearest"
+    even = "even"
+    truncate = "truncate"
+
+
+class Topic(enum.StrEnum):
+    masks = "masks"
+    ripple = "ripple"
+    attenuation = "attenuation"
+    transition = "transition"
+    channels = "count"
+    half_band = "half-band"
+    bits = "bits"
+
+
+RIPPLES, ATTENUATIONS, PATHS, USABLE = (0.001, 6), (10, 160), (2, 4 * MOST_BANK_CHANNELS), (0.01, 0.999)
+
+
+def between(limits: tuple[float, float], text: str, *names: str, metavar: str = "N") -> Any:
+    return Option(*names, min=limits[0], max=limits[1], metavar=metavar, help=text, show_default=True)
+
+
+HalfBand = Annotated[
+    float | None, between(USABLE, "A Hilbert stage that keeps this share of the band.", metavar="SHARE")
+]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What to examine: a plan, or one bank."""
+
+    plan: Annotated[str | None, Argument(help="A TOML file or an example's name. Without one, give --paths.")] = None
+    assignments: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a plan's key.")] = None
+    channel: Annotated[str | None, Option(metavar="ID", help="A bank, tuner or channel of the plan.")] = None
+    stage: Annotated[int | None, between((1, 99), "One step of its route. [its bank, or its longest filter]")] = None
+    paths: Annotated[int | None, between(PATHS, "Paths of the bank, and points of its FFT.")] = None
+    hop: Annotated[int | None, between((1, 2**20), "Input samples for each output. [paths]")] = None
+    taps: Annotated[int | None, between((1, 4096), "Taps per channel. [the fewest that meet the mask]")] = None
+    prototype: Annotated[PrototypeName | None, Option(help="The kind of design. [1/f]")] = None
+    coefficients: Annotated[Path | None, Option(metavar="FILE", help="Taps from a CSV, .npy or .coe file.")] = None
+    file_order: Annotated[Order | None, Option(help="The order of that file. [as it says, or prototype]")] = None
+    width: Annotated[float | None, between((0.001, 64), "Passband, in spacings. [0.8]", metavar="X")] = None
+    stop_width: Annotated[float | None, between((0.001, 64), "In spacings. [1.5 x width]", metavar="X")] = None
+    ripple: Annotated[float | None, between(RIPPLES, "Peak to peak. [0.1]", metavar="DB")] = None
+    attenuation: Annotated[float | None, between(ATTENUATIONS, "Outside the stop width. [80]", metavar="DB")] = None
+    real: Annotated[bool, Option("--real", help="The bank's input is real.")] = False
+
+
+@dataclass(frozen=True)
+class OutputFlags:
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False
+
+
+@dataclass(frozen=True)
+class PlottedOutput(OutputFlags):
+    plot: Annotated[Path | None, Option(metavar="FILE.svg", help="Also draw a plot.")] = None
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    """The bit-true model's words and input."""
+
+    sample_bits: Annotated[int, between((2, 24), "The input, and the Hilbert stage's output.")] = 16
+    bits: Annotated[int, between((2, 24), "Coefficients.")] = 16
+    filter_bits: Annotated[int | None, between((2, 32), "The polyphase filter's output. [sample bits]")] = None
+    guard_bits: Annotated[int, between((0, 8), "How many of those lie above the input's full scale.")] = 0
+    fft_bits: Annotated[int, between((3, 32), "Words within and out of the FFT.")] = 24
+    twiddle_bits: Annotated[int, between((3, 24), "The FFT's coefficients.")] = 18
+    rounding: Annotated[RoundingName, Option(help="How each result is shortened.")] = RoundingName.nearest
+    half_band: HalfBand = None
+    headroom: Annotated[
+        float | None, between((0, 120), "From the input's peak up to full scale. [enough not to clip]", metavar="DB")
+    ] = None
+    seed: Annotated[int, between((0, 2**32), "Of the noise.")] = 0
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each dataclass among a command's parameters as that class's fields."""
+    own = inspect.signature(command).parameters
+    groups = {
+        name: inspect.signature(each.annotation).parameters for name, each in own.items() if _is_group(each.annotation)
+    }
+    flat = [field for name, each in own.items() for field in groups.get(name, {name: each}).values()]
+
+    @functools.wraps(command)
+    def gathered(**values: Any) -> None:
+        for name, fields in groups.items():
+            values[name] = own[name].annotation(**{field: values.pop(field) for field in fields})
+        command(**values)
+
+    signature = inspect.Signature([each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in flat])
+    gathered.__dict__["__signature__"] = signature
+    gathered.__annotations__ = {each.name: each.annotation for each in flat}
+    return gathered
+
+
+def _is_group(annotation: Any) -> bool:
+    return is_dataclass(annotation)
+
+
+def flag(name: str) -> str:
+    return "--set" if name == "assignments" else f"--{name.replace('_', '-')}"
+
+
+def frequency(name: str, text: str, *, may_be_zero: bool = False) -> Fraction:
+    try:
+        value = hertz(text)
+    except ValueError as error:
+        raise PlanError(str(error), name) from None
+    if value < 0 or not (value or may_be_zero):
+        raise PlanError(f"must be {'at least' if may_be_zero else 'above'} 0, not {text}", name)
+    return value

@@ -1,0 +1,76 @@
+"""`chanbank plan`."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pydantic_core import to_json
+
+from chanbank.config.plan import Plan
+from chanbank.config.resolve import Group
+from chanbank.config.units import show
+from chanbank.service.layout import summary
+from chanbank.service.layout.layout import Layout, lay_out
+from chanbank.service.layout.sources import expected_span
+from chanbank.service.runtime.wisdom import remembering_transforms
+
+_NAMES_SHOWN = 4
+
+
+def describe(plan: Plan, as_json: bool) -> str:
+    with remembering_transforms():
+        layout = lay_out(plan, expected_span(plan.source))
+        estimate = summary.estimate(layout)
+    return to_json(_report(layout, estimate), indent=2).decode() if as_json else "\n".join(_lines(layout, estimate))
+
+
+def _report(layout: Layout, estimate: summary.Estimate) -> dict[str, Any]:
+    plan, paths = layout.plan, layout.paths
+    return {
+        "source": summary.summarise_span(layout.span),
+        "banks": {name: summary.summarise_bank(paths[name]) for name in plan.banks},
+        "tuners": {name: summary.summarise_tuner(paths[name]) for name in plan.tuners},
+        **dict(estimate),
+        "channels": [row for path in paths.values() for row in summary.list_channels(path.group, layout.span)],
+    }
+
+
+def _lines(layout: Layout, estimate: summary.Estimate) -> Iterator[str]:
+    span = layout.span
+    yield f"Source: {show(span.rate, 'S/s')}, {'real' if span.real else 'complex'}, {span}"
+    if span.converter.shifts:
+        yield f"Converter: the radio is tuned to {show(span.converter.to_radio(span.center))}"
+    for path in layout.paths.values():
+        group = path.group
+        edges = group.count - len(group.inner_members(span))
+        yield f"\n{_placement(group)}" + (f" ({edges} at an edge)" if edges else "")
+        yield (
+            f"  {show(group.rate, 'S/s')}; passes {show(group.bandwidth)} within {group.ripple_db:g} dB; "
+            f"{group.attenuation_db:g} dB down outside {show(group.stop_bandwidth)}"
+        )
+    rows = [("Route", "rows", "rate", "taps", "delay", "cores"), *_tree(estimate.route, "")]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    yield ""
+    for name, *cells in rows if estimate.route else ():
+        yield "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+    yield f"\nEstimate with every channel consumed: {estimate.load:.3g} cores, {estimate.memory_bytes / 1e6:,.0f} MB"
+
+
+def _placement(group: Group) -> str:
+    if not group.is_bank:
+        return f"Tuner {group.name} at {show(group.first)}"
+    last = group.count - 1
+    return (
+        f"Bank {group.channel_id(0)} to {group.channel_id(last)}: {show(group.first)} to {show(group.center(last))}, "
+        f"every {show(group.spacing)}"
+    )
+
+
+def _tree(stages: Sequence[summary.StageSummary], indent: str) -> Iterator[tuple[str, ...]]:
+    for stage in stages:
+        last = stage is stages[-1]
+        names = ", ".join(stage.channels[:_NAMES_SHOWN]) + (", ..." if len(stage.channels) > _NAMES_SHOWN else "")
+        taps = f"{stage.taps_per_path:g} per channel" if stage.taps_per_path else f"{stage.taps or '-'}"
+        label = f"{indent}{'`-' if last else '|-'} {stage.description}" + (f" -> {names}" if names else "")
+        rate = show(float(f"{stage.rate:.6g}"), "S/s")
+        yield label, f"{stage.rows}", rate, taps, f"{1000 * stage.delay_seconds:.3g} ms", f"{stage.load:.4f}"
+        yield from _tree(stage.then, indent + ("   " if last else "|  "))

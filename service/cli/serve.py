@@ -1,0 +1,109 @@
+"""`chanbank serve`."""
+
+import gc
+import logging
+import signal
+import socket
+import ssl
+import sys
+import threading
+
+import uvicorn
+
+from chanbank.config.errors import ChanbankError, PlanError
+from chanbank.config.plan import Plan
+from chanbank.config.server import ServerSettings
+from chanbank.config.units import show
+from chanbank.drivers.zmq.sockets import address_text, listen_tcp
+from chanbank.service.layout.summary import host_slowness
+from chanbank.service.receiver import Receiver
+from chanbank.service.rest.access import Access
+from chanbank.service.rest.app import make_app
+from chanbank.service.rest.connections import ImpatientProtocol
+from chanbank.service.rest.waiting import await_upstream
+from chanbank.service.runtime.logs import ALWAYS
+from chanbank.service.runtime.systemd import report_serving, report_stopping
+from chanbank.service.runtime.wisdom import remembering_transforms
+
+log = logging.getLogger(__name__)
+# With Python's 5 ms, each read from the radio would return that much late whenever a request is being served.
+_SWITCH_SECONDS = 0.0005
+_CHECK_SECONDS = 0.25
+MOST_CONNECTIONS = 512
+
+
+def serve(plan: Plan, force: bool) -> None:
+    """Run until a signal comes, or raise the failure that stopped the service."""
+    server = plan.server
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    with listen_tcp(server.http, "HTTP") as listener:
+        access, tls = Access(server, listener.getsockname()[0]), _tls(server)
+        if plan.source.kind == "upstream":
+            await_upstream(plan.source, listener, access, tls, MOST_CONNECTIONS)
+        with remembering_transforms():
+            host_slowness()
+            receiver = Receiver(plan, force)
+        options = {"log_config": None, "access_log": False, "lifespan": "off", "ws": "none", "proxy_headers": False}
+        app = make_app(receiver, access)
+        config = uvicorn.Config(app, http=ImpatientProtocol, limit_concurrency=MOST_CONNECTIONS, **options)  # type: ignore[arg-type]
+        config.load()
+        config.ssl = tls
+        http = uvicorn.Server(config)
+        thread = threading.Thread(target=_serve_http, args=[http, listener, receiver], name="http", daemon=True)
+        signals: list[int] = []
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda number, _: signals.append(number))
+        # What is loaded by now stays, and a collection that walked it would pause the stream.
+        gc.freeze()
+        receiver.start()
+        thread.start()
+        _announce(receiver, f"http{'s' * bool(tls)}://{address_text(listener.getsockname())}")
+        while not (signals or receiver.halted.wait(_CHECK_SECONDS)):
+            receiver.check()
+            report_serving(receiver.trouble())
+        report_stopping()
+        receiver.halted.set()
+        http.should_exit = True
+        receiver.stop()
+        thread.join(0.3)
+    if receiver.failure:
+        raise receiver.failure
+
+
+def _tls(server: ServerSettings) -> ssl.SSLContext | None:
+    if not server.tls_certificate:
+        return None
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        context.load_cert_chain(server.tls_certificate, server.tls_key, password="")
+    except OSError as error:
+        cause = (
+            "they are not a PEM certificate and its unencrypted key"
+            if isinstance(error, ssl.SSLError)
+            else error.strerror
+        )
+        raise PlanError(
+            f"cannot use {server.tls_certificate} with {server.tls_key}: {cause}", "server.tls_certificate"
+        ) from None
+    return context
+
+
+def _serve_http(http: uvicorn.Server, listener: socket.socket, receiver: Receiver) -> None:
+    try:
+        http.run([listener])
+    finally:
+        if not receiver.halted.is_set():
+            receiver.fail(ChanbankError("the HTTP server stopped"))
+
+
+def _announce(receiver: Receiver, url: str) -> None:
+    layout = receiver.control.current.layout
+    count = sum(path.group.count for path in layout.paths.values())
+    source = f"{layout.plan.source.kind} at {show(layout.span.rate, 'S/s')}, {layout.span}"
+    if layout.span.converter.shifts:
+        source += f", with the radio at {show(layout.span.converter.to_radio(layout.span.center))}"
+    log.info("%d channel%s from %s", count, "s" * (count != 1), source)
+    log.info("control on %s, samples on %s", url, receiver.publisher.listener.endpoint)
+    for outlet in receiver.outlets:
+        for line in outlet.announcements():
+            log.info("%s", line, extra=ALWAYS)

@@ -1,0 +1,78 @@
+"""`chanbank tap`."""
+
+import contextlib
+import logging
+import select
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from chanbank.config.errors import ChanbankError
+from chanbank.config.units import show
+from chanbank.drivers.zmq.subscriber import Block, Subscription, subscribe
+from chanbank.service.cli.tapping.output import Form, TapWriter
+
+log = logging.getLogger(__name__)
+_QUIET_SECONDS = 3
+
+
+def tap(
+    channel: str, label: str, endpoints: Sequence[str], form: Form, fill: bool, keys: tuple[Path | None, Path | None]
+) -> None:
+    """Write `channel` to standard output until it ends or the reader leaves. Messages call it `label`."""
+    try:
+        subscription = subscribe(endpoints, channel, timeout=_QUIET_SECONDS, server_key=keys[0], client_key=keys[1])
+    except ValueError as error:
+        raise ChanbankError(str(error)) from None
+    with subscription:
+        if sys.stdout is None or sys.stdout.isatty():
+            raise ChanbankError("tap writes binary samples; pipe them to a program, or redirect them to a file")
+        try:
+            with contextlib.suppress(BrokenPipeError, ConnectionResetError):
+                _copy(_patiently(subscription, f"{label} from {', '.join(endpoints)}"), channel, form, fill)
+        except OSError as error:
+            raise ChanbankError(f"cannot write the samples: {error.strerror}") from None
+
+
+def _copy(blocks: Iterator[Block], channel: str, form: Form, fill: bool) -> None:
+    last = next(blocks)
+    if last.channel != channel.rstrip("/"):
+        raise ChanbankError(f"{channel!r} is not one channel; name one such as {last.channel}")
+    output = TapWriter(sys.stdout.buffer, form, last.rate)
+    output.write(last.samples)
+    for block in blocks:
+        if block.run != last.run:
+            log.warning("the service restarted or its source was retuned; the samples do not join on")
+        if block.rate != last.rate:
+            log.warning("the rate changed from %s to %s", show(last.rate, "S/s"), show(block.rate, "S/s"))
+        if (block.run, block.rate) != (last.run, last.rate):
+            output.finish()
+            output = TapWriter(sys.stdout.buffer, form, block.rate)
+        if block.lost:
+            log.warning("%d samples were lost before sample %d%s", block.lost, block.index, ", and filled" * fill)
+            output.fill(block.lost * fill)
+        output.write(block.samples)
+        last = block
+    output.finish()
+
+
+def _patiently(subscription: Subscription, awaited: str) -> Iterator[Block]:
+    quiet = False
+    while True:
+        try:
+            for block in subscription:
+                quiet = False
+                yield block
+            return
+        except TimeoutError:
+            if _reader_has_left():
+                raise BrokenPipeError from None
+            if not quiet:
+                log.warning("waiting: nothing has come for %s", awaited)
+            quiet = True
+
+
+def _reader_has_left() -> bool:
+    poller = select.poll()
+    poller.register(sys.stdout, select.POLLERR | select.POLLHUP)
+    return bool(poller.poll(0))

@@ -1,0 +1,1 @@
+"""Changes, saved state and private tuners."""

@@ -1,0 +1,114 @@
+"""The plan as changed over REST, kept in `state_dir` across restarts."""
+
+import fcntl
+import hashlib
+import itertools
+import json
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+from chanbank.config.errors import ChanbankError, PlanError, UnavailableError
+from chanbank.config.plan import Plan
+from chanbank.config.source import FIXED_KEYS
+from chanbank.config.text import read_text
+
+log = logging.getLogger(__name__)
+
+FORMAT = 1
+_TABLES = ("source", "banks", "tuners")
+
+
+class SavedState:
+    """Saved state belongs to the plan that the service was started with. If that plan changes, the plan wins."""
+
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self._plan, self.path = plan, folder / "state.json"
+        self._passed_over: tuple[str, str] | None = None
+        tables = _changeable(plan)
+        fixed = {key: getattr(plan.source, key) for key in FIXED_KEYS if key in plan.source.model_fields_set}
+        if fixed.get("path"):
+            fixed["path"] = os.path.abspath(fixed["path"])
+        self._origin = hashlib.sha256(json.dumps([tables, fixed], sort_keys=True).encode()).hexdigest()
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._folder = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+            fcntl.flock(self._folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise PlanError(f"another chanbank is using {folder}", "server.state_dir") from None
+        except OSError as error:
+            raise PlanError(f"cannot use {folder}: {error.strerror}", "server.state_dir") from None
+        if not os.access(folder, os.W_OK):
+            raise PlanError(f"cannot write to {folder}", "server.state_dir")
+
+    def load(self) -> tuple[Plan, int] | None:
+        """The saved plan and its revision, if there is one to go on with."""
+        if not os.path.lexists(self.path):
+            return None
+        text = read_text(self.path, ChanbankError)
+        try:
+            saved = json.loads(text)
+            version = _whole(saved["format"])
+            if version > FORMAT:
+                raise UnavailableError(
+                    f"{self.path} is in format {version}, from a newer chanbank; upgrade, or move it"
+                )
+            if saved["origin"] != self._origin:
+                self.pass_over("superseded", "the plan has changed since it was saved")
+                return None
+            fixed = self._plan.source.model_dump(exclude_unset=True, include=set(FIXED_KEYS))
+            tables = {table: saved["plan"][table] for table in _TABLES}
+            tables["source"] |= fixed
+            return Plan.parse(self._plan.written() | tables), _whole(saved["revision"])
+        except (ValueError, LookupError, TypeError, RecursionError) as error:
+            self._set_aside(
+                "damaged", f"it cannot be read ({error if isinstance(error, ValueError) else 'a part is missing'})"
+            )
+            return None
+
+    def save(self, plan: Plan, revision: int) -> None:
+        """When this returns, the plan is on the disk. At any moment the file is the old one or the new one."""
+        text = json.dumps({"format": FORMAT, "origin": self._origin, "revision": revision, "plan": _changeable(plan)})
+        temporary = self.path.with_name(f".{self.path.name}.new")
+        try:
+            with temporary.open("w") as file:
+                file.write(text + "\n")
+                file.flush()
+                os.fsync(file.fileno())
+            temporary.replace(self.path)
+            os.fsync(self._folder)
+        except OSError as error:
+            raise UnavailableError(f"the change cannot be saved in state_dir: {error.strerror}") from None
+
+    def pass_over(self, label: str, reason: str) -> None:
+        """The saved state will not be used. It stays in place until `settle`, since the start may yet be refused."""
+        self._passed_over = label, reason
+
+    def settle(self) -> None:
+        """The service has started."""
+        if self._passed_over:
+            self._set_aside(*self._passed_over)
+            self._passed_over = None
+
+    def _set_aside(self, label: str, reason: str) -> None:
+        names = (self.path.with_name(f"state.{label}-{number}.json") for number in itertools.count(1))
+        target = next(name for name in names if not os.path.lexists(name))
+        try:
+            self.path.rename(target)
+            os.fsync(self._folder)
+        except OSError as error:
+            raise ChanbankError(f"cannot set {self.path} aside: {error.strerror}") from None
+        log.warning("starting from the plan, and keeping the saved state as %s: %s", target, reason)
+
+
+def _changeable(plan: Plan) -> dict[str, Any]:
+    written = plan.written()
+    tables = {table: written.get(table, {}) for table in _TABLES}
+    return tables | {"source": {key: value for key, value in tables["source"].items() if key not in FIXED_KEYS}}
+
+
+def _whole(value: Any) -> int:
+    if type(value) is not int or not 1 <= value < 2**32:
+        raise ValueError(f"{str(value)[:20]} is not a whole number above 0")
+    return value

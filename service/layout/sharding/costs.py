@@ -1,0 +1,62 @@
+"""What a part costs, in nanoseconds for each second of signal. All are constants, so every host cuts alike."""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+from chanbank.config.resolve import Group, Span
+from chanbank.drivers.zmq.wire import FEWEST_SAMPLES
+from chanbank.dsp.graph.route import Request
+from chanbank.dsp.graph.steps import Analyse, Step
+from chanbank.dsp.planner.planner import RouteError, plan_routes
+from chanbank.service.layout.layout import request_for
+
+SAMPLE_BYTES = 8
+SENDING, RECEIVING = 8.0, 11.0
+"""For one sample on a link. Receiving includes the copy into the ring."""
+_MESSAGE = 2500
+_STEP = 1e6
+
+
+def computing(span: Span, groups: Iterable[Group]) -> float:
+    """By the planner's costs, with no filter designed. It is infinite if there is no route."""
+    requests = tuple(request_for(group, span) for group in groups)
+    return _computing(span.rate, span.real, requests)
+
+
+def publishing(group: Group, latency_ms: float) -> float:
+    """For one channel with one subscriber."""
+    rate = float(group.rate)
+    return SENDING * rate + _MESSAGE * min(1000 / latency_ms, rate / FEWEST_SAMPLES)
+
+
+def part_cost(span: Span, groups: Sequence[Group], latency_ms: float, linked: bool) -> float:
+    sent = sum(group.count * publishing(group, latency_ms) for group in groups)
+    return computing(span, groups) + sent + linked * RECEIVING * float(span.rate)
+
+
+@functools.lru_cache(maxsize=4096)
+def _computing(rate: Fraction, real: bool, requests: tuple[Request, ...]) -> float:
+    try:
+        routes = plan_routes(rate, real, {f"{number:05}": each for number, each in enumerate(requests)}, {}, False)
+    except RouteError:
+        return math.inf
+    rows = Counter[tuple[Step, ...]]()
+    for route in routes.values():
+        for depth in range(len(route.steps)):
+            rows[route.steps[: depth + 1]] += 1 if depth < route.shared else route.request.count
+
+    def distinct(steps: tuple[Step, ...]) -> int:
+        if not steps:
+            return 1
+        last = steps[-1]
+        return min(rows[steps], last.paths * distinct(steps[:-1])) if isinstance(last, Analyse) else rows[steps]
+
+    total = 0.0
+    for steps in rows:
+        outputs = float(rate / math.prod(step.ratio for step in steps))
+        total += outputs * steps[-1].cost(distinct(steps[:-1]), distinct(steps)) + _STEP
+    # The last bit of a logarithm may differ between hosts, and must not decide a tie.
+    return round(total, -1)

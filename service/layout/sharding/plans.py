@@ -1,0 +1,116 @@
+"""The plans of a cluster's parts, with every default pinned."""
+
+import os
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any
+from urllib.parse import urlsplit
+
+from chanbank.config.addresses import bracketed, is_loopback, tcp_parts
+from chanbank.config.errors import PlanError
+from chanbank.config.plan import Plan
+from chanbank.config.resolve import Group
+from chanbank.config.server import PATH_KEYS, ServerSettings, host_and_port
+from chanbank.service.layout.sharding.bands import Cluster, Shard
+
+Tables = dict[str, Any]
+
+_HEAD_ONLY = ("rtl_tcp",)
+_SHARDS_ONLY = ("endpoints", "activity", "recordings_dir", "recordings_bytes")
+_OWN_FOLDERS = ("state_dir", "recordings_dir")
+_FIRST_SHARD_PORT = 10
+"""Above the head's, when all run on one machine."""
+
+
+def part_plans(plan: Plan, cluster: Cluster, url: str) -> dict[str, Tables]:
+    """By name: `head`, `shard-0` and so on."""
+    source = _absolute(plan.source.written(), ("path", "token_file", "ca_file"))
+    parts = {"head": {"source": source, **_channels(cluster.head), "server": _head_server(plan.server, url)}}
+    unplaced = set(plan.server.endpoints)
+    for number, shard in enumerate(cluster.shards):
+        server = _shard_server(plan.server, url, number, shard)
+        unplaced -= server.get("endpoints", {}).keys()
+        parts[f"shard-{number}"] = {
+            "source": _source(plan.server, url, shard),
+            **_channels(shard.groups),
+            "server": server,
+        }
+    if unplaced:
+        raise PlanError("is not a channel of the plan, so no shard can send it", f"server.endpoints.{min(unplaced)}")
+    return parts
+
+
+def _source(server: ServerSettings, url: str, shard: Shard) -> Tables:
+    span = shard.span
+    source: Tables = {"kind": "upstream", "url": url, "channel": shard.channel}
+    source |= {"rate": _exact(span.rate), "center": _exact(span.center), "bandwidth": _exact(span.width or span.rate)}
+    if token_file := server.read_token_file or server.token_file:
+        source["token_file"] = os.path.abspath(token_file)
+    if server.tls_certificate and url.startswith("https:"):
+        source["ca_file"] = os.path.abspath(server.tls_certificate)
+    return source
+
+
+def _channels(groups: Iterable[Group]) -> Tables:
+    tables: Tables = {}
+    for group in groups:
+        place: Tables = {"center": _exact(group.first)}
+        if group.is_bank:
+            raster = {"count": group.count, "first_id": group.first_id}
+            place = {"first": _exact(group.first), "spacing": _exact(group.spacing), **raster}
+        widths = {key: _exact(getattr(group, key)) for key in ("bandwidth", "stop_bandwidth", "rate")}
+        levels = {key: getattr(group, key) for key in ("ripple_db", "attenuation_db", "gain_db")}
+        tables.setdefault("banks" if group.is_bank else "tuners", {})[group.name] = place | widths | levels
+    return tables
+
+
+def _head_server(server: ServerSettings, url: str) -> Tables:
+    table, host = _server(server, "head", _SHARDS_ONLY), urlsplit(url).hostname or ""
+    (bound, port), published = host_and_port(server.http), tcp_parts(server.zmq)
+    if "http" not in table:
+        bound, port = "127.0.0.1" if host == "localhost" else host, urlsplit(url).port or port
+    if not is_loopback(host):
+        bound = _everywhere(host) if "http" not in table or is_loopback(bound) else bound
+        if not published or is_loopback(published[0]):
+            table["zmq"] = f"tcp://{bracketed(_everywhere(host))}:{published[1] if published else 8401}"
+    elif "zmq" not in table:
+        table["zmq"] = f"tcp://127.0.0.1:{port + 1}"
+    if server.allowed_hosts and host not in server.allowed_hosts:
+        table["allowed_hosts"] = [*server.allowed_hosts, host]
+    return table | {"http": f"{bracketed(bound)}:{port}"}
+
+
+def _shard_server(server: ServerSettings, url: str, number: int, shard: Shard) -> Tables:
+    table, host = _server(server, f"shard-{number}", _HEAD_ONLY), urlsplit(url).hostname or ""
+    (bound, port), published = host_and_port(server.http), tcp_parts(server.zmq)
+    if is_loopback(host):
+        port = (urlsplit(url).port or port) + _FIRST_SHARD_PORT + 2 * number
+        table["http"] = f"{bracketed(bound)}:{port}"
+        table["zmq"] = f"tcp://{bracketed(published[0])}:{port + 1}" if published else f"{server.zmq}-{number}"
+    else:
+        everywhere = bracketed(_everywhere(host))
+        table |= {"http": f"{everywhere}:{port}", "zmq": f"tcp://{everywhere}:{published[1] if published else 8401}"}
+    endpoints = {
+        channel: endpoint
+        for channel, endpoint in table.pop("endpoints", {}).items()
+        if any(channel == group.channel_id(m) for group in shard.groups for m in group.members_named(channel)[:1])
+    }
+    return table | ({"endpoints": endpoints} if endpoints else {})
+
+
+def _server(server: ServerSettings, part: str, left_out: Iterable[str]) -> Tables:
+    table = _absolute({key: value for key, value in server.written().items() if key not in left_out}, PATH_KEYS)
+    return table | {key: os.path.join(table[key], part) for key in _OWN_FOLDERS if table.get(key)}
+
+
+def _everywhere(host: str) -> str:
+    return "::" if ":" in host else "0.0.0.0"
+
+
+def _absolute(table: Tables, keys: Iterable[str]) -> Tables:
+    """The parts are written to another folder than the plan's."""
+    return table | {key: os.path.abspath(table[key]) for key in keys if table.get(key) not in (None, "", "-")}
+
+
+def _exact(value: Fraction) -> int | str:
+    return value.numerator if value.denominator == 1 else str(value)

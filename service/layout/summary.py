@@ -1,0 +1,196 @@
+"""A layout told in numbers: what `chanbank plan` prints and a dry run returns."""
+
+import functools
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from chanbank.config.resolve import Group, Span
+from chanbank.config.units import exact_text
+from chanbank.drivers.zmq.wire import topic
+from chanbank.dsp.filters.mask import Mask
+from chanbank.dsp.graph.steps import Analyse
+from chanbank.dsp.graph.tree import Node
+from chanbank.dsp.kernels.arrays import empty_rows
+from chanbank.service.layout.layout import Layout, Path
+from chanbank.service.layout.sizes import block_samples, ring_samples, sample_bytes
+
+_PROGRAM_BYTES = 200_000_000
+_BLOCKS_IN_FLIGHT = 4
+
+
+class Reply(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class SpanSummary(Reply):
+    rate: float
+    rate_exact: str
+    center: float
+    center_exact: str
+    real: bool
+    bands: list[tuple[float, float]]
+    """The lowest and highest radio frequency of the span, or of each of its zones, lowest first."""
+    offset: float
+    high_side: bool
+    invert: bool
+    radio_center: float
+    """Where the radio itself is tuned. Every other frequency is at the antenna."""
+    radio_center_exact: str
+
+
+class ShapeSummary(Reply):
+    bandwidth: float
+    stop_bandwidth: float
+    rate: float
+    rate_exact: str
+    ripple_db: float
+    attenuation_db: float
+    gain_db: float
+    delay_seconds: float
+    """How long an output waits for source samples after its own time."""
+
+
+class BankSummary(ShapeSummary):
+    count: int
+    spacing: float
+    first: float
+    first_id: int
+
+
+class TunerSummary(ShapeSummary):
+    center: float
+    center_exact: str
+
+
+class StageSummary(Reply):
+    stage: str
+    description: str
+    rate: float
+    """Of its output."""
+    rows: int
+    taps: int
+    """Input samples behind one output."""
+    taps_per_path: float | None
+    delay_seconds: float
+    """From the source to this stage's output."""
+    load: float
+    """Estimated cores of this machine."""
+    channels: list[str]
+    """The banks and tuners that end here."""
+    then: list["StageSummary"]
+
+
+class Estimate(Reply):
+    load: float
+    """Cores of this machine, with every channel consumed."""
+    memory_bytes: int
+    route: list[StageSummary]
+
+
+def summarise_span(span: Span) -> SpanSummary:
+    tuned = span.converter.to_radio(span.center)
+    return SpanSummary(
+        rate=float(span.rate),
+        rate_exact=exact_text(span.rate),
+        center=float(span.center),
+        center_exact=exact_text(span.center),
+        real=span.real,
+        bands=[(float(low), float(high)) for low, high in span.bands],
+        offset=float(span.converter.offset),
+        high_side=span.converter.high_side,
+        invert=span.converter.invert,
+        radio_center=float(tuned),
+        radio_center_exact=exact_text(tuned),
+    )
+
+
+def summarise_shape(path: Path) -> ShapeSummary:
+    group = path.group
+    return ShapeSummary(
+        bandwidth=float(group.bandwidth),
+        stop_bandwidth=float(group.stop_bandwidth),
+        rate=float(group.rate),
+        rate_exact=exact_text(group.rate),
+        ripple_db=group.ripple_db,
+        attenuation_db=group.attenuation_db,
+        gain_db=group.gain_db,
+        delay_seconds=path.reach.ahead / float(path.route.source_rate),
+    )
+
+
+def summarise_bank(path: Path) -> BankSummary:
+    group = path.group
+    raster = {"count": group.count, "spacing": float(group.spacing), "first": float(group.first)}
+    return BankSummary.model_validate(dict(summarise_shape(path)) | raster | {"first_id": group.first_id})
+
+
+def summarise_tuner(path: Path) -> TunerSummary:
+    center = path.group.first
+    return TunerSummary(**dict(summarise_shape(path)), center=float(center), center_exact=exact_text(center))
+
+
+def list_channels(group: Group, span: Span) -> Iterator[dict[str, Any]]:
+    inner = group.inner_members(span)
+    shape = {
+        "bandwidth": float(group.bandwidth),
+        "stop_bandwidth": float(group.stop_bandwidth),
+        "rate": float(group.rate),
+        "rate_exact": exact_text(group.rate),
+    }
+    for member in range(group.count):
+        channel, center = group.channel_id(member), group.center(member)
+        place = {"id": channel, "topic": topic("cf32", channel), "center": float(center)}
+        yield {**place, "center_exact": exact_text(center), **shape, "edge": member not in inner}
+
+
+def needs(layout: Layout) -> tuple[float, int]:
+    """The cores of this machine and the bytes that it takes, with every channel consumed."""
+    span, server = layout.span, layout.plan.server
+    block = block_samples(span, server)
+    passing = sum(8 * len(node.sources) * (block / float(node.reach.step) + 16) for node in layout.nodes)
+    ring = ring_samples(span, server, layout.look_back) * sample_bytes(span)
+    load = host_slowness() * sum(node.load(span.rate) for node in layout.nodes)
+    return load, int(_PROGRAM_BYTES + ring + _BLOCKS_IN_FLIGHT * passing)
+
+
+def estimate(layout: Layout) -> Estimate:
+    load, memory = needs(layout)
+    return Estimate(load=load, memory_bytes=memory, route=_branches(layout.nodes, None, layout.span))
+
+
+def _branches(nodes: Iterable[Node], parent: Node | None, span: Span) -> list[StageSummary]:
+    return [
+        StageSummary(
+            stage=node.step.name,
+            description=node.step.describe(),
+            rate=float(span.rate / node.reach.step),
+            rows=len(node.sources),
+            taps=node.stage._geometry.length if node.step.filters else 0,
+            taps_per_path=node.stage._geometry.length / node.step.paths if isinstance(node.step, Analyse) else None,
+            delay_seconds=node.reach.ahead / float(span.rate),
+            load=host_slowness() * node.load(span.rate),
+            channels=list(node.channels),
+            then=[] if node.channels else _branches(nodes, node, span),
+        )
+        for node in nodes
+        if node.parent is parent
+    ]
+
+
+@functools.cache
+def host_slowness() -> float:
+    """How many times longer this machine takes than the planner's costs say, from a few milliseconds of one bank."""
+    step = Analyse(64, 64, Mask(0.4 / 64, 0.6 / 64, 0.006, 80), real=False)
+    stage, frames = step.stage(), 2048
+    run = stage._bind(np.zeros(64, np.int64), range(64))
+    window, out = np.ones((1, len(stage._geometry.window(range(frames)))), np.complex64), empty_rows(64, frames)
+    times = []
+    for _ in range(12):
+        begun = time.perf_counter_ns()
+        run(window, out, 0)
+        times.append(time.perf_counter_ns() - begun)
+    return min(times) / (frames * step.cost(1, 64))

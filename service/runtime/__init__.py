@@ -1,0 +1,1 @@
+"""Threads, the pool, the host, logs and systemd."""

@@ -1,0 +1,78 @@
+"""A channel that did not exist at the time, computed from what the ring still holds."""
+
+import math
+import tarfile
+from collections.abc import Generator
+from fractions import Fraction
+
+from chanbank.config.errors import PlanError, UnavailableError
+from chanbank.config.plan import Plan, Tuner
+from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, metadata_text
+from chanbank.drivers.files.times import plausible
+from chanbank.dsp.kernels.arrays import Samples
+from chanbank.service.layout.layout import lay_out
+from chanbank.service.streaming import past
+from chanbank.service.streaming.engine import Engine
+
+MOST_SAMPLES = 2**25
+NAME = "rewind"
+_CHUNK_BYTES = 2**18
+
+
+def rewind(
+    engine: Engine, tuner: Tuner, seconds: float, ago: float | None, start_ns: int | None
+) -> Generator[bytes, None, None]:
+    """A SigMF archive of `seconds` of signal, which begin at `start_ns`, or `ago` seconds ago, or end now."""
+    span = engine.ring.span
+    path = lay_out(Plan(tuners={NAME: tuner}), span).paths[NAME]
+    demand = path.whole
+    # Only now, since the ring moves on while a filter is designed.
+    ring, now = engine.now()
+    contents = ring.contents
+    if ring.span != span:
+        raise UnavailableError("the source was retuned meanwhile")
+    rate, ended = path.group.rate, contents.ended and now == contents.head
+    count, newest = math.ceil(Fraction(repr(seconds)) * rate), path.reach.at(now) if ended else path.reach.ready(now)
+    if count > MOST_SAMPLES:
+        raise PlanError(f"that is {count:,} samples, and the limit is {MOST_SAMPLES:,}", "seconds")
+    if start_ns is None:
+        start = newest - (count if ago is None else math.ceil(Fraction(repr(ago)) * rate))
+    else:
+        # A header's time is rounded down to the nanosecond, and should find its own sample.
+        start = math.ceil((start_ns - ring.start_time_ns) * rate / 10**9)
+    oldest = past.first_held(ring, path)
+    if newest <= oldest:
+        needs, holds = (float(samples / span.rate) for samples in (path.reach.length, max(0, now - ring.oldest)))
+        raise PlanError(
+            f"this channel's filter spans {needs:.6g} s, and the ring holds the last {holds:.6g} s; "
+            "widen the channel, or raise history_seconds",
+            "seconds" if start_ns is None else "start_ns",
+        )
+    if start < oldest or start + count > newest:
+        times = f"start_ns {ring.time_ns(oldest, rate)} to {ring.time_ns(newest, rate)}"
+        held = f"the ring holds the last {float((newest - oldest) / rate):.6g} s of this channel ({times})"
+        raise PlanError(f"{held}; history_seconds sets how much", "seconds" if start_ns is None else "start_ns")
+    wanted = range(start, start + count)
+    pieces = [(index, rows[0]) for index, rows in past.recall(ring, path, [demand], wanted)]
+    whole = sum(len(outputs) for _, outputs in past.between_gaps(contents, path, wanted))
+    if not pieces or sum(len(samples) for _, samples in pieces) < whole:
+        raise UnavailableError("those samples were lost, or overwritten while they were read")
+    captures, total, following = [], 0, None
+    for index, samples in pieces:
+        if index != following:
+            captures.append(Capture(total, path.group.first, plausible(ring.time_ns(index, rate)), index))
+        total, following = total + len(samples), index + len(samples)
+    return _archive(metadata_text(rate, captures, "Rewind").encode(), [samples for _, samples in pieces])
+
+
+def _archive(metadata: bytes, pieces: list[Samples]) -> Generator[bytes, None, None]:
+    """A tar file, a piece at a time, so that the samples are never held twice."""
+    files = {META_SUFFIX: [memoryview(metadata)], DATA_SUFFIX: [piece.view("u1").data for piece in pieces]}
+    for suffix, parts in files.items():
+        entry = tarfile.TarInfo(f"{NAME}/{NAME}{suffix}")
+        entry.size = sum(map(len, parts))
+        yield entry.tobuf(tarfile.PAX_FORMAT)
+        for part in parts:
+            yield from (bytes(part[at : at + _CHUNK_BYTES]) for at in range(0, len(part), _CHUNK_BYTES))
+        yield bytes(-entry.size % tarfile.BLOCKSIZE)
+    yield bytes(2 * tarfile.BLOCKSIZE)
