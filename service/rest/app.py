@@ -16,11 +16,31 @@ from chanbank.config.plan import Plan
 from chanbank.config.recording import RecordingRequest
 from chanbank.service.control.control import StaleError
 from chanbank.service.receiver import Receiver
-from chanbank.service.rest import changes, console, keeping, listening, measuring, metrics, watching
+from chanbank.service.rest import (
+    audio,
+    banks,
+    channels,
+    console,
+    health,
+    levels,
+    metrics,
+    plan,
+    recordings,
+    response,
+    rewind,
+    source,
+    spectrum,
+    status,
+    tuners,
+)
 from chanbank.service.rest.access import Access, Guard
 from chanbank.service.rest.models import Json, Refusal
-from chanbank.service.rest.status import VERSION
 
+_RESOURCES = (
+    *(plan, source, banks, tuners),
+    *(health, status, channels, spectrum, levels, response, audio),
+    *(recordings, rewind, metrics, console),
+)
 _REFUSALS = {
     401: "A token is needed.",
     403: "The token may only read, or the Host or Origin is not allowed.",
@@ -36,22 +56,17 @@ _REFUSALS = {
 def make_app(receiver: Receiver, access: Access) -> FastAPI:
     app = FastAPI(
         title="chanbank",
-        version=VERSION,
+        version=status.VERSION,
         summary="Control a running channelizer.",
-        responses={status: {"model": Refusal, "description": text} for status, text in _REFUSALS.items()},
+        responses={code: {"model": Refusal, "description": text} for code, text in _REFUSALS.items()},
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
         docs_url=None,
         redoc_url=None,
     )
     app.state.receiver = receiver
-    app.include_router(changes.router)
-    app.include_router(watching.router)
-    app.include_router(measuring.router)
-    app.include_router(listening.router)
-    app.include_router(keeping.router)
-    app.include_router(metrics.router)
-    app.include_router(console.router)
+    for resource in _RESOURCES:
+        app.include_router(resource.router)
     app.add_middleware(Guard, access=access)
     for kind in (ChanbankError, RequestValidationError, HTTPException, MemoryError, ClientDisconnect):
         app.add_exception_handler(kind, _refuse)
@@ -67,9 +82,9 @@ async def _refuse(request: Request, error: Exception) -> JSONResponse:
         error = first_fault(detail | {"loc": detail["loc"][1:]})
     if isinstance(error, MemoryError):
         error = PlanError("there is not enough memory for that")
-    status = 422 if isinstance(error, PlanError) else 412 if isinstance(error, StaleError) else 503
+    code = 422 if isinstance(error, PlanError) else 412 if isinstance(error, StaleError) else 503
     texts = {"detail": str(error), "field": getattr(error, "field", "")}
-    return JSONResponse({key: text.encode(errors="replace").decode() for key, text in texts.items()}, status)
+    return JSONResponse({key: text.encode(errors="replace").decode() for key, text in texts.items()}, code)
 
 
 def _schema(app: FastAPI) -> Json:

@@ -4,10 +4,13 @@ import time
 from importlib.metadata import version
 
 import numpy as np
+from fastapi import APIRouter
 
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest import models
+from chanbank.service.rest.requests import Running
 
+router = APIRouter(prefix="/v1", tags=["watching"])
 VERSION = version("chanbank")
 
 
@@ -51,3 +54,9 @@ def status_of(receiver: Receiver) -> models.Status:
         ),
         clipped=tally.clipped,
     )
+
+
+@router.get("/status")
+async def get_status(receiver: Running) -> models.Status:
+    """Load, latency and losses."""
+    return status_of(receiver)

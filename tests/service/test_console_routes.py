@@ -8,7 +8,7 @@ import wave
 import numpy as np
 import pytest
 
-from chanbank.service.rest.listening import MOST_LISTENERS
+from chanbank.service.rest.audio import MOST_LISTENERS
 from support.service import Service, until, write_plan
 
 SIGNALS = [

@@ -22,7 +22,7 @@ from chanbank.service.cli.shard import shard
 from chanbank.service.cli.split import split
 from chanbank.service.control.state import SavedState
 from chanbank.service.layout.sources import expected_span, open_source
-from chanbank.service.rest.watching import get_spectrum
+from chanbank.service.rest.spectrum import get_spectrum
 from support.contract import assert_block, assert_tone, run_whole, simulated, take_until
 from support.definitions import oscillator
 from support.namespace import isolated

@@ -19,7 +19,7 @@ from chanbank.config.plan import Tuner
 from chanbank.config.recording import RecordingRequest
 from chanbank.service.layout.layout import lay_out, stated_span
 from chanbank.service.outputs.recording.take import Take
-from chanbank.service.rest import keeping
+from chanbank.service.rest import rewind as rewind_route
 from chanbank.service.streaming import past, rewind
 from chanbank.service.streaming.batches import Batch, Entry, Roster
 from chanbank.service.streaming.ring import Ring, new_buffer
@@ -304,13 +304,13 @@ def test_an_older_gap_does_not_excuse_a_rewind_that_was_overwritten(monkeypatch)
 
 
 def test_a_rewind_holds_its_place_until_its_reader_stalls(monkeypatch):
-    monkeypatch.setattr(keeping, "_rewinds", places := threading.BoundedSemaphore(1))
-    monkeypatch.setattr(keeping, "_STALLED_SECONDS", 0.01)
+    monkeypatch.setattr(rewind_route, "_rewinds", places := threading.BoundedSemaphore(1))
+    monkeypatch.setattr(rewind_route, "_STALLED_SECONDS", 0.01)
     free = []
 
     async def stall(message):
         free.append(places.acquire(blocking=False))
         await asyncio.Event().wait()
 
-    asyncio.run(keeping.RewindResponse(lambda: (piece for piece in [b"x"]))({}, None, stall))
+    asyncio.run(rewind_route.RewindResponse(lambda: (piece for piece in [b"x"]))({}, None, stall))
     assert (free, places.acquire(blocking=False)) == ([False], True)

@@ -17,7 +17,7 @@ from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.units import show
 from chanbank.service.outputs.audio import AudioChain
 from chanbank.service.receiver import Receiver
-from chanbank.service.rest.measuring import Channel, existing_channel
+from chanbank.service.rest.channels import Channel, existing_channel
 from chanbank.service.rest.requests import Running
 from chanbank.service.streaming import past
 

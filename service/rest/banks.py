@@ -1,0 +1,8 @@
+"""The plan's banks, each by its name."""
+
+from chanbank.config.plan import Bank
+from chanbank.service.layout import summary
+from chanbank.service.rest import models
+from chanbank.service.rest.tables import table_router
+
+router = table_router("banks", Bank, models.BankReply, summary.summarise_bank)

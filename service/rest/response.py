@@ -1,0 +1,62 @@
+"""A channel's frequency response."""
+
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, Query
+
+from chanbank.dsp.sizing.response import channel_response
+from chanbank.service.layout.summary import Reply
+from chanbank.service.rest.channels import Channel, existing_channel
+from chanbank.service.rest.requests import Running
+from chanbank.service.rest.turns import MEASURING
+
+router = APIRouter(prefix="/v1", tags=["watching"])
+_STOP_WIDTHS_SHOWN = 3
+
+
+class ResponseCurve(Reply):
+    channel: str
+    revision: int
+    center: float
+    offsets: list[float]
+    """Hz from the centre, rising. They include the mask's corners, and nothing outside the source's span."""
+    response_db: list[float]
+    """The output for a source tone of amplitude 1 at each offset, with all of its aliases and images."""
+    bandwidth: float
+    stop_bandwidth: float
+    ripple_db: float
+    attenuation_db: float
+    gain_db: float
+
+
+@router.get("/response", dependencies=[MEASURING])
+def get_response(
+    receiver: Running,
+    channel: Channel,
+    points: Annotated[int, Query(ge=16, le=8192, description="Offsets across `width`.")] = 1024,
+    width: Annotated[float | None, Query(gt=0, le=1e13, description="Hz. By default, three stop widths.")] = None,
+) -> ResponseCurve:
+    """A channel's frequency response from the taps that it runs, and the mask that it must meet."""
+    version = receiver.control.current
+    path, member = existing_channel(version.layout, channel)
+    group, center = path.group, path.group.center(member)
+    bands = [(float(low - center), float(high - center)) for low, high in version.layout.span.bands]
+    half = (width or _STOP_WIDTHS_SHOWN * float(group.stop_bandwidth)) / 2
+    corners = np.outer([-0.5, 0.5], [float(group.bandwidth), float(group.stop_bandwidth)]).ravel()
+    grid = np.linspace(max(-half, bands[0][0]), min(half, bands[-1][1]), points)
+    offsets = np.union1d(grid, corners[np.abs(corners) <= half])
+    offsets = offsets[np.any([(low <= offsets) & (offsets <= high) for low, high in bands], axis=0)]
+    amplitudes = channel_response(path.route, offsets, member) if len(offsets) else offsets
+    return ResponseCurve(
+        channel=channel,
+        revision=version.revision,
+        center=float(center),
+        offsets=offsets.tolist(),
+        response_db=np.round(20 * np.log10(np.maximum(amplitudes, 1e-20)), 5).tolist(),
+        bandwidth=float(group.bandwidth),
+        stop_bandwidth=float(group.stop_bandwidth),
+        ripple_db=group.ripple_db,
+        attenuation_db=group.attenuation_db,
+        gain_db=group.gain_db,
+    )
