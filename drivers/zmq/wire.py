@@ -1,4 +1,4 @@
-"""The bytes of a ZeroMQ message. See docs/wire.md."""
+"""The bytes of a ZeroMQ message. See docs/reference/wire.md."""
 
 import enum
 import struct

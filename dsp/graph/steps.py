@@ -1,7 +1,7 @@
 """Steps: stages described but not yet designed, so that routes can be priced, compared and shared.
 
-Costs are nanoseconds on one core of the reference machine (docs/performance.md). They are constants so that every
-host picks the same route.
+Costs are nanoseconds on one core of the reference machine (docs/reference/performance.md). They are constants so
+that every host picks the same route.
 """
 
 import functools

@@ -25,7 +25,7 @@ NAMES = [
     *("scaling", "subnormal", "start", "idle", "avx2", "radio", "console", "sharding", "references"),
 ]
 OUTPUT = ROOT / "tests/bench/results"
-DOCS_CHART = ROOT / "docs/benchmarks.svg"
+DOCS_CHART = ROOT / "docs/reference/benchmarks.svg"
 
 
 def parse():

@@ -1,4 +1,4 @@
-"""The code in docs/recipes.md, run as it stands but for the service's addresses."""
+"""The code in docs/how-to/recipes.md, run as it stands but for the service's addresses."""
 
 import json
 import re
@@ -16,7 +16,7 @@ from support.service import COMMAND, PATIENCE, until
 from support.shell import running
 from support.transmitters import ais_position, nexus_sensor, on_air, pocsag_page
 
-PAGE = (Path(__file__).parents[2] / "docs/recipes.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/how-to/recipes.md").read_text()
 RECIPES = {
     section.partition("\n")[0]: re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)
     for section in PAGE.split("\n## ")[1:]

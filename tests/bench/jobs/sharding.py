@@ -1,4 +1,4 @@
-"""The unit costs of a head and its shards, and the sizing table of docs/scaling.md that follows from them."""
+"""The unit costs of a head and its shards, and the sizing table of docs/how-to/scaling.md."""
 
 import math
 from dataclasses import dataclass
