@@ -16,9 +16,11 @@ from pydantic import (
 )
 
 from chanbank.config.errors import PlanError
+from chanbank.config.text import printable
 from chanbank.config.units import Written, as_written, hertz
 
 NAME_PATTERN = r"[A-Za-z0-9_-]{1,64}"
+_LONGEST_QUOTE = 80
 
 
 def _positive(value: Written) -> Written:
@@ -62,7 +64,7 @@ class Table(BaseModel):
         for key in data:
             if key not in known:
                 nearest = difflib.get_close_matches(str(key).lower()[:80], known, n=1, cutoff=0)[0]
-                raise PlanError(f"unknown key; the nearest known key is {nearest!r}", _printable(key))
+                raise PlanError(f"unknown key; the nearest known key is {nearest!r}", printable(key, _LONGEST_QUOTE))
         return {key: value for key, value in data.items() if value is not None}
 
     @classmethod
@@ -80,7 +82,7 @@ class Table(BaseModel):
 
 def first_fault(detail: Mapping[str, Any], place: str = "") -> PlanError:
     """Turn one of pydantic's error details into one line."""
-    path = [place, *(_printable(part) for part in detail["loc"] if part != "[key]")]
+    path = [place, *(printable(part, _LONGEST_QUOTE) for part in detail["loc"] if part != "[key]")]
     cause = detail.get("ctx", {}).get("error")
     if isinstance(cause, PlanError):
         path.append(cause.field)
@@ -92,10 +94,7 @@ def first_fault(detail: Mapping[str, Any], place: str = "") -> PlanError:
     elif detail["type"] in ("model_type", "dict_type", "model_attributes_type"):
         reason = "must be a table of keys and values"
     else:
-        reason = f"{detail['msg'].replace('Input should', 'must')}, not {_printable(repr(detail['input']))}"
+        reason = (
+            f"{detail['msg'].replace('Input should', 'must')}, not {printable(repr(detail['input']), _LONGEST_QUOTE)}"
+        )
     return PlanError(reason, ".".join(part for part in path if part))
-
-
-def _printable(value: object) -> str:
-    text = str(value)[:80]
-    return text if text.isprintable() else ascii(text)

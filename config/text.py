@@ -1,4 +1,4 @@
-"""Text files as editors and spreadsheets save them."""
+"""Text from outside: files as editors and spreadsheets save them, and names that go into messages."""
 
 import codecs
 from pathlib import Path
@@ -36,3 +36,9 @@ def read_text(path: Path, failure: type[ChanbankError]) -> str:
     if len(data) > LARGEST_FILE:
         raise failure(f"{path} is larger than {LARGEST_FILE // 2**20} MiB, so it is not the text file expected here")
     return decode_text(data)
+
+
+def printable(value: object, longest: int | None = None) -> str:
+    """Make text fit for a one-line message. What cannot be printed is escaped, so that it can still be seen."""
+    text = str(value)[:longest]
+    return text if text.isprintable() else ascii(text)

@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from chanbank.config.errors import SourceError
-from chanbank.config.text import LARGEST_FILE, decode_text
+from chanbank.config.text import LARGEST_FILE, decode_text, printable
 from chanbank.drivers.encodings import Encoding
-from chanbank.drivers.files.header import DAMAGE, Extent, Opener, Preamble, printable
+from chanbank.drivers.files.header import DAMAGE, Extent, Opener, Preamble
 from chanbank.drivers.files.metadata import META_SUFFIX
 from chanbank.drivers.files.sigmf import Metadata
 

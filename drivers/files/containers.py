@@ -6,9 +6,10 @@ import stat
 from pathlib import Path
 
 from chanbank.config.errors import SourceError
+from chanbank.config.text import printable
 from chanbank.drivers.encodings import Encoding
 from chanbank.drivers.files import archives, sdriq, sigmf, wav
-from chanbank.drivers.files.header import Extent, Preamble, printable
+from chanbank.drivers.files.header import Extent, Preamble
 from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX
 from chanbank.drivers.files.pipe import STANDARD_INPUT, Pipe
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from chanbank.config.errors import SourceError
+from chanbank.config.text import printable
 from chanbank.drivers.encodings import Encoding
 
 Opener = Callable[[], AbstractContextManager[Any]]
@@ -62,11 +63,6 @@ class Preamble:
                 last.count += 1
                 return
         self.extents.append(Extent(offset, size))
-
-
-def printable(text: object) -> str:
-    """Names from outside, made fit for a one-line message."""
-    return str(text) if str(text).isprintable() else ascii(str(text))
 
 
 @contextmanager

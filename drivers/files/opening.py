@@ -9,10 +9,11 @@ from typing import Self, TypeVar
 
 from chanbank.config.errors import SourceError
 from chanbank.config.source import SourceSettings
+from chanbank.config.text import printable
 from chanbank.config.units import hertz, show
 from chanbank.drivers.encodings import Encoding, encoding_named
 from chanbank.drivers.files import containers, times
-from chanbank.drivers.files.header import Preamble, printable, reading
+from chanbank.drivers.files.header import Preamble, reading
 from chanbank.drivers.files.names import Hints, is_encoding, read_name
 from chanbank.drivers.files.pipe import STANDARD_INPUT, Pipe
 from chanbank.drivers.files.recording import StoredRecording

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from chanbank.config.errors import SourceError
-from chanbank.config.text import read_text
+from chanbank.config.text import printable, read_text
 from chanbank.config.units import as_written, from_double, hertz, show
 from chanbank.drivers.encodings import Encoding, encoding_named
 from chanbank.drivers.files import times
-from chanbank.drivers.files.header import Extent, Preamble, printable
+from chanbank.drivers.files.header import Extent, Preamble
 from chanbank.drivers.files.metadata import DATA_SUFFIX, EXACT_KEYS, META_SUFFIX
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.config.errors import ChanbankError
+from chanbank.config.text import printable
 from chanbank.drivers.files import times
-from chanbank.drivers.files.header import printable
 from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, metadata_text
 from chanbank.drivers.files.recording import StoredRecording
 

@@ -15,12 +15,13 @@ from chanbank.config.addresses import bracketed, check_endpoint, is_loopback, is
 from chanbank.config.errors import SourceError
 from chanbank.config.resolve import Span
 from chanbank.config.source import SourceSettings
-from chanbank.config.text import read_text
+from chanbank.config.text import printable, read_text
 from chanbank.config.units import from_double, hertz
 
 TOKEN_VARIABLE = "CHANBANK_UPSTREAM_TOKEN"
 _CONNECT_SECONDS, _REPLY_SECONDS = 1, 3
 _LARGEST_REPLY = 2**27
+_LONGEST_QUOTE = 300
 
 
 class AbsentError(SourceError):
@@ -60,7 +61,7 @@ class Directory:
             status = self._get("/v1/status")
             run, revision, trouble = int(status["run"]), int(status["revision"]), status.get("trouble")
             endpoint = self._settings.zmq or self._reachable(check_endpoint(status["zmq"]))
-            trouble = _printable(trouble) if trouble else None
+            trouble = printable(trouble, _LONGEST_QUOTE) if trouble else None
             if known and (known.run, known.plan_revision) == (run, revision):
                 return replace(known, endpoint=endpoint, trouble=trouble)
             wanted = str(self._settings.channel)
@@ -105,7 +106,7 @@ class Directory:
             raise SourceError(f"the certificate of {self.name} is refused: {error.verify_message}; {hint}") from None
         except (OSError, http.client.HTTPException) as error:
             cause = getattr(error, "strerror", None) or str(error) or "it broke off"
-            raise UnreachableError(f"cannot reach {self.name}: {_printable(cause)}") from None
+            raise UnreachableError(f"cannot reach {self.name}: {printable(cause, _LONGEST_QUOTE)}") from None
         finally:
             connection.close()
         if status != 200:
@@ -156,7 +157,3 @@ def _exact(text: str) -> Fraction:
     top, bottom = map(int, text.split("/"))
     hertz(top / bottom)
     return Fraction(top, bottom)
-
-
-def _printable(text: object) -> str:
-    return "".join(filter(str.isprintable, str(text)[:300]))
