@@ -2,8 +2,8 @@
 
 import json
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -14,9 +14,13 @@ META_SUFFIX = ".sigmf-meta"
 DATA_SUFFIX = ".sigmf-data"
 EXACT_KEYS = {"core:sample_rate": "chanbank:sample_rate", "core:frequency": "chanbank:frequency"}
 """Where a fraction goes, as "p/q", when its double might not give it back."""
+_CLOCK_SECONDS, _MOST_CLOCK_READINGS = 10, 512
+
+Timing = Callable[[int, Fraction], int | None]
+"""The UTC in nanoseconds of the sample with this index in a stream at this rate."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Capture:
     """A stretch of a data file with no gap and one centre."""
 
@@ -26,6 +30,36 @@ class Capture:
     """UTC of its first sample."""
     index: int | None = None
     """The stream's index of its first sample."""
+
+
+@dataclass(slots=True)
+class Description:
+    """What a data file holds, kept as its samples come. A capture begins at each gap and each new centre."""
+
+    title: str
+    rate: Fraction
+    captures: list[Capture] = field(default_factory=list)
+    clock: list[tuple[int, float]] = field(default_factory=list)
+    _count: int = 0
+    _expected: tuple[int, Fraction] | None = None
+    _clock_seconds: int = _CLOCK_SECONDS
+
+    def add(self, count: int, index: int, center: Fraction, timing: Timing, apart: bool = False) -> None:
+        """Samples that are `apart` begin a capture even if they follow on."""
+        if apart or (index, center) != self._expected:
+            time_ns = timing(index, self.rate)
+            self.captures.append(Capture(self._count, center, times.plausible(time_ns or 0), index))
+        self._count, self._expected = self._count + count, (index + count, center)
+
+    def add_clock(self, index: int, offset: float) -> None:
+        """The metadata is rewritten whole, so the readings are thinned as they pile up."""
+        if not self.clock or index >= self.clock[-1][0] + self._clock_seconds * float(self.rate):
+            if len(self.clock) >= _MOST_CLOCK_READINGS:
+                self.clock, self._clock_seconds = self.clock[::2], 2 * self._clock_seconds
+            self.clock.append((index, round(offset, 6)))
+
+    def encode(self) -> bytes:
+        return metadata_text(self.rate, self.captures, self.title, self.clock).encode()
 
 
 def metadata_text(

@@ -1,9 +1,10 @@
-"""One SigMF pair for each of any number of channels."""
+"""The SigMF writer: a pair of files that grows, a folder of such pairs, and an archive."""
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+import tarfile
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Self
@@ -14,13 +15,100 @@ from numpy.typing import NDArray
 from chanbank.config.errors import ChanbankError
 from chanbank.config.text import printable
 from chanbank.drivers.files import times
-from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, metadata_text
+from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, Description, Timing, metadata_text
 from chanbank.drivers.files.recording import StoredRecording
 
 BUFFER_BYTES = 64 * 2**20
 """For all channels together."""
 _LARGEST_SHARE = 2**15
+_CHUNK_BYTES = 2**18
 _STORED = np.dtype("<c8")
+
+
+class Pair:
+    """The two files of one channel at one rate. No file stays open, and the data grows by whole samples."""
+
+    __slots__ = ("_described", "_meta_bytes", "description", "pending", "stem", "written")
+
+    def __init__(self, stem: Path, channel: str, rate: Fraction) -> None:
+        self.stem, self.description = stem, Description(f"Channel {channel}", rate)
+        self.pending = bytearray()
+        self.written = self._meta_bytes = 0
+        self._described = (0, 0)
+
+    @property
+    def data_path(self) -> str:
+        return f"{self.stem}{DATA_SUFFIX}"
+
+    @property
+    def meta_path(self) -> str:
+        return f"{self.stem}{META_SUFFIX}"
+
+    def append(self, samples: NDArray[Any], index: int, center: Fraction, timing: Timing, apart: bool = False) -> None:
+        if len(samples):
+            self.description.add(len(samples), index, center, timing, apart)
+            self.pending += np.ascontiguousarray(samples, _STORED).data
+
+    def flush(self, spend: Callable[[int], None]) -> None:
+        """Write all that is pending or none of it. `spend` is told the bytes first, and may raise to refuse them.
+
+        Metadata goes first: a capture with no samples does no harm, and samples under a wrong label would.
+        """
+        if not self.pending:
+            return
+        clock = self.description.clock
+        described = len(self.description.captures), clock[-1][0] if clock else 0
+        text = b"" if described == self._described else self.description.encode()
+        spend(len(self.pending) + max(0, len(text) - self._meta_bytes))
+        self.stem.parent.mkdir(exist_ok=True)
+        open(self.data_path, "ab", buffering=0).close()
+        try:
+            if text:
+                self.write_metadata(text)
+                self._described, self._meta_bytes = described, len(text)
+            self.write_samples()
+        except OSError:
+            self._undo()
+            raise
+
+    def write_metadata(self, text: bytes) -> None:
+        """At any moment the file is the old one or the new one."""
+        temporary = self.stem.with_name(f".{self.stem.name}{META_SUFFIX}.new")
+        try:
+            _create(temporary, text)
+            temporary.replace(self.meta_path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+    def write_samples(self) -> None:
+        if not self.pending:
+            return
+        # Taken before the write, so that closing after an interrupt cannot write it twice.
+        data, self.pending = memoryview(self.pending), bytearray()
+        descriptor = os.open(self.data_path, os.O_WRONLY | os.O_APPEND)
+        try:
+            while data:
+                data = data[os.write(descriptor, data) :]
+            self.written = os.lseek(descriptor, 0, os.SEEK_CUR)
+        except BaseException:
+            size = os.fstat(descriptor).st_size
+            with contextlib.suppress(OSError):
+                os.ftruncate(descriptor, size - size % _STORED.itemsize)
+            raise
+        finally:
+            os.close(descriptor)
+
+    def _undo(self) -> None:
+        """Go back to the last whole flush."""
+        os.truncate(self.data_path, self.written)
+        description, count = self.description, self.written // _STORED.itemsize
+        description.captures = [capture for capture in description.captures if capture.sample_start < count]
+        with contextlib.suppress(OSError):
+            if count:
+                self.write_metadata(description.encode())
+            else:
+                os.unlink(self.data_path)
+                os.unlink(self.meta_path)
 
 
 @dataclass(frozen=True)
@@ -30,56 +118,42 @@ class ChannelInfo:
     center: Fraction
 
 
-@dataclass(slots=True)
-class _Channel:
-    info: ChannelInfo
-    stem: str
-    pending: bytearray = field(default_factory=bytearray)
-    count: int = 0
-    resumptions: tuple[tuple[int, int], ...] = ()
-    """After each gap: the sample of the file, and its index in the stream."""
-    skipped: int = 0
-
-
 class ChannelFiles:
-    """Writes `folder/<id>.sigmf-data` and `.sigmf-meta`, with one file open at a time.
-
-    Every pair is made at once and grows by whole samples, so it is valid wherever the program stops.
-    """
+    """A pair at `folder/<id>` for each channel. All are made at once, so they are valid wherever the program stops."""
 
     def __init__(self, folder: Path, channels: Sequence[ChannelInfo], start_time_ns: int | None) -> None:
         self._start_time_ns = start_time_ns
-        self._channels = {info.id: _Channel(info, os.path.join(folder, info.id)) for info in channels}
+        self._pairs = {info.id: (Pair(folder / info.id, info.id, info.rate), info.center) for info in channels}
         self._share = min(_LARGEST_SHARE, BUFFER_BYTES // max(1, len(channels)))
-        for parent in sorted({str(folder), *(os.path.dirname(channel.stem) for channel in self._channels.values())}):
+        for parent in sorted({str(folder), *(os.path.dirname(pair.stem) for pair, _ in self._pairs.values())} - {""}):
             with _writing(parent):
                 os.makedirs(parent, exist_ok=True)
-        for channel in self._channels.values():
-            _create(channel.stem + DATA_SUFFIX, b"")
-            _create(channel.stem + META_SUFFIX, self._metadata(channel))
+        for pair, center in self._pairs.values():
+            text = metadata_text(pair.description.rate, [Capture(0, center, start_time_ns)], pair.description.title)
+            for path, data in ((pair.data_path, b""), (pair.meta_path, text.encode())):
+                with _writing(path):
+                    _create(path, data)
 
-    def append(self, id: str, samples: NDArray[Any], index: int | None = None) -> None:
-        """Add a channel's next samples. An `index` beyond the next one marks a gap, which starts a new capture."""
-        channel = self._channels[id]
-        if index is not None and index > channel.count + channel.skipped and len(samples):
-            channel.skipped = index - channel.count
-            channel.resumptions += ((channel.count, index),)
-        channel.count += len(samples)
-        channel.pending += np.ascontiguousarray(samples, _STORED).data
-        if len(channel.pending) >= self._share:
-            _flush(channel)
+    def append(self, id: str, samples: NDArray[Any], index: int) -> None:
+        pair, center = self._pairs[id]
+        pair.append(samples, index, center, self._time_ns)
+        if len(pair.pending) >= self._share:
+            with _writing(pair.data_path):
+                pair.write_samples()
 
     def close(self) -> None:
-        """Write what is buffered. A channel that fails does not keep the others from finishing."""
+        """Write what is buffered, and the gaps. A channel that fails does not keep the others from finishing."""
         failure = None
-        for channel in self._channels.values():
+        for pair, _ in self._pairs.values():
             try:
-                _flush(channel)
-                if channel.resumptions:
-                    self._replace_metadata(channel)
+                with _writing(pair.data_path):
+                    pair.write_samples()
+                if any(capture.index for capture in pair.description.captures):
+                    with _writing(pair.meta_path):
+                        pair.write_metadata(pair.description.encode())
             except ChanbankError as error:
                 failure = failure or error
-        self._channels = {}
+        self._pairs = {}
         if failure:
             raise failure
 
@@ -90,20 +164,22 @@ class ChannelFiles:
         with contextlib.suppress(ChanbankError) if kind else contextlib.nullcontext():
             self.close()
 
-    def _metadata(self, channel: _Channel) -> bytes:
-        info, captures = channel.info, []
-        for sample, index in ({0: 0} | dict(channel.resumptions)).items():
-            time_ns = self._start_time_ns
-            if time_ns is not None and index:
-                time_ns = times.plausible(time_ns + round(index * times.SECOND / info.rate))
-            captures.append(Capture(sample, info.center, time_ns, index if channel.resumptions else None))
-        return metadata_text(info.rate, captures, f"Channel {info.id}").encode()
+    def _time_ns(self, index: int, rate: Fraction) -> int | None:
+        start = self._start_time_ns
+        return start + round(index * times.SECOND / rate) if start is not None and index else start
 
-    def _replace_metadata(self, channel: _Channel) -> None:
-        path = channel.stem + META_SUFFIX
-        _create(f"{path}.new", self._metadata(channel))
-        with _writing(path):
-            os.replace(f"{path}.new", path)
+
+def archive(name: str, description: Description, pieces: Sequence[NDArray[Any]]) -> Generator[bytes, None, None]:
+    """A tar file, a piece at a time, so that the samples are never held twice."""
+    samples = [piece.view("u1").data for piece in pieces]
+    for suffix, parts in {META_SUFFIX: [memoryview(description.encode())], DATA_SUFFIX: samples}.items():
+        entry = tarfile.TarInfo(f"{name}/{name}{suffix}")
+        entry.size = sum(map(len, parts))
+        yield entry.tobuf(tarfile.PAX_FORMAT)
+        for part in parts:
+            yield from (bytes(part[at : at + _CHUNK_BYTES]) for at in range(0, len(part), _CHUNK_BYTES))
+        yield bytes(-entry.size % tarfile.BLOCKSIZE)
+    yield bytes(2 * tarfile.BLOCKSIZE)
 
 
 def overwritten_input(recording: StoredRecording, folder: Path, ids: Iterable[str]) -> Path | None:
@@ -132,36 +208,15 @@ def _writing(path: str) -> Iterator[None]:
         raise ChanbankError(f"cannot write {printable(path)}: {reason}") from None
 
 
-def _create(path: str, data: bytes) -> None:
+def _create(path: Path | str, data: bytes) -> None:
     """Make a whole new file or none. An old one is unlinked, which spares whatever else links to it."""
-    with _writing(path):
-        with contextlib.suppress(FileNotFoundError):
-            os.unlink(path)
-        try:
-            with open(path, "xb", buffering=0) as file:
-                while data:
-                    data = data[file.write(data) :]
-        except BaseException:
-            with contextlib.suppress(OSError):
-                os.unlink(path)
-            raise
-
-
-def _flush(channel: _Channel) -> None:
-    if not channel.pending:
-        return
-    # Taken before the write, so that closing after an interrupt cannot write it twice.
-    data, channel.pending = memoryview(channel.pending), bytearray()
-    path = channel.stem + DATA_SUFFIX
-    with _writing(path):
-        descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
-        try:
+    with contextlib.suppress(FileNotFoundError):
+        os.unlink(path)
+    try:
+        with open(path, "xb", buffering=0) as file:
             while data:
-                data = data[os.write(descriptor, data) :]
-        except BaseException:
-            size = os.fstat(descriptor).st_size
-            with contextlib.suppress(OSError):
-                os.ftruncate(descriptor, size - size % _STORED.itemsize)
-            raise
-        finally:
-            os.close(descriptor)
+                data = data[file.write(data) :]
+    except BaseException:
+        with contextlib.suppress(OSError):
+            os.unlink(path)
+        raise

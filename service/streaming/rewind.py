@@ -1,22 +1,19 @@
 """A channel that did not exist at the time, computed from what the ring still holds."""
 
 import math
-import tarfile
 from collections.abc import Generator
 from fractions import Fraction
 
 from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.plan import Plan, Tuner
-from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, metadata_text
-from chanbank.drivers.files.times import plausible
-from chanbank.dsp.kernels.arrays import Samples
+from chanbank.drivers.files.metadata import Description
+from chanbank.drivers.files.writing import archive
 from chanbank.service.layout.layout import lay_out
 from chanbank.service.streaming import past
 from chanbank.service.streaming.engine import Engine
 
 MOST_SAMPLES = 2**25
 NAME = "rewind"
-_CHUNK_BYTES = 2**18
 
 
 def rewind(
@@ -57,22 +54,7 @@ def rewind(
     whole = sum(len(outputs) for _, outputs in past.between_gaps(contents, path, wanted))
     if not pieces or sum(len(samples) for _, samples in pieces) < whole:
         raise UnavailableError("those samples were lost, or overwritten while they were read")
-    captures, total, following = [], 0, None
+    description = Description("Rewind", rate)
     for index, samples in pieces:
-        if index != following:
-            captures.append(Capture(total, path.group.first, plausible(ring.time_ns(index, rate)), index))
-        total, following = total + len(samples), index + len(samples)
-    return _archive(metadata_text(rate, captures, "Rewind").encode(), [samples for _, samples in pieces])
-
-
-def _archive(metadata: bytes, pieces: list[Samples]) -> Generator[bytes, None, None]:
-    """A tar file, a piece at a time, so that the samples are never held twice."""
-    files = {META_SUFFIX: [memoryview(metadata)], DATA_SUFFIX: [piece.view("u1").data for piece in pieces]}
-    for suffix, parts in files.items():
-        entry = tarfile.TarInfo(f"{NAME}/{NAME}{suffix}")
-        entry.size = sum(map(len, parts))
-        yield entry.tobuf(tarfile.PAX_FORMAT)
-        for part in parts:
-            yield from (bytes(part[at : at + _CHUNK_BYTES]) for at in range(0, len(part), _CHUNK_BYTES))
-        yield bytes(-entry.size % tarfile.BLOCKSIZE)
-    yield bytes(2 * tarfile.BLOCKSIZE)
+        description.add(len(samples), index, path.group.first, ring.time_ns)
+    return archive(NAME, description, [samples for _, samples in pieces])

@@ -14,7 +14,7 @@ from chanbank.config.recording import MOST_RECORDED_CHANNELS, RecordingRequest
 from chanbank.config.server import ServerSettings
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.outlet import Outlet
-from chanbank.service.outputs.recording.files import Quota
+from chanbank.service.outputs.recording.quota import Quota
 from chanbank.service.outputs.recording.take import Take
 from chanbank.service.outputs.subscriptions import Wanted
 from chanbank.service.streaming.batches import Batch

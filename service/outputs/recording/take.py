@@ -8,11 +8,12 @@ from fractions import Fraction
 from pathlib import Path
 
 from chanbank.config.recording import RecordingRequest
+from chanbank.drivers.files.writing import Pair
 from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.graph.steps import Step
 from chanbank.dsp.kernels.arrays import Samples
 from chanbank.dsp.processors.squelch import Squelch
-from chanbank.service.outputs.recording.files import Pair, Quota
+from chanbank.service.outputs.recording.quota import Quota
 from chanbank.service.streaming import past
 from chanbank.service.streaming.batches import Batch, Entry
 from chanbank.service.streaming.ring import Ring
@@ -21,12 +22,16 @@ log = logging.getLogger(__name__)
 _SQUELCH_LEAD_SECONDS = 0.1
 _NEVER = 2**63
 _MOST_UNWRITTEN_SAMPLES = 2**23
+# The metadata is rewritten whole, so its size must stay bounded.
+_MOST_CAPTURES = 4096
 
 
 @dataclass
-class _Channel:
+class _RecordedChannel:
     id: str
     pairs: list[Pair] = field(default_factory=list)
+    filed: tuple[int, Fraction] | None = None
+    """The run and rate of the last pair."""
     stream: tuple[int, Fraction] | None = None
     """The run and rate that the indices below belong to."""
     kept_to: int = 0
@@ -37,12 +42,19 @@ class _Channel:
     squelch: Squelch | None = None
     done: bool = False
 
+    def pair(self, folder: Path, run: int, rate: Fraction) -> Pair:
+        if self.filed != (run, rate) or len(self.pairs[-1].description.captures) >= _MOST_CAPTURES:
+            number = f"~{len(self.pairs) + 1}" if self.pairs else ""
+            self.pairs.append(Pair(folder / (self.id + number), self.id, rate))
+            self.filed = run, rate
+        return self.pairs[-1]
+
 
 @dataclass
 class _Cut:
     """Samples of one channel that are to be kept. Those before the batch are its lead-in, from the ring."""
 
-    channel: _Channel
+    channel: _RecordedChannel
     entry: Entry
     member: int
     row: int
@@ -55,10 +67,11 @@ class _Cut:
         start, stop = max(index, self.wanted.start), min(index + len(samples), self.wanted.stop)
         if start >= stop:
             return 0
-        name, pairs, group = self.channel.id, self.channel.pairs, self.entry.group
-        if not pairs or not pairs[-1].takes(group.rate, ring):
-            pairs.append(Pair(folder / (name + (f"~{len(pairs) + 1}" if pairs else "")), name, group.rate, ring))
-        pairs[-1].append(samples[start - index : stop - index], start, group.center(self.member), ring, self.apart)
+        group = self.entry.group
+        pair = self.channel.pair(folder, ring.run, group.rate)
+        pair.append(samples[start - index : stop - index], start, group.center(self.member), ring.time_ns, self.apart)
+        if ring.clock_offset is not None:
+            pair.description.add_clock(start, ring.clock_offset)
         self.apart = False
         return stop - start
 
@@ -71,7 +84,7 @@ class Take:
         self.state, self.reason, self.notices = "recording", "", list[str]()
         self.finished = threading.Event()
         self.start_time_ns = ring.time_ns(start, ring.span.rate)
-        self.channels = {channel: _Channel(channel) for channel in ids}
+        self.channels = {channel: _RecordedChannel(channel) for channel in ids}
         self._run, self._start, self._seen = ring.number, start / ring.span.rate, Fraction(0)
         self._stop = None if request.seconds is None else self._start + Fraction(repr(request.seconds))
         self._last: tuple[int, Fraction] | None = None
@@ -118,7 +131,7 @@ class Take:
     def flush(self, quota: Quota) -> None:
         for channel in self.channels.values():
             for pair in channel.pairs:
-                pair.flush(quota)
+                pair.flush(quota.spend)
 
     def _follow(self, ring: Ring) -> None:
         """After a retune, time starts again at 0, and what is left of `seconds` counts from there."""
@@ -132,7 +145,7 @@ class Take:
             moment = self._last[1] if self._last[0] == self._run else Fraction(0)
             self._stop = moment if self._stop is None else min(self._stop, moment)
 
-    def _cut(self, channel: _Channel, batch: Batch, entry: Entry, member: int, row: int) -> list[_Cut]:
+    def _cut(self, channel: _RecordedChannel, batch: Batch, entry: Entry, member: int, row: int) -> list[_Cut]:
         rate, samples = entry.group.rate, batch.samples[row]
         end = batch.index + len(samples)
         stop = _NEVER if self._stop is None else -(-self._stop * rate // 1)
@@ -162,7 +175,7 @@ class Take:
         channel.done = end >= stop or bool(batch.flags is not None and batch.flags[row] & Flag.ENDED)
         return cuts
 
-    def _begin_stream(self, channel: _Channel, batch: Batch, entry: Entry) -> None:
+    def _begin_stream(self, channel: _RecordedChannel, batch: Batch, entry: Entry) -> None:
         rate, reach, settings = entry.group.rate, entry.path.reach, self.request.squelch
         if channel.stream and channel.stream[0] == batch.ring.run:
             channel.kept_to = -(-channel.kept_to * rate // channel.stream[1])

@@ -10,9 +10,9 @@ import sigmf
 
 from chanbank.config.errors import ChanbankError
 from chanbank.drivers.files import writing
-from chanbank.drivers.files.metadata import Capture, metadata_text
+from chanbank.drivers.files.metadata import Capture, Description, metadata_text
 from chanbank.drivers.files.opening import open_recording
-from chanbank.drivers.files.writing import ChannelFiles, ChannelInfo, overwritten_input
+from chanbank.drivers.files.writing import ChannelFiles, ChannelInfo, Pair, overwritten_input
 
 START = 1_700_000_000_123_456_789
 DOOR = ChannelInfo("door", Fraction(1000), Fraction(5_800_000_001))
@@ -43,8 +43,8 @@ def limited(kind, limit):
 @pytest.mark.parametrize("center", [Fraction(2_400_000_001), -5_800_000_001 - Fraction(1, 65_521)])
 def test_a_pair_is_valid_and_reads_back_exactly(tmp_path, samples_of, ramp, rate, center):
     with ChannelFiles(tmp_path / "new", [ChannelInfo("band/7", rate, center)], START) as files:
-        for part in (ramp[:1], ramp[1:1], np.repeat(ramp[1:], 2)[::2]):
-            files.append("band/7", part)
+        for index, part in ((0, ramp[:1]), (9, ramp[1:1]), (1, np.repeat(ramp[1:], 2)[::2])):
+            files.append("band/7", part, index)
     stem = tmp_path / "new/band/7"
     np.testing.assert_array_equal(validated(stem).read_samples(), ramp)
     np.testing.assert_array_equal(samples_of(stem), ramp)
@@ -65,9 +65,9 @@ def test_4096_channels_under_1024_descriptors_in_bounded_memory(tmp_path, monkey
     channels, block = bank(4096), np.tile(ramp, 2)
     with limited(resource.RLIMIT_NOFILE, 1024), ChannelFiles(tmp_path, channels, None) as files:
         tracemalloc.start()
-        for _ in range(3):
+        for turn in range(3):
             for number, channel in enumerate(channels):
-                files.append(channel.id, block + number)
+                files.append(channel.id, block + number, turn * len(block))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak < 2**23
@@ -78,7 +78,7 @@ def test_4096_channels_under_1024_descriptors_in_bounded_memory(tmp_path, monkey
 def test_an_earlier_run_is_replaced(tmp_path, samples_of, ramp):
     for samples in (ramp, ramp[:3]):
         with ChannelFiles(tmp_path, [DOOR], None) as files:
-            files.append("door", samples)
+            files.append("door", samples, 0)
     np.testing.assert_array_equal(samples_of(tmp_path / "door"), ramp[:3])
 
 
@@ -96,21 +96,63 @@ def test_a_gap_starts_a_capture_with_its_own_index_and_time(tmp_path, ramp):
 
 def test_files_are_valid_before_closing_and_after_an_interrupt(tmp_path, ramp):
     with contextlib.suppress(KeyboardInterrupt), ChannelFiles(tmp_path, [DOOR], START) as files:
-        files.append("door", np.tile(ramp, 1000))
+        files.append("door", np.tile(ramp, 1000), 0)
         assert validated(tmp_path / "door").sample_count == 100_000
-        files.append("door", ramp)
+        files.append("door", ramp, 100_000)
         raise KeyboardInterrupt
     assert validated(tmp_path / "door").sample_count == 100_100
 
 
 def test_running_out_of_room_gives_one_line_and_whole_samples(tmp_path, ramp):
     files = ChannelFiles(tmp_path, [DOOR, *bank(1)], START)
-    files.append("door", np.tile(ramp, 2))
-    files.append("band/0", ramp)
+    files.append("door", np.tile(ramp, 2), 0)
+    files.append("band/0", ramp, 0)
     with limited(resource.RLIMIT_FSIZE, 1003), pytest.raises(ChanbankError, match=r"^cannot write .*door.sigmf-data: "):
         files.close()
     assert (tmp_path / "door.sigmf-data").stat().st_size == 1000
     assert validated(tmp_path / "band/0").sample_count == 100
+
+
+@pytest.mark.parametrize("room", [100, 1003])
+def test_a_flush_that_fails_is_undone(tmp_path, ramp, room):
+    pair = Pair(tmp_path / "door", "door", DOOR.rate)
+    pair.append(ramp, 0, DOOR.center, lambda *_: START)
+    pair.flush(lambda _: None)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    pair.append(ramp, 500, DOOR.center, lambda *_: START)
+    with limited(resource.RLIMIT_FSIZE, room), pytest.raises(OSError, match="too large"):
+        pair.flush(lambda _: None)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_first_flush_that_fails_leaves_no_file(tmp_path, ramp):
+    pair = Pair(tmp_path / "door", "door", DOOR.rate)
+    pair.append(ramp, 0, DOOR.center, lambda *_: START)
+    with limited(resource.RLIMIT_FSIZE, 700), pytest.raises(OSError, match="too large"):
+        pair.flush(lambda _: None)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_flush_pays_for_its_bytes_and_labels_samples_before_it_writes_them(tmp_path, monkeypatch, ramp):
+    pair, spent, labelled, write = Pair(tmp_path / "door", "door", DOOR.rate), [], [], Pair.write_samples
+
+    def look_and_write(pair):
+        labelled.append(len(json.loads((tmp_path / "door.sigmf-meta").read_text())["captures"]))
+        write(pair)
+
+    monkeypatch.setattr(Pair, "write_samples", look_and_write)
+    for index in (0, 100, 500):
+        pair.append(ramp, index, DOOR.center, lambda *_: START)
+        pair.flush(spent.append)
+    assert (labelled, sum(spent)) == ([1, 1, 2], sum(path.stat().st_size for path in tmp_path.iterdir()))
+
+
+def test_the_clock_readings_of_a_long_recording_stay_few_and_span_it():
+    description = Description("", Fraction(1))
+    for index in range(0, 100_000, 5):
+        description.add_clock(index, 0.001)
+    assert 256 <= len(description.clock) <= 512
+    assert (description.clock[0][0], description.clock[-1][0] > 99_000) == (0, True)
 
 
 @pytest.mark.parametrize("folder", ["file", "file/below"])
