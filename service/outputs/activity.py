@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator, Set
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,30 +14,18 @@ from chanbank.dsp.processors.squelch import Event, Squelch
 from chanbank.dsp.stages.spectrum import decibels
 from chanbank.service.streaming.batches import Batch, Entry
 
-Message = tuple[bytes, bytes]
-
-
-@dataclass
-class _Watch:
-    group: Group
-    run: int
-    squelch: Squelch
-
-    def fits(self, group: Group, run: int) -> bool:
-        """A tuner that moves by less than its width hears much the same, and keeps its floor."""
-        nearby = not group.is_bank and abs(group.first - self.group.first) < group.bandwidth
-        return run == self.run and (group is self.group or (nearby and group.shape == self.group.shape))
+Multipart = tuple[bytes, bytes]
 
 
 class Activity:
     def __init__(self, settings: SquelchSettings) -> None:
-        self._settings = settings.model_dump()
-        self._watches: dict[str, _Watch] = {}
+        self._settings = settings
+        self._watched: dict[str, tuple[Group, Squelch]] = {}
 
-    def messages(self, batch: Batch, power: Set[str], activity: Set[str]) -> Iterator[Message]:
+    def messages(self, batch: Batch, power: Set[str], activity: Set[str]) -> Iterator[Multipart]:
         """The messages about `batch` for the banks and tuners named in `power` and `activity`."""
-        for name in self._watches.keys() - activity:
-            del self._watches[name]
+        for name in self._watched.keys() - activity:
+            del self._watched[name]
         for name in (power | activity) & batch.roster.entries.keys():
             if not (found := batch.part(name)):
                 continue
@@ -50,22 +37,26 @@ class Activity:
             if name in activity:
                 yield from self._events(batch, entry, samples)
 
-    def _events(self, batch: Batch, entry: Entry, samples: Samples) -> Iterator[Message]:
-        group, watch = entry.group, self._watches.get(entry.group.name)
-        if watch and not (samples.size and watch.fits(group, batch.ring.run)):
-            del self._watches[group.name]
-            for member in watch.squelch.open_rows:
-                told = {"channel": watch.group.channel_id(member), "event": "close", "reason": "changed"}
-                yield _told(batch, entry, 0, batch.index, told | {"center": float(watch.group.center(member))})
-        if not samples.size:
-            return
-        if group.name not in self._watches:
-            squelch = Squelch(group.count, float(group.rate), **self._settings)
-            self._watches[group.name] = _Watch(group, batch.ring.run, squelch)
-        watch = self._watches[group.name]
-        watch.group = group
-        for event in sorted(watch.squelch.watch(samples, batch.index), key=lambda event: event.decided):
-            yield _told(batch, entry, event.row, max(0, event.sample), _describe(group, event))
+    def _events(self, batch: Batch, entry: Entry, samples: Samples) -> Iterator[Multipart]:
+        group, run = entry.group, batch.ring.run
+        before, squelch = self._watched.get(group.name) or (group, Squelch(self._settings))
+        self._watched[group.name] = group, squelch
+        if not (samples.size and squelch.follows(run, group.rate, group.count) and _hears_the_same(before, group)):
+            for member in squelch.end():
+                told = {"channel": before.channel_id(member), "event": "close", "reason": "changed"}
+                yield _told(batch, entry, 0, batch.index, told | {"center": float(before.center(member))})
+        # A batch from before the subscription may hold only some of a bank.
+        if samples.size and len(samples) == group.count:
+            events = squelch.watch(samples, batch.index, run, group.rate)
+            for event in sorted(events, key=lambda event: event.decided):
+                yield _told(batch, entry, event.row, max(0, event.sample), _describe(group, event))
+
+
+def _hears_the_same(before: Group, group: Group) -> bool:
+    """A tuner that moves by less than its width hears much the same, and keeps its floor."""
+    if group == before:
+        return True
+    return not group.is_bank and abs(group.first - before.first) < group.bandwidth and group.shape == before.shape
 
 
 def _levels(samples: Samples) -> bytes:
@@ -84,7 +75,7 @@ def _describe(group: Group, event: Event) -> dict[str, object]:
     return {**told, "center": float(group.center(event.row)), "power_db": power_db, "floor_db": floor_db}
 
 
-def _told(batch: Batch, entry: Entry, member: int, index: int, fields: dict[str, object]) -> Message:
+def _told(batch: Batch, entry: Entry, member: int, index: int, fields: dict[str, object]) -> Multipart:
     timed = fields | {"index": index, "time_ns": batch.time_ns(index - batch.index)}
     return _envelope(wire.ACTIVITY, batch, entry, member, index, 0), json.dumps(timed).encode()
 

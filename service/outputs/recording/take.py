@@ -29,6 +29,7 @@ _MOST_CAPTURES = 4096
 @dataclass
 class _RecordedChannel:
     id: str
+    squelch: Squelch | None
     pairs: list[Pair] = field(default_factory=list)
     filed: tuple[int, Fraction] | None = None
     """The run and rate of the last pair."""
@@ -39,7 +40,6 @@ class _RecordedChannel:
     opening: int | None = None
     """Where a capture is to begin, with its lead-in."""
     open: bool = False
-    squelch: Squelch | None = None
     done: bool = False
 
     def pair(self, folder: Path, run: int, rate: Fraction) -> Pair:
@@ -84,7 +84,7 @@ class Take:
         self.state, self.reason, self.notices = "recording", "", list[str]()
         self.finished = threading.Event()
         self.start_time_ns = ring.time_ns(start, ring.span.rate)
-        self.channels = {channel: _RecordedChannel(channel) for channel in ids}
+        self.channels = {id: _RecordedChannel(id, request.squelch and Squelch(request.squelch)) for id in ids}
         self._run, self._start, self._seen = ring.number, start / ring.span.rate, Fraction(0)
         self._stop = None if request.seconds is None else self._start + Fraction(repr(request.seconds))
         self._last: tuple[int, Fraction] | None = None
@@ -163,7 +163,7 @@ class Take:
                     channel.opening = None
                 channel.kept_to = until
 
-        for event in channel.squelch.watch(samples[None], batch.index) if channel.squelch else ():
+        for event in channel.squelch.watch(samples[None], batch.index, batch.ring.run, rate) if channel.squelch else ():
             if event.opens:
                 channel.open, channel.opening = True, event.sample - round(self._lead * rate)
                 continue
@@ -176,7 +176,7 @@ class Take:
         return cuts
 
     def _begin_stream(self, channel: _RecordedChannel, batch: Batch, entry: Entry) -> None:
-        rate, reach, settings = entry.group.rate, entry.path.reach, self.request.squelch
+        rate, reach = entry.group.rate, entry.path.reach
         if channel.stream and channel.stream[0] == batch.ring.run:
             channel.kept_to = -(-channel.kept_to * rate // channel.stream[1])
         elif self._lead or not self._start:
@@ -184,9 +184,8 @@ class Take:
         else:
             # With no lead-in, not even the filter's tail of what came before belongs here.
             channel.kept_to = reach.first_from(int(self._start * batch.ring.span.rate))
-        channel.stream, channel.open = (batch.ring.run, rate), not settings
-        channel.opening = None if settings else channel.kept_to
-        channel.squelch = Squelch(1, float(rate), **settings.model_dump()) if settings else None
+        channel.stream, channel.open = (batch.ring.run, rate), not channel.squelch
+        channel.opening = None if channel.squelch else channel.kept_to
 
     def _lead_in(self, cuts: list[_Cut], batch: Batch, flush: Callable[[], None]) -> None:
         """One pass over the ring serves all the channels of a route, since it is being overwritten meanwhile."""
