@@ -9,12 +9,12 @@ from chanbank.config.units import show
 from chanbank.drivers.soapy.device import Calls, DriverError, Option, Range
 from chanbank.drivers.soapy.quirks import Quirks, quirks_of
 
-Answer = TypeVar("Answer")
+Reported = TypeVar("Reported")
 Default = TypeVar("Default")
 _MOST_SHOWN = 24
 
 
-def ask(otherwise: Default, query: Callable[..., Answer], *arguments: Any) -> Answer | Default:
+def ask(otherwise: Default, query: Callable[..., Reported], *arguments: Any) -> Reported | Default:
     """Drivers throw, or answer NaN, for what they do not have."""
     try:
         answer = query(*arguments)
