@@ -94,7 +94,6 @@ def first_fault(detail: Mapping[str, Any], place: str = "") -> PlanError:
     elif detail["type"] in ("model_type", "dict_type", "model_attributes_type"):
         reason = "must be a table of keys and values"
     else:
-        reason = (
-            f"{detail['msg'].replace('Input should', 'must')}, not {printable(repr(detail['input']), _LONGEST_QUOTE)}"
-        )
+        given = printable(repr(detail["input"]), _LONGEST_QUOTE)
+        reason = f"{detail['msg'].replace('Input should', 'must')}, not {given}"
     return PlanError(reason, ".".join(part for part in path if part))

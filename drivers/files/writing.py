@@ -125,7 +125,7 @@ class ChannelFiles:
         self._start_time_ns = start_time_ns
         self._pairs = {info.id: (Pair(folder / info.id, info.id, info.rate), info.center) for info in channels}
         self._share = min(_LARGEST_SHARE, BUFFER_BYTES // max(1, len(channels)))
-        for parent in sorted({str(folder), *(os.path.dirname(pair.stem) for pair, _ in self._pairs.values())} - {""}):
+        for parent in sorted({folder, *(pair.stem.parent for pair, _ in self._pairs.values())}):
             with _writing(parent):
                 os.makedirs(parent, exist_ok=True)
         for pair, center in self._pairs.values():
@@ -200,7 +200,7 @@ def _identity(path: Path | str) -> tuple[int, int] | None:
 
 
 @contextlib.contextmanager
-def _writing(path: str) -> Iterator[None]:
+def _writing(path: Path | str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
