@@ -1,12 +1,12 @@
 """The command line. Each command imports its work when it runs, so that `tap` and `--help` start at once."""
 
 import contextlib
+import dataclasses
 import enum
 import json
 import os
 import signal
 import sys
-from fractions import Fraction
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
@@ -18,8 +18,8 @@ from chanbank.config.addresses import DEFAULT_ZMQ
 from chanbank.config.environment import PLAN_VARIABLE
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.loading import example_names, load_plan
-from chanbank.config.units import hertz
 from chanbank.service.cli.design.app import app as design_app
+from chanbank.service.cli.options import AsJson, ListFlags, hertz_of, width_of, with_groups
 from chanbank.service.runtime.logs import last_words, start_logging, start_service_logging
 
 if TYPE_CHECKING:
@@ -33,22 +33,12 @@ Assignments = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key of the plan, as in banks.band.count=32."),
 ]
-AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Input = Annotated[str, Argument(metavar="INPUT", help="A recording, or - for standard input.")]
 InputRate = Annotated[str | None, Option(metavar="HZ", help="The recording's sample rate, such as 2.4M.")]
 InputCenter = Annotated[str | None, Option(metavar="HZ", help="The recording's centre frequency.")]
 InputFormat = Annotated[
     str | None, Option("--format", metavar="NAME", help="Its encoding: cu8, cs8, cs16, cf32 or a SigMF datatype.")
 ]
-ListFile = Annotated[str | None, Option(metavar="FILE", help="A CSV of names and frequencies, to add as tuners.")]
-ListBandwidth = Annotated[str | None, Option(metavar="HZ", help="The width of each listed tuner.")]
-ListRate = Annotated[str | None, Option(metavar="HZ", help="The rate of each listed tuner.")]
-ListUnit = Annotated[str | None, Option(metavar="Hz|kHz|MHz|GHz", help="The unit of the list's frequencies.")]
-ListFrequencies = Annotated[str | None, Option(metavar="COLUMN", help="Their column: a heading, or a number from 1.")]
-ListNames = Annotated[str | None, Option(metavar="COLUMN", help="The column of the list's names.")]
-ListDecimal = Annotated[str | None, Option(metavar="point|comma", help="The list's decimal mark.")]
-ListSeparator = Annotated[str | None, Option(metavar="comma|semicolon|tab|bar", help="What parts the list's cells.")]
-ListRange = Annotated[str | None, Option(metavar="LOW..HIGH", help="Keep only the listed frequencies in this range.")]
 
 
 class Demodulation(enum.StrEnum):
@@ -76,6 +66,7 @@ def chanbank(
 
 
 @app.command()
+@with_groups
 def serve(
     plan: Annotated[str, Argument(envvar=PLAN_VARIABLE, help=_PLAN_HELP)] = "sim",
     http: Annotated[str | None, Option(metavar="HOST:PORT", help="Where to serve REST. [127.0.0.1:8400]")] = None,
@@ -83,15 +74,8 @@ def serve(
     rtl_tcp: Annotated[str | None, Option(metavar="HOST:PORT", help="Also serve rtl_tcp clients there.")] = None,
     force: Annotated[bool, Option("--force", help="Run a plan that this machine seems too small for.")] = False,
     assignments: Assignments = None,
-    channels: ListFile = None,
-    bandwidth: ListBandwidth = None,
-    channel_rate: ListRate = None,
-    unit: ListUnit = None,
-    frequency_column: ListFrequencies = None,
-    name_column: ListNames = None,
-    decimal: ListDecimal = None,
-    separator: ListSeparator = None,
-    within: ListRange = None,
+    *,
+    listed: ListFlags,
 ) -> None:
     """Publish a plan's channels, with REST control."""
     # Until the service has handlers of its own, there is nothing to wind down.
@@ -102,10 +86,7 @@ def serve(
         for key, value in {"http": http, "zmq": zmq, "rtl_tcp": rtl_tcp}.items()
         if value is not None
     ]
-    listed = _list_flags(
-        channels, bandwidth, channel_rate, unit, frequency_column, name_column, decimal, separator, within
-    )
-    loaded = load_plan(plan, [*(assignments or ()), *flags], listed, os.environ)
+    loaded = load_plan(plan, [*(assignments or ()), *flags], listed.table(), os.environ)
     # Before the import, which may compile kernels and say so.
     start_service_logging(loaded.server.log_format == "json")
     from chanbank.service.cli.serve import serve
@@ -114,6 +95,7 @@ def serve(
 
 
 @app.command()
+@with_groups
 def split(
     path: Input,
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")],
@@ -127,29 +109,25 @@ def split(
     center: InputCenter = None,
     format_name: InputFormat = None,
     assignments: Assignments = None,
-    channels: ListFile = None,
-    unit: ListUnit = None,
-    frequency_column: ListFrequencies = None,
-    name_column: ListNames = None,
-    decimal: ListDecimal = None,
-    separator: ListSeparator = None,
-    within: ListRange = None,
+    *,
+    listed: ListFlags,
 ) -> None:
     """Cut a recording into one SigMF pair for each channel."""
     fields = {"count": count, "spacing": spacing, "first": first, "bandwidth": bandwidth, "rate": channel_rate}
     bank = {key: value for key, value in fields.items() if value is not None}
-    widths = (None, None) if channels is None else (bandwidth, channel_rate)
-    listed = _list_flags(channels, *widths, unit, frequency_column, name_column, decimal, separator, within)
-    if listed and bank.keys() <= {"bandwidth", "rate"}:
+    if listed.channels is None:
+        listed = dataclasses.replace(listed, bandwidth=None, channel_rate=None)
+    table = listed.table()
+    if table and bank.keys() <= {"bandwidth", "rate"}:
         bank = {}
     if plan is not None and bank:
         raise PlanError("give --plan or the flags of a bank, not both; --set changes a plan")
-    if plan is None and not bank and not listed:
+    if plan is None and not bank and not table:
         plan = os.environ.get(PLAN_VARIABLE) or None
-    if plan is None and not bank and not assignments and not listed:
+    if plan is None and not bank and not assignments and not table:
         raise PlanError("say which channels to cut, with --channels FILE, --plan PLAN or --count N")
     flags = [f"banks.band.{key}={json.dumps(value, ensure_ascii=False)}" for key, value in bank.items()]
-    loaded = load_plan({} if plan is None else plan, [*flags, *(assignments or ())], listed, os.environ)
+    loaded = load_plan({} if plan is None else plan, [*flags, *(assignments or ())], table, os.environ)
     given = _stated(format_name, rate, center)
     from chanbank.service.cli.split import split
 
@@ -178,7 +156,7 @@ def tap(
     from chanbank.service.cli.tapping.flags import channel_id, output_form
 
     form = output_form(format_name, gain, demod, audio_rate)
-    wanted = channel_id(channel, _frequency("--center", center), rate, bandwidth, form.audio_rate)
+    wanted = channel_id(channel, center, rate, bandwidth, form.audio_rate)
     tap(wanted, channel or wanted, zmq or [DEFAULT_ZMQ], form, fill, (server_key, client_key))
 
 
@@ -198,25 +176,16 @@ def inspect(
 
 
 @app.command()
+@with_groups
 def plan(
     plan: Annotated[str, Argument(envvar=PLAN_VARIABLE, help=_PLAN_HELP)],
     as_json: AsJson = False,
     assignments: Assignments = None,
-    channels: ListFile = None,
-    bandwidth: ListBandwidth = None,
-    channel_rate: ListRate = None,
-    unit: ListUnit = None,
-    frequency_column: ListFrequencies = None,
-    name_column: ListNames = None,
-    decimal: ListDecimal = None,
-    separator: ListSeparator = None,
-    within: ListRange = None,
+    *,
+    listed: ListFlags,
 ) -> None:
     """Check a plan, and show its channels, route and estimated load."""
-    listed = _list_flags(
-        channels, bandwidth, channel_rate, unit, frequency_column, name_column, decimal, separator, within
-    )
-    loaded = load_plan(plan, assignments or (), listed, os.environ)
+    loaded = load_plan(plan, assignments or (), listed.table(), os.environ)
     from chanbank.service.cli.plan import describe
 
     print(describe(loaded, as_json))
@@ -266,11 +235,6 @@ def bench(
         print(line, flush=True)
 
 
-def _list_flags(*values: str | None) -> dict[str, str]:
-    keys = "path", "bandwidth", "rate", "unit", "frequency_column", "name_column", "decimal", "separator", "within"
-    return {key: value for key, value in zip(keys, values, strict=True) if value is not None}
-
-
 @app.command()
 def keys(name: Annotated[Path, Argument(help="Writes NAME.key and NAME.key_secret.")]) -> None:
     """Make a pair of CURVE keys, for a service or for a subscriber."""
@@ -279,20 +243,10 @@ def keys(name: Annotated[Path, Argument(help="Writes NAME.key and NAME.key_secre
     print("Wrote {} and {}".format(*make_keys(name)))
 
 
-def _frequency(flag: str, text: str | None) -> Fraction | None:
-    try:
-        return None if text is None else hertz(text)
-    except ValueError as error:
-        raise PlanError(str(error), flag) from None
-
-
 def _stated(format_name: str | None, rate: str | None, center: str | None) -> "Stated":
     from chanbank.drivers.files.opening import Stated
 
-    given = Stated(format_name, _frequency("--rate", rate), _frequency("--center", center))
-    if given.rate is not None and given.rate <= 0:
-        raise PlanError("must be above 0", "--rate")
-    return given
+    return Stated(format_name, width_of("--rate", rate), None if center is None else hertz_of("--center", center))
 
 
 def _leave(status: int, message: str | None = None) -> NoReturn:

@@ -18,8 +18,8 @@ from chanbank.service.cli.design.options import (
     Topic,
     between,
     frequency,
-    with_groups,
 )
+from chanbank.service.cli.options import with_groups
 
 if TYPE_CHECKING:
     from chanbank.service.cli.design.report import Report

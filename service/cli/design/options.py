@@ -1,10 +1,7 @@
 """The flags that the design commands share. Nothing here loads NumPy."""
 
 import enum
-import functools
-import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,7 +10,7 @@ from typer import Argument, Option
 
 from chanbank.config.errors import PlanError
 from chanbank.config.plan import MOST_BANK_CHANNELS
-from chanbank.config.units import hertz
+from chanbank.service.cli.options import AsJson, hertz_of
 
 
 class PrototypeName(enum.StrEnum):
@@ -78,7 +75,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class OutputFlags:
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False
+    as_json: AsJson = False
 
 
 @dataclass(frozen=True)
@@ -104,39 +101,12 @@ class Arithmetic:
     seed: Annotated[int, between((0, 2**32), "Of the noise.")] = 0
 
 
-def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer each dataclass among a command's parameters as that class's fields."""
-    own = inspect.signature(command).parameters
-    groups = {
-        name: inspect.signature(each.annotation).parameters for name, each in own.items() if _is_group(each.annotation)
-    }
-    flat = [field for name, each in own.items() for field in groups.get(name, {name: each}).values()]
-
-    @functools.wraps(command)
-    def gathered(**values: Any) -> None:
-        for name, fields in groups.items():
-            values[name] = own[name].annotation(**{field: values.pop(field) for field in fields})
-        command(**values)
-
-    signature = inspect.Signature([each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in flat])
-    gathered.__dict__["__signature__"] = signature
-    gathered.__annotations__ = {each.name: each.annotation for each in flat}
-    return gathered
-
-
-def _is_group(annotation: Any) -> bool:
-    return is_dataclass(annotation)
-
-
 def flag(name: str) -> str:
     return "--set" if name == "assignments" else f"--{name.replace('_', '-')}"
 
 
 def frequency(name: str, text: str, *, may_be_zero: bool = False) -> Fraction:
-    try:
-        value = hertz(text)
-    except ValueError as error:
-        raise PlanError(str(error), name) from None
+    value = hertz_of(name, text)
     if value < 0 or not (value or may_be_zero):
         raise PlanError(f"must be {'at least' if may_be_zero else 'above'} 0, not {text}", name)
     return value

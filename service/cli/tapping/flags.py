@@ -3,8 +3,8 @@
 from fractions import Fraction
 
 from chanbank.config.errors import PlanError
-from chanbank.config.units import hertz
 from chanbank.drivers.zmq.wire import private_channel
+from chanbank.service.cli.options import hertz_of, width_of
 from chanbank.service.cli.tapping.output import Form
 
 _MOST_GAIN_DB = 200
@@ -15,15 +15,16 @@ def output_form(format_name: str | None, gain: str, demodulation: str | None, au
         raise PlanError("does not go with --demod, which writes 16-bit audio", "--format")
     if audio_rate is not None and not demodulation:
         raise PlanError("needs --demod", "--audio-rate")
-    return Form(format_name or "cf32", _gain_db(gain), demodulation, _width("--audio-rate", audio_rate))
+    return Form(format_name or "cf32", _gain_db(gain), demodulation, width_of("--audio-rate", audio_rate))
 
 
 def channel_id(
-    name: str | None, center: Fraction | None, rate: str | None, bandwidth: str | None, audio_rate: Fraction | None
+    name: str | None, center: str | None, rate: str | None, bandwidth: str | None, audio_rate: Fraction | None
 ) -> str:
     """The channel to subscribe to: `name`, or a private tuner if there is a `center`."""
-    own_rate, width = _width("--rate", rate), _width("--bandwidth", bandwidth)
-    if center is None:
+    at = None if center is None else hertz_of("--center", center)
+    own_rate, width = width_of("--rate", rate), width_of("--bandwidth", bandwidth)
+    if at is None:
         if own_rate or width:
             raise PlanError(
                 "needs --center; a channel of the plan has its own", "--rate" if own_rate else "--bandwidth"
@@ -36,7 +37,7 @@ def channel_id(
         own_rate = max(least, audio_rate or least)
     if not own_rate:
         raise PlanError("needs --rate, --bandwidth or --audio-rate", "--center")
-    return private_channel(center, own_rate, width)
+    return private_channel(at, own_rate, width)
 
 
 def _gain_db(text: str) -> float | None:
@@ -48,13 +49,3 @@ def _gain_db(text: str) -> float | None:
     except ValueError:
         pass
     raise PlanError(f"must be auto, or from -{_MOST_GAIN_DB} to {_MOST_GAIN_DB} dB, not {text[:80]!r}", "--gain")
-
-
-def _width(flag: str, text: str | None) -> Fraction | None:
-    try:
-        value = None if text is None else hertz(text)
-    except ValueError as error:
-        raise PlanError(str(error), flag) from None
-    if value is not None and value <= 0:
-        raise PlanError("must be above 0", flag)
-    return value
