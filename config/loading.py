@@ -34,27 +34,30 @@ def load_plan(
 ) -> Plan:
     """Read a plan from a mapping, a TOML file or an example's name, then apply `environment` and each `KEY=VALUE`.
 
-    Its [[lists]], and the one that `list_flags` describe, become tuners first. So no Plan names a list's file.
+    Its [[lists]], and the one that `list_flags` describe, become tuners first. So no key names a list's file.
     """
     if isinstance(plan, Plan):
         data: Any = plan.written()
     else:
         data = _read(Path(plan)) if isinstance(plan, str | os.PathLike) else plan
-    data = _expand_lists(data)
+    listed: dict[str, list[str]] = {}
+    data = _expand_lists(data, listed)
     if list_flags:
-        data = _with_list(data, _flagged_list(list_flags), from_flags=True)
+        data = _with_list(data, _flagged_list(list_flags), listed, from_flags=True)
     environment, assignments = environment or {}, list(assignments)
     variables = variables_by_key(environment, data)
     for assignment in [*(f"{key}={environment[name]}" for key, name in variables.items()), *assignments]:
         data = merge_patch(data, _as_patch(assignment))
     try:
-        return Plan.parse(_expand_lists(data))
+        loaded = Plan.parse(_expand_lists(data, listed))
     except PlanError as error:
         overridden = {assignment.partition("=")[0].strip() for assignment in assignments}
         for key, name in variables.items():
             if key not in overridden and f"{key}.".startswith(f"{error.field}."):
                 raise PlanError(f"{error.reason} (see {name})", error.field) from None
         raise
+    loaded.listed.update(listed)
+    return loaded
 
 
 def merge_patch(target: Any, patch: Any) -> Any:
@@ -76,7 +79,7 @@ def exact_decimal(text: str) -> float | str:
     return value if not Decimal(text).is_finite() or Decimal(repr(value)) == Decimal(text) else text
 
 
-def _expand_lists(data: Any) -> Any:
+def _expand_lists(data: Any, listed: dict[str, list[str]]) -> Any:
     if not isinstance(data, Mapping):
         return data
     for key in data.keys() & {"list", "channels"}:
@@ -88,7 +91,7 @@ def _expand_lists(data: Any) -> Any:
     for number, table in enumerate(tables):
         if isinstance(table, Mapping) and isinstance(table.get("path"), os.PathLike):
             table = {**table, "path": os.fspath(table["path"])}
-        data = _with_list(data, ChannelList.parse(table, f"lists.{number}"), from_flags=False)
+        data = _with_list(data, ChannelList.parse(table, f"lists.{number}"), listed, from_flags=False)
     return data
 
 
@@ -101,12 +104,14 @@ def _flagged_list(flags: Mapping[str, Any]) -> ChannelList:
         raise PlanError(error.reason, flag_for(error.field)) from None
 
 
-def _with_list(data: Mapping[str, Any], settings: ChannelList, from_flags: bool) -> Mapping[str, Any]:
+def _with_list(data: Any, settings: ChannelList, listed: dict[str, list[str]], from_flags: bool) -> Any:
     banks, tuners = data.get("banks") or {}, data.get("tuners") or {}
     if not isinstance(banks, Mapping) or not isinstance(tuners, Mapping):
         # Plan.parse names the fault.
         return data
-    return {**data, "tuners": {**tuners, **listed_tuners(settings, map(str, [*banks, *tuners]), from_flags)}}
+    added = listed_tuners(settings, map(str, [*banks, *tuners]), from_flags)
+    listed.setdefault(settings.path, []).extend(added)
+    return {**data, "tuners": {**tuners, **added}}
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -76,6 +76,11 @@ class Plan(Table):
         entries: dict[str, Mapping[str, ChannelSettings]] = {"banks": self.banks, "tuners": self.tuners}
         return {key: {name: entry.as_written for name, entry in each.items()} for key, each in entries.items()}
 
+    @functools.cached_property
+    def listed(self) -> dict[str, list[str]]:
+        """The tuners that each channel list's file gave. `load_plan` fills it in for messages; it is not a key."""
+        return {}
+
     @field_validator("banks", "tuners", mode="before")
     @classmethod
     def _few_enough(cls, entries: Any, info: ValidationInfo) -> Any:

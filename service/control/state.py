@@ -6,6 +6,7 @@ import itertools
 import json
 import logging
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 
 FORMAT = 1
 _TABLES = ("source", "banks", "tuners")
+_PLACES_SHOWN = 8
 
 
 class SavedState:
@@ -26,7 +28,8 @@ class SavedState:
     def __init__(self, folder: Path, plan: Plan) -> None:
         self._plan, self.path = plan, folder / "state.json"
         self._passed_over: tuple[str, str] | None = None
-        tables = _changeable(plan)
+        self._discarded = ""
+        self._base = tables = _changeable(plan)
         fixed = {key: getattr(plan.source, key) for key in FIXED_KEYS if key in plan.source.model_fields_set}
         if fixed.get("path"):
             fixed["path"] = os.path.abspath(fixed["path"])
@@ -54,14 +57,15 @@ class SavedState:
                 raise UnavailableError(
                     f"{self.path} is in format {version}, from a newer chanbank; upgrade, or move it"
                 )
+            self._discarded = _changed_over_rest(saved)
             if saved["origin"] != self._origin:
-                self.pass_over("superseded", "the plan has changed since it was saved")
+                self.pass_over("superseded", f"the plan has changed since it was saved{self._where(saved)}")
                 return None
             fixed = self._plan.source.model_dump(exclude_unset=True, include=set(FIXED_KEYS))
             tables = {table: saved["plan"][table] for table in _TABLES}
             tables["source"] |= fixed
             return Plan.parse(self._plan.written() | tables), _whole(saved["revision"])
-        except (ValueError, LookupError, TypeError, RecursionError) as error:
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             self._set_aside(
                 "damaged", f"it cannot be read ({error if isinstance(error, ValueError) else 'a part is missing'})"
             )
@@ -69,7 +73,9 @@ class SavedState:
 
     def save(self, plan: Plan, revision: int) -> None:
         """When this returns, the plan is on the disk. At any moment the file is the old one or the new one."""
-        text = json.dumps({"format": FORMAT, "origin": self._origin, "revision": revision, "plan": _changeable(plan)})
+        state = {"format": FORMAT, "origin": self._origin, "revision": revision, "plan": _changeable(plan)}
+        # These two serve only to explain why it is set aside, and older files lack them.
+        text = json.dumps(state | {"base": self._base, "listed": self._plan.listed})
         temporary = self.path.with_name(f".{self.path.name}.new")
         try:
             with temporary.open("w") as file:
@@ -87,11 +93,26 @@ class SavedState:
 
     def settle(self) -> None:
         """The service has started."""
-        if self._passed_over:
-            self._set_aside(*self._passed_over)
-            self._passed_over = None
+        if not self._passed_over:
+            return
+        kept, self._passed_over = self._set_aside(*self._passed_over), None
+        if self._discarded:
+            remedy = f"stop the service, undo the cause, and rename {kept.name} to {self.path.name}"
+            log.warning("discarded what was changed over REST: %s; to get it back, %s", self._discarded, remedy)
 
-    def _set_aside(self, label: str, reason: str) -> None:
+    def _where(self, saved: dict[str, Any]) -> str:
+        """How the plan differs from the one that `saved` began with."""
+        if "base" not in saved:
+            return " (in its file, a channel list, a flag or a variable)"
+        lists = [*saved.get("listed", {}).items(), *self._plan.listed.items()]
+        files = {f"tuners.{name}": path for path, names in lists for name in names}
+        found: dict[str | None, list[str]] = {}
+        for place in _differences(saved["base"], self._base) or ["source"]:
+            found.setdefault(files.get(place), []).append(place)
+        parts = (_some(places) + (f" (from the channel list {path})" if path else "") for path, places in found.items())
+        return f", at {' and '.join(parts)}"
+
+    def _set_aside(self, label: str, reason: str) -> Path:
         names = (self.path.with_name(f"state.{label}-{number}.json") for number in itertools.count(1))
         target = next(name for name in names if not os.path.lexists(name))
         try:
@@ -100,12 +121,28 @@ class SavedState:
         except OSError as error:
             raise ChanbankError(f"cannot set {self.path} aside: {error.strerror}") from None
         log.warning("starting from the plan, and keeping the saved state as %s: %s", target, reason)
+        return target
 
 
 def _changeable(plan: Plan) -> dict[str, Any]:
-    written = plan.written()
-    tables = {table: written.get(table, {}) for table in _TABLES}
-    return tables | {"source": {key: value for key, value in tables["source"].items() if key not in FIXED_KEYS}}
+    return {"source": plan.source.model_dump(exclude_unset=True, exclude=set(FIXED_KEYS)), **plan.tables}
+
+
+def _changed_over_rest(saved: dict[str, Any]) -> str:
+    if "base" not in saved:
+        return f"everything up to revision {saved['revision']}"
+    return _some(_differences(saved["base"], saved["plan"]))
+
+
+def _differences(one: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
+    """The source's keys, banks and tuners that are not the same in both."""
+    names = ((table, name) for table in _TABLES for name in one[table] | other[table])
+    return [f"{table}.{name}" for table, name in names if one[table].get(name) != other[table].get(name)]
+
+
+def _some(places: list[str]) -> str:
+    more = len(places) - _PLACES_SHOWN
+    return ", ".join(places[:_PLACES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def _whole(value: Any) -> int:

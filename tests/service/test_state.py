@@ -1,7 +1,9 @@
 """Changes that outlive the process."""
 
+import fcntl
 import json
 import os
+import re
 import shutil
 import signal
 from pathlib import Path
@@ -93,3 +95,61 @@ def test_a_start_that_is_refused_leaves_the_state_in_place(tmp_path):
     with pytest.raises(ChanbankError, match="outside the span"):
         Receiver(load_plan(PLAN, settings))
     assert [path.name for path in tmp_path.iterdir()] == ["state.json"]
+
+
+LIST = "Name,MHz\nTower,100.1\nGround,100.2\n"
+
+
+def with_list(tmp_path, text, *settings):
+    (tmp_path / "air.csv").write_bytes(text.encode())
+    return load_plan(PLAN | {"lists": [{"path": tmp_path / "air.csv", "bandwidth": "12.5k"}]}, settings)
+
+
+def start(folder, plan):
+    """A start of the service, as far as saved state goes. It lets go of the folder, as an exit would."""
+    state = SavedState(folder, plan)
+    loaded = state.load()
+    state.settle()
+    fcntl.flock(state._folder, fcntl.LOCK_UN)
+    return state, loaded
+
+
+@pytest.fixture
+def changed(tmp_path):
+    """The plan after two changes over REST, which are saved."""
+    plan = with_list(tmp_path, LIST, "source.center=100.05M", "tuners.mine={center='100.4M', rate='16k'}")
+    start(tmp_path, with_list(tmp_path, LIST))[0].save(plan, 3)
+    return plan
+
+
+@pytest.mark.parametrize("text", [LIST, "\ufeffName;MHz\r\nGround;100,200\r\n\r\nTower;100,100\r\n"])
+def test_saving_a_list_with_the_same_channels_discards_nothing(tmp_path, changed, text):
+    assert start(tmp_path, with_list(tmp_path, text))[1] == (changed, 3)
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "cause"),
+    [
+        (LIST + "Gate,100.3\n", [], "at tuners.Gate (from the channel list {})"),
+        (LIST.replace("Ground,100.2\n", ""), [], "at tuners.Ground (from the channel list {})"),
+        (LIST + "".join(f"{name},100.3\n" for name in "abcdefghij"), [], "h and 2 more (from the channel list {})"),
+        (LIST, ["banks.b.count=8"], "at banks.b"),
+        (LIST, ["source.pace=false"], "at source"),
+    ],
+)
+def test_the_log_says_why_state_is_discarded_what_it_held_and_how_to_get_it_back(
+    tmp_path, changed, caplog, text, settings, cause
+):
+    state, loaded = start(tmp_path, with_list(tmp_path, text, *settings))
+    why, what = caplog.messages
+    assert (loaded, why.endswith(cause.format(tmp_path / "air.csv"))) == (None, True), why
+    assert "over REST: source.center, tuners.mine; to get it back" in what
+    (tmp_path / re.search(r"rename (\S+) to state.json", what)[1]).rename(state.path)
+    assert start(tmp_path, with_list(tmp_path, LIST))[1] == (changed, 3)
+
+
+def test_a_file_from_the_first_release_is_discarded_with_a_word_too(tmp_path, caplog):
+    shutil.copy(FORMAT_1, tmp_path / "state.json")
+    assert start(tmp_path, with_list(tmp_path, LIST))[1] is None
+    assert "a channel list" in caplog.messages[0]
+    assert "over REST: everything up to revision 7" in caplog.messages[1]
