@@ -5,7 +5,6 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chanbank.config.squelch import SquelchSettings
 from chanbank.dsp.kernels import squelch as kernels
@@ -40,6 +39,7 @@ class Squelch:
     def __init__(self, settings: SquelchSettings) -> None:
         self._settings = settings
         self._stream: tuple[int, Fraction, int] | None = None
+        self._filled = 0
 
     def follows(self, run: int, rate: Fraction, rows: int) -> bool:
         return self._stream == (run, rate, rows)
@@ -73,5 +73,5 @@ class Squelch:
         levels = 10 ** (settings.open_db / 10), fixed, 10 ** (settings.hysteresis_db / 10)
         times = self._hold, max(8, settings.noise_seconds * each_second), max(8, _FLOOR_SECONDS * each_second)
         self._rules = tuple(map(float, levels + times))
-        self._states: NDArray[np.float64] = np.zeros((rows, kernels.FIELDS))
-        self._filled: int = 0
+        self._states = np.zeros((rows, kernels.FIELDS))
+        self._filled = 0

@@ -84,7 +84,8 @@ class Take:
         self.state, self.reason, self.notices = "recording", "", list[str]()
         self.finished = threading.Event()
         self.start_time_ns = ring.time_ns(start, ring.span.rate)
-        self.channels = {id: _RecordedChannel(id, request.squelch and Squelch(request.squelch)) for id in ids}
+        squelch = request.squelch
+        self.channels = {id: _RecordedChannel(id, Squelch(squelch) if squelch else None) for id in ids}
         self._run, self._start, self._seen = ring.number, start / ring.span.rate, Fraction(0)
         self._stop = None if request.seconds is None else self._start + Fraction(repr(request.seconds))
         self._last: tuple[int, Fraction] | None = None
