@@ -15,6 +15,8 @@ from chanbank.config.errors import ChanbankError
 
 log = logging.getLogger(__name__)
 KeyFile = str | os.PathLike[str]
+# A client that is told 400 never connects again. After 300 it does, once its handshake has timed out.
+_ADMITTED, _TRY_AGAIN, _REFUSED = b"200", b"300", b"400"
 
 
 def make_keys(stem: Path) -> tuple[str, str]:
@@ -69,25 +71,34 @@ class CurveServer:
         """Call before binding. The judge ends with the socket's context."""
         socket.curve_publickey, socket.curve_secretkey = self._keys
         socket.curve_server = True
+        # Without both, libzmq admits every key when there is no judge to ask.
+        socket.zap_domain, socket.zap_enforce_domain = b"chanbank", True
         judge = socket.context.socket(zmq.REP)
         judge.bind("inproc://zeromq.zap.01")
-        threading.Thread(target=self._judge, args=[judge], name="curve", daemon=True).start()
+        threading.Thread(target=self._judge, args=[judge], name="judge of keys", daemon=True).start()
 
     def _judge(self, socket: zmq.Socket[bytes]) -> None:
         """Answer libzmq's questions, by the protocol of ZeroMQ's RFC 27."""
         with socket, contextlib.suppress(zmq.ContextTerminated):
             while True:
                 version, number, _, address, _, mechanism, *credentials = socket.recv_multipart()
-                allowed = mechanism == b"CURVE" and z85.encode(credentials[0]) in self._allowed()
-                if not allowed:
-                    log.warning("a subscriber at %s was refused: its key is not in curve_clients", address.decode())
-                socket.send_multipart([version, number, b"200" if allowed else b"400", b"", b"", b""])
+                try:
+                    status = self._verdict(mechanism, credentials)
+                    reason = "its key is not in curve_clients"
+                except Exception as error:
+                    status, reason = _TRY_AGAIN, f"its key could not be checked: {error}"
+                socket.send_multipart([version, number, status, b"", b"", b""])
+                if status != _ADMITTED:
+                    log.warning("a subscriber at %s was refused: %s", address.decode(), reason)
 
-    def _allowed(self) -> set[bytes]:
-        keys = set()
-        for path in self._clients.glob("*.key"):
+    def _verdict(self, mechanism: bytes, credentials: list[bytes]) -> bytes:
+        keys, refusal = set(), _REFUSED
+        # Unlike `glob`, this never takes a folder that it cannot read for an empty one.
+        for path in self._clients.iterdir():
             try:
-                keys.add(_load(path, secret=False)[0])
+                if path.name.endswith(".key"):
+                    keys.add(_load(path, secret=False)[0])
             except ChanbankError as error:
                 log.warning("%s", error)
-        return keys
+                refusal = _TRY_AGAIN
+        return _ADMITTED if mechanism == b"CURVE" and z85.encode(credentials[0]) in keys else refusal
