@@ -6,6 +6,8 @@ import re
 from urllib.parse import urlsplit
 
 DEFAULT_ZMQ = "tcp://127.0.0.1:8401"
+MAPPED_PREFIX = "::ffff:"
+"""Begins an IPv4 address that is written as an IPv6 one."""
 
 
 def check_endpoint(endpoint: str) -> str:
@@ -44,6 +46,6 @@ def is_wildcard(host: str) -> bool:
 
 def is_loopback(host: str) -> bool:
     try:
-        return ipaddress.ip_address(host.removeprefix("::ffff:")).is_loopback
+        return ipaddress.ip_address(host.removeprefix(MAPPED_PREFIX)).is_loopback
     except ValueError:
         return host == "localhost"

@@ -12,6 +12,7 @@ from starlette.datastructures import Headers
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from chanbank.config.addresses import MAPPED_PREFIX, is_loopback
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.server import ServerSettings
 from chanbank.config.text import read_text
@@ -30,7 +31,7 @@ class Access:
     def __init__(self, server: ServerSettings, host: str) -> None:
         self._writers = _tokens(server.token_file, "CHANBANK_TOKEN")
         self._readers = _tokens(server.read_token_file, "CHANBANK_READ_TOKEN")
-        self._hosts, self._local = set(server.allowed_hosts), _is_loopback(host)
+        self._hosts, self._local = set(server.allowed_hosts), is_loopback(host)
         self.has_tokens = bool(self._writers or self._readers)
         if not (self._local or self.has_tokens or server.allow_anonymous):
             raise PlanError(
@@ -43,7 +44,7 @@ class Access:
         host = headers.get("host", "")
         name = _host_name(f"//{host}")
         # A page elsewhere can point its own name at this machine, but it cannot make a browser send another.
-        known = name in self._hosts or _is_loopback(name)
+        known = name in self._hosts or (is_loopback(name) and not name.startswith(MAPPED_PREFIX))
         if not known and (self._local or (self._hosts and not _is_address(name))):
             return 403, "this Host is not allowed; server.allowed_hosts lists the names that are"
         if self._is_from_elsewhere(method, path, headers):
@@ -115,7 +116,3 @@ def _is_address(name: str) -> bool:
     except ValueError:
         return False
     return True
-
-
-def _is_loopback(name: str) -> bool:
-    return name == "localhost" or (_is_address(name) and ipaddress.ip_address(name).is_loopback)
