@@ -24,6 +24,7 @@ from chanbank.service.outputs.publisher import Publisher
 from chanbank.service.outputs.recording.recorder import Recorder
 from chanbank.service.outputs.rtl_tcp import RtlTcpServer
 from chanbank.service.outputs.subscriptions import queue_length
+from chanbank.service.runtime.descriptors import most_subscribers
 from chanbank.service.runtime.threads import Loop
 from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.ingest import Ingest
@@ -46,7 +47,7 @@ class Receiver:
         state = SavedState(Path(server.state_dir), plan) if server.state_dir else None
         curve = CurveServer(server.curve_key, server.curve_clients or "") if server.curve_key else None
         with contextlib.ExitStack() as on_failure:
-            listener = PublishingSocket(server.zmq, queue_length(plan), curve)
+            listener = PublishingSocket(server.zmq, queue_length(plan), curve, most_subscribers())
             on_failure.callback(listener.close)
             source, version = _resume(state) or _begin(plan, 1, force)
             on_failure.callback(source.close)

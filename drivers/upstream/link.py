@@ -29,7 +29,10 @@ class Link:
         self.endpoint, self.opened_at = endpoint, time.monotonic()
         self._topic = wire.topic("cf32", channel).encode()
         limits = {"rcvhwm": _QUEUED_MESSAGES, "maxmsgsize": 2 * wire.LARGEST_PAYLOAD}
-        self._socket = sockets.open_socket(zmq.SUB, None, connect_timeout=_CONNECT_MILLISECONDS, **limits)
+        try:
+            self._socket = sockets.open_socket(zmq.SUB, None, connect_timeout=_CONNECT_MILLISECONDS, **limits)
+        except zmq.ZMQError as error:
+            raise SourceError(f"cannot connect to {endpoint}: {error}") from None
         try:
             secure_client(self._socket, None, None)
             self._socket.subscribe(self._topic)

@@ -47,7 +47,7 @@ class Watch:
         self._directory = directory
         self._wanted, self._news = threading.Event(), threading.Condition()
         self._closed = False
-        threading.Thread(target=self._run, name="upstream", daemon=True).start()
+        threading.Thread(target=self._run, name="watch on the upstream", daemon=True).start()
 
     def ask(self) -> None:
         self._wanted.set()

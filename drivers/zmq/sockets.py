@@ -9,16 +9,18 @@ from collections.abc import Container, Iterator
 from typing import Any
 
 import zmq
-from zmq.utils.monitor import parse_monitor_message
 
 from chanbank.config.addresses import check_endpoint
 from chanbank.config.errors import ChanbankError
 from chanbank.config.server import host_and_port
 from chanbank.drivers.zmq.curve import CurveServer
+from chanbank.drivers.zmq.peers import EVENTS, PeerLimit
 
 log = logging.getLogger(__name__)
 LONGEST_SUBSCRIPTION = 256
 MOST_SUBSCRIPTIONS = 100_000
+# A connection holds one of the places for peers even before its handshake.
+_HANDSHAKE_MILLISECONDS = 5000
 # TCP keepalive finds a vanished peer, and unlike ZeroMQ's heartbeats leaves a slow one connected.
 _OPTIONS = {"linger": 0, "tcp_keepalive": 1, "tcp_keepalive_idle": 10, "tcp_keepalive_intvl": 2, "tcp_keepalive_cnt": 5}
 
@@ -39,31 +41,36 @@ class PublishingSocket:
     libzmq 4.3.5 if a peer is just leaving.
     """
 
-    def __init__(self, endpoint: str, queue_length: int, curve: CurveServer | None = None) -> None:
+    def __init__(
+        self, endpoint: str, queue_length: int, curve: CurveServer | None = None, most_peers: int = 128
+    ) -> None:
         self.prefixes: frozenset[bytes] = frozenset()
-        self.peers = 0
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self.queue_length = queue_length
         # CURVE's handshake counts as a message, and is longer than a subscription.
         options = {"maxmsgsize": 512 if curve else LONGEST_SUBSCRIPTION, "xpub_verbose": 1, "sndhwm": queue_length}
-        self.socket = open_socket(zmq.XPUB, self._context, **options)
-        self._monitor = self.socket.get_monitor_socket(zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED)
+        self.socket = open_socket(zmq.XPUB, self._context, handshake_ivl=_HANDSHAKE_MILLISECONDS, **options)
+        monitor = self.socket.get_monitor_socket(EVENTS)
         try:
             if curve:
                 curve.guard(self.socket)
             self.endpoint = _bind(self.socket, endpoint)
+            self._limit = PeerLimit(monitor, self.endpoint, most_peers)
         except BaseException:
+            self.socket.disable_monitor()
+            monitor.close(linger=0)
             self.close()
             raise
 
+    @property
+    def peers(self) -> int:
+        return len(self._limit.admitted)
+
     def register(self, poller: zmq.Poller) -> None:
         poller.register(self.socket, zmq.POLLIN)
-        poller.register(self._monitor, zmq.POLLIN)
 
     def update(self, ready: Container[object]) -> tuple[bool, set[bytes]]:
-        """Read the news of the sockets that are `ready`: whether `prefixes` changed, and which have a newcomer."""
-        for frames in _waiting(self._monitor) if self._monitor in ready else ():
-            self.peers += 1 if parse_monitor_message(frames)["event"] == zmq.EVENT_ACCEPTED else -1
+        """Read the news, if the socket is `ready`: whether `prefixes` changed, and which have a newcomer."""
         if self.socket not in ready:
             return False, set()
         before, prefixes, fresh = self.prefixes, set(self.prefixes), set()
@@ -81,7 +88,6 @@ class PublishingSocket:
     def close(self) -> None:
         if not self.socket.closed:
             self.socket.disable_monitor()
-            self._monitor.close(linger=0)
             self.socket.close(linger=200)
             self._context.term()
 

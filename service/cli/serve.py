@@ -3,14 +3,10 @@
 import gc
 import logging
 import signal
-import socket
 import ssl
 import sys
-import threading
 
-import uvicorn
-
-from chanbank.config.errors import ChanbankError, PlanError
+from chanbank.config.errors import PlanError
 from chanbank.config.plan import Plan
 from chanbank.config.server import ServerSettings
 from chanbank.config.units import show
@@ -19,9 +15,11 @@ from chanbank.service.layout.summary import host_slowness
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest.access import Access
 from chanbank.service.rest.app import make_app
-from chanbank.service.rest.connections import ImpatientProtocol
+from chanbank.service.rest.server import HttpServer
 from chanbank.service.rest.waiting import await_upstream
+from chanbank.service.runtime.descriptors import raise_descriptor_limit
 from chanbank.service.runtime.logs import ALWAYS
+from chanbank.service.runtime.supervisor import Supervisor
 from chanbank.service.runtime.systemd import report_serving, report_stopping
 from chanbank.service.runtime.wisdom import remembering_transforms
 
@@ -29,43 +27,39 @@ log = logging.getLogger(__name__)
 # With Python's 5 ms, each read from the radio would return that much late whenever a request is being served.
 _SWITCH_SECONDS = 0.0005
 _CHECK_SECONDS = 0.25
-MOST_CONNECTIONS = 512
 
 
 def serve(plan: Plan, force: bool) -> None:
     """Run until a signal comes, or raise the failure that stopped the service."""
-    server = plan.server
+    server, supervisor = plan.server, Supervisor()
+    raise_descriptor_limit()
     sys.setswitchinterval(_SWITCH_SECONDS)
     with listen_tcp(server.http, "HTTP") as listener:
         access, tls = Access(server, listener.getsockname()[0]), _tls(server)
         if plan.source.kind == "upstream":
-            await_upstream(plan.source, listener, access, tls, MOST_CONNECTIONS)
+            await_upstream(plan.source, listener, access, tls, supervisor)
         with remembering_transforms():
             host_slowness()
             receiver = Receiver(plan, force)
-        options = {"log_config": None, "access_log": False, "lifespan": "off", "ws": "none", "proxy_headers": False}
-        app = make_app(receiver, access)
-        config = uvicorn.Config(app, http=ImpatientProtocol, limit_concurrency=MOST_CONNECTIONS, **options)  # type: ignore[arg-type]
-        config.load()
-        config.ssl = tls
-        http = uvicorn.Server(config)
-        thread = threading.Thread(target=_serve_http, args=[http, listener, receiver], name="http", daemon=True)
+        http = HttpServer(make_app(receiver, access), listener, tls)
         signals: list[int] = []
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda number, _: signals.append(number))
         # What is loaded by now stays, and a collection that walked it would pause the stream.
         gc.freeze()
         receiver.start()
-        thread.start()
+        http.start()
         _announce(receiver, f"http{'s' * bool(tls)}://{address_text(listener.getsockname())}")
         while not (signals or receiver.halted.wait(_CHECK_SECONDS)):
+            if supervisor.failure:
+                receiver.fail(supervisor.failure)
             receiver.check()
             report_serving(receiver.trouble())
         report_stopping()
         receiver.halted.set()
-        http.should_exit = True
+        http.stop()
         receiver.stop()
-        thread.join(0.3)
+        http.join(0.3)
     if receiver.failure:
         raise receiver.failure
 
@@ -86,14 +80,6 @@ def _tls(server: ServerSettings) -> ssl.SSLContext | None:
             f"cannot use {server.tls_certificate} with {server.tls_key}: {cause}", "server.tls_certificate"
         ) from None
     return context
-
-
-def _serve_http(http: uvicorn.Server, listener: socket.socket, receiver: Receiver) -> None:
-    try:
-        http.run([listener])
-    finally:
-        if not receiver.halted.is_set():
-            receiver.fail(ChanbankError("the HTTP server stopped"))
 
 
 def _announce(receiver: Receiver, url: str) -> None:

@@ -13,6 +13,7 @@ from chanbank.drivers.zmq.sockets import PublishingSocket
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.outlet import Outlet
 from chanbank.service.outputs.subscriptions import Wanted
+from chanbank.service.runtime.descriptors import most_bare_subscribers
 from chanbank.service.streaming.batches import Batch
 from chanbank.service.streaming.tally import Tally
 
@@ -28,8 +29,9 @@ class BareEndpoints(Outlet):
         self._listeners: dict[str, PublishingSocket] = {}
         self._missing: set[str] = set()
         for channel, endpoint in self._settings.items():
+            most_peers = most_bare_subscribers(len(self._settings))
             self._listeners[channel] = listener = PublishingSocket(
-                endpoint.zmq, server.queue_bytes // (8 * _MOST_SAMPLES)
+                endpoint.zmq, server.queue_bytes // (8 * _MOST_SAMPLES), most_peers=most_peers
             )
             listener.socket.xpub_nodrop = int(lossless)
             listener.register(self._poller)

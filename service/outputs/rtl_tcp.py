@@ -29,6 +29,7 @@ HIGHEST_RATE = 20_000_000
 _DONGLE_RATE = 2_048_000
 # A client sends its settings one by one as it connects, perhaps by way of some that it cannot have.
 _SETTLING_SECONDS = 0.25
+_RETRY_SECONDS = 0.02
 _LEAST_SILENCE_SECONDS, _MOST_SILENCE_SECONDS = 0.02, 0.25
 _SILENT_SAMPLE = bytes([128, 128])
 _MOST_UNSENT_BYTES = 2**23
@@ -91,7 +92,12 @@ class RtlTcpServer(Outlet):
     def _accept(self) -> None:
         try:
             connection, address = self._listener.accept()
-        except OSError:
+        except BlockingIOError:
+            return
+        except OSError as error:
+            log.warning("an rtl_tcp client cannot be accepted: %s", error.strerror)
+            # The listener stays ready, so the thread would spin.
+            time.sleep(_RETRY_SECONDS)
             return
         if len(self.clients) >= MOST_CLIENTS:
             log.warning("rtl_tcp client %s was refused: the limit is %d clients", address_text(address), MOST_CLIENTS)

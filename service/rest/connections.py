@@ -1,11 +1,15 @@
 """HTTP connections are few, so one that does nothing is closed. uvicorn times only the pause after a reply."""
 
 import asyncio
+import logging
+import time
+from typing import Any
 
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
+log = logging.getLogger(__name__)
 _TICK_SECONDS = 1.0
-_REQUEST_TICKS, _UNREAD_TICKS = 5, 30
+_REQUEST_TICKS, _UNREAD_TICKS = 5, 10
 # A large body on a slow link earns more time, up to what the largest needs.
 _BYTES_PER_TICK, _MOST_EARNED_TICKS = 2**16, 32
 
@@ -13,9 +17,17 @@ _BYTES_PER_TICK, _MOST_EARNED_TICKS = 2**16, 32
 class ImpatientProtocol(H11Protocol):
     """Drops a client that is slow to send a whole request, or has stopped reading."""
 
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._waited = self._received = self._unread_for = self._unsent = 0
+        self.heard_at = time.monotonic()
+
+    def is_idle(self) -> bool:
+        """No reply is owed or under way. So it is, too, during a TLS handshake."""
+        return not self.cycle or (self._is_clients_turn() and not (self._unsent or self.flow.write_paused))
+
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        self._waited = self._received = self._unread_for = self._unsent = 0
         self._timer = self.loop.call_later(_TICK_SECONDS, self._tick)
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -24,6 +36,7 @@ class ImpatientProtocol(H11Protocol):
 
     def data_received(self, data: bytes) -> None:
         self._received += len(data)
+        self.heard_at = time.monotonic()
         super().data_received(data)
 
     def on_response_complete(self) -> None:
@@ -36,7 +49,10 @@ class ImpatientProtocol(H11Protocol):
         self._unsent = unsent
         self._waited += not unsent and self._is_clients_turn()
         allowed = _REQUEST_TICKS + min(self._received // _BYTES_PER_TICK, _MOST_EARNED_TICKS)
-        if self._waited > allowed or self._unread_for > _UNREAD_TICKS:
+        if self._unread_for > _UNREAD_TICKS:
+            log.warning("an HTTP client at %s was dropped: it has stopped reading", (self.client or "?")[0])
+            self.transport.abort()
+        elif self._waited > allowed:
             self.transport.abort()
         else:
             self._timer = self.loop.call_later(_TICK_SECONDS, self._tick)

@@ -53,7 +53,7 @@ class _Background(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._lines: queue.Queue[str] = queue.Queue(_QUEUED_LINES)
-        threading.Thread(target=self._write, name="log", daemon=True).start()
+        threading.Thread(target=self._write, name="log writer", daemon=True).start()
 
     def emit(self, record: logging.LogRecord) -> None:
         with contextlib.suppress(queue.Full):
@@ -67,7 +67,8 @@ class _Background(logging.Handler):
     def _write(self) -> None:
         while True:
             line = self._lines.get()
-            with contextlib.suppress(OSError, ValueError):
+            # There is nowhere to report a failure, and the next line may fare better.
+            with contextlib.suppress(Exception):
                 print(line, file=sys.stderr, flush=True)
             self._lines.task_done()
 

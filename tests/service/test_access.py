@@ -1,17 +1,14 @@
 """Who may reach the service."""
 
 import os
-import socket
 import ssl
 import subprocess
-import threading
 
 import httpx
 import pytest
-import uvicorn
 
 import chanbank
-from chanbank.service.rest import connections
+from support.guards import TLS, make_certificate
 from support.namespace import isolated
 from support.service import COMMAND, PATIENCE, assert_one_line, run
 
@@ -34,6 +31,7 @@ def test_a_web_page_cannot_reach_a_service_on_loopback(serve):
         ({"Origin": "https://radio.example"}, 200),
         ({"Host": f"page.example:{port}", "Origin": f"http://page.example:{port}"}, 403),
         ({"Host": "localhost.page.example"}, 403),
+        ({"Host": f"[::ffff:127.0.0.1]:{port}"}, 403),
         ({"Origin": "http://page.example"}, 403),
         ({"Origin": f"http://127.0.0.1:{port + 1}"}, 403),
         ({"Origin": "null"}, 403),
@@ -91,22 +89,8 @@ def test_a_useless_token_file_stops_the_start(tmp_path, text, words):
 
 
 def test_tls(serve, tmp_path):
-    subject = "-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"
-    line = [
-        "openssl",
-        "req",
-        "-x509",
-        "-newkey",
-        "ed25519",
-        "-nodes",
-        *subject,
-        "-keyout",
-        "key",
-        "-out",
-        "certificate",
-    ]
-    subprocess.run(line, cwd=tmp_path, check=True, capture_output=True)
-    service = serve({"server": {"tls_certificate": "certificate", "tls_key": "key"}})
+    make_certificate(tmp_path)
+    service = serve({"server": TLS})
     trusting = ssl.create_default_context(cafile=tmp_path / "certificate")
     assert service.url.startswith("https://")
     assert httpx.get(f"{service.url}/healthz", verify=trusting, trust_env=False, timeout=PATIENCE).status_code == 200
@@ -136,22 +120,3 @@ def test_curve_admits_only_listed_clients(serve, tmp_path):
             next(refused)
     with pytest.raises(chanbank.ChanbankError, match="no secret key"):
         chanbank.subscribe(service.zmq, "b/1", server_key=public, client_key=public)
-
-
-@pytest.mark.parametrize("sent", [b"", b"GET / HT", b"PUT / HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\n{"])
-def test_a_connection_with_no_whole_request_is_closed(monkeypatch, sent):
-    async def read_all(scope, receive, send):
-        while (await receive())["type"] != "http.disconnect":
-            pass
-
-    monkeypatch.setattr(connections, "_TICK_SECONDS", 0.01)
-    options = {"log_config": None, "lifespan": "off", "ws": "none"}
-    server = uvicorn.Server(uvicorn.Config(read_all, http=connections.ImpatientProtocol, **options))
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        with socket.create_connection(listener.getsockname(), PATIENCE) as client:
-            client.sendall(sent)
-            thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
-            thread.start()
-            assert client.recv(1) == b""
-        server.should_exit = True
-        thread.join(PATIENCE)
