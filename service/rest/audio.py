@@ -1,7 +1,6 @@
 """A channel as a stream of audio. It is computed from the ring, so it touches neither the plan nor the workers."""
 
 import asyncio
-import contextlib
 import struct
 import threading
 from fractions import Fraction
@@ -27,7 +26,6 @@ LOWEST_RATE, HIGHEST_RATE = 100, 1_000_000
 _places = threading.BoundedSemaphore(MOST_LISTENERS)
 _STEP_SECONDS = 0.08
 _LONGEST_BACKLOG_SECONDS = 0.5
-_STALLED_SECONDS = 10
 _MEDIA_TYPE = "audio/wav"
 _UNKNOWN_SIZE = 2**32 - 1
 
@@ -75,8 +73,7 @@ class AudioResponse(Response):
             raise UnavailableError(f"the limit is {MOST_LISTENERS} listeners at a time")
         gone = asyncio.create_task(_until_disconnected(receive))
         try:
-            with contextlib.suppress(TimeoutError):
-                await self._stream(send, gone)
+            await self._stream(send, gone)
         finally:
             gone.cancel()
             _places.release()
@@ -88,8 +85,7 @@ class AudioResponse(Response):
         await send({"type": "http.response.start", "status": 200, "headers": encoded})
         data: bytes | None = _wav_header(self._audio_rate)
         while data is not None and not gone.done():
-            async with asyncio.timeout(_STALLED_SECONDS):
-                await send({"type": "http.response.body", "body": data, "more_body": True})
+            await send({"type": "http.response.body", "body": data, "more_body": True})
             await asyncio.wait([gone], timeout=_STEP_SECONDS)
             data = None if gone.done() else await run_in_threadpool(self._listener.read)
         await send({"type": "http.response.body", "body": b""})

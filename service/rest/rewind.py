@@ -1,6 +1,5 @@
 """Signal that has already passed, from the ring."""
 
-import asyncio
 import contextlib
 import threading
 from collections.abc import Callable, Generator
@@ -9,7 +8,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response, StreamingResponse
-from starlette.types import Message, Receive, Scope, Send
+from starlette.types import Receive, Scope, Send
 
 from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.plan import Tuner
@@ -20,7 +19,6 @@ router = APIRouter(prefix="/v1", tags=["recording"])
 MOST_REWINDS = 2
 _rewinds = threading.BoundedSemaphore(MOST_REWINDS)
 _ARCHIVE = "application/x-tar"
-_STALLED_SECONDS = 10
 
 
 class RewindResponse(Response):
@@ -31,17 +29,12 @@ class RewindResponse(Response):
         self._compute = compute
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def send_unless_stalled(message: Message) -> None:
-            async with asyncio.timeout(_STALLED_SECONDS):
-                await send(message)
-
         if not _rewinds.acquire(blocking=False):
             raise UnavailableError(f"the limit is {MOST_REWINDS} rewinds at a time")
         try:
             with contextlib.closing(await run_in_threadpool(self._compute)) as archive:
                 headers = {"Content-Disposition": f"attachment; filename={NAME}.sigmf"}
-                with contextlib.suppress(TimeoutError):
-                    await StreamingResponse(archive, 200, headers, _ARCHIVE).stream_response(send_unless_stalled)
+                await StreamingResponse(archive, 200, headers, _ARCHIVE).stream_response(send)
         finally:
             _rewinds.release()
 

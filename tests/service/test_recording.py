@@ -303,14 +303,12 @@ def test_an_older_gap_does_not_excuse_a_rewind_that_was_overwritten(monkeypatch)
         rewound(ring)
 
 
-def test_a_rewind_holds_its_place_until_its_reader_stalls(monkeypatch):
+def test_a_rewind_holds_its_place_until_it_is_sent(monkeypatch):
     monkeypatch.setattr(rewind_route, "_rewinds", places := threading.BoundedSemaphore(1))
-    monkeypatch.setattr(rewind_route, "_STALLED_SECONDS", 0.01)
     free = []
 
-    async def stall(message):
+    async def send(message):
         free.append(places.acquire(blocking=False))
-        await asyncio.Event().wait()
 
-    asyncio.run(rewind_route.RewindResponse(lambda: (piece for piece in [b"x"]))({}, None, stall))
-    assert (free, places.acquire(blocking=False)) == ([False], True)
+    asyncio.run(rewind_route.RewindResponse(lambda: (piece for piece in [b"x"]))({}, None, send))
+    assert (free, places.acquire(blocking=False)) == ([False] * 3, True)
