@@ -28,21 +28,23 @@ _STORED = np.dtype("<c8")
 class Pair:
     """The two files of one channel at one rate. No file stays open, and the data grows by whole samples."""
 
-    __slots__ = ("_described", "_meta_bytes", "description", "pending", "stem", "written")
+    __slots__ = ("_described", "_meta_bytes", "data_path", "description", "pending", "written")
 
-    def __init__(self, stem: Path, channel: str, rate: Fraction) -> None:
-        self.stem, self.description = stem, Description(f"Channel {channel}", rate)
+    def __init__(self, stem: Path | str, channel: str, rate: Fraction) -> None:
+        # Text, since a Path for each of 65,536 channels takes much memory.
+        self.data_path = f"{stem}{DATA_SUFFIX}"
+        self.description = Description(f"Channel {channel}", rate)
         self.pending = bytearray()
         self.written = self._meta_bytes = 0
         self._described = (0, 0)
 
     @property
-    def data_path(self) -> str:
-        return f"{self.stem}{DATA_SUFFIX}"
+    def stem(self) -> Path:
+        return Path(self.data_path.removesuffix(DATA_SUFFIX))
 
     @property
     def meta_path(self) -> str:
-        return f"{self.stem}{META_SUFFIX}"
+        return self.data_path.removesuffix(DATA_SUFFIX) + META_SUFFIX
 
     def append(self, samples: NDArray[Any], index: int, center: Fraction, timing: Timing, apart: bool = False) -> None:
         if len(samples):
@@ -61,35 +63,34 @@ class Pair:
         text = b"" if described == self._described else self.description.encode()
         spend(len(self.pending) + max(0, len(text) - self._meta_bytes))
         self.stem.parent.mkdir(exist_ok=True)
-        open(self.data_path, "ab", buffering=0).close()
-        try:
-            if text:
-                self.write_metadata(text)
-                self._described, self._meta_bytes = described, len(text)
-            self.write_samples()
-        except OSError:
-            self._undo()
-            raise
+        with open(self.data_path, "ab", buffering=0) as file:
+            try:
+                if text:
+                    self.write_metadata(text)
+                    self._described, self._meta_bytes = described, len(text)
+                self._pour(file.fileno())
+                self.written = file.tell()
+            except OSError:
+                self._undo(file.fileno())
+                raise
 
     def write_metadata(self, text: bytes) -> None:
         """At any moment the file is the old one or the new one."""
-        temporary = self.stem.with_name(f".{self.stem.name}{META_SUFFIX}.new")
+        path = Path(self.meta_path)
+        temporary = path.with_name(f".{path.name}.new")
         try:
             _create(temporary, text)
-            temporary.replace(self.meta_path)
+            temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)
 
     def write_samples(self) -> None:
+        """Add what is pending to a data file that exists. After a failure, the whole samples that fitted stay."""
         if not self.pending:
             return
-        # Taken before the write, so that closing after an interrupt cannot write it twice.
-        data, self.pending = memoryview(self.pending), bytearray()
         descriptor = os.open(self.data_path, os.O_WRONLY | os.O_APPEND)
         try:
-            while data:
-                data = data[os.write(descriptor, data) :]
-            self.written = os.lseek(descriptor, 0, os.SEEK_CUR)
+            self._pour(descriptor)
         except BaseException:
             size = os.fstat(descriptor).st_size
             with contextlib.suppress(OSError):
@@ -98,9 +99,15 @@ class Pair:
         finally:
             os.close(descriptor)
 
-    def _undo(self) -> None:
+    def _pour(self, descriptor: int) -> None:
+        # Taken before the write, so that closing after an interrupt cannot write it twice.
+        data, self.pending = memoryview(self.pending), bytearray()
+        while data:
+            data = data[os.write(descriptor, data) :]
+
+    def _undo(self, descriptor: int) -> None:
         """Go back to the last whole flush."""
-        os.truncate(self.data_path, self.written)
+        os.ftruncate(descriptor, self.written)
         description, count = self.description, self.written // _STORED.itemsize
         description.captures = [capture for capture in description.captures if capture.sample_start < count]
         with contextlib.suppress(OSError):
@@ -123,9 +130,11 @@ class ChannelFiles:
 
     def __init__(self, folder: Path, channels: Sequence[ChannelInfo], start_time_ns: int | None) -> None:
         self._start_time_ns = start_time_ns
-        self._pairs = {info.id: (Pair(folder / info.id, info.id, info.rate), info.center) for info in channels}
+        self._pairs = {
+            info.id: (Pair(os.path.join(folder, info.id), info.id, info.rate), info.center) for info in channels
+        }
         self._share = min(_LARGEST_SHARE, BUFFER_BYTES // max(1, len(channels)))
-        for parent in sorted({folder, *(pair.stem.parent for pair, _ in self._pairs.values())}):
+        for parent in sorted({str(folder), *(os.path.dirname(pair.data_path) for pair, _ in self._pairs.values())}):
             with _writing(parent):
                 os.makedirs(parent, exist_ok=True)
         for pair, center in self._pairs.values():
@@ -200,7 +209,7 @@ def _identity(path: Path | str) -> tuple[int, int] | None:
 
 
 @contextlib.contextmanager
-def _writing(path: Path | str) -> Iterator[None]:
+def _writing(path: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:

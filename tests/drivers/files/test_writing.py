@@ -134,13 +134,13 @@ def test_a_first_flush_that_fails_leaves_no_file(tmp_path, ramp):
 
 
 def test_a_flush_pays_for_its_bytes_and_labels_samples_before_it_writes_them(tmp_path, monkeypatch, ramp):
-    pair, spent, labelled, write = Pair(tmp_path / "door", "door", DOOR.rate), [], [], Pair.write_samples
+    pair, spent, labelled, write = Pair(tmp_path / "door", "door", DOOR.rate), [], [], Pair._pour
 
-    def look_and_write(pair):
+    def look_and_write(pair, descriptor):
         labelled.append(len(json.loads((tmp_path / "door.sigmf-meta").read_text())["captures"]))
-        write(pair)
+        write(pair, descriptor)
 
-    monkeypatch.setattr(Pair, "write_samples", look_and_write)
+    monkeypatch.setattr(Pair, "_pour", look_and_write)
     for index in (0, 100, 500):
         pair.append(ramp, index, DOOR.center, lambda *_: START)
         pair.flush(spent.append)
