@@ -1,4 +1,4 @@
-"""The unit costs of a head and its shards, and the sizing table of docs/how-to/scaling.md."""
+"""The unit costs of a head and its shards, and the sizing table of docs/explanation/cluster-sizing.md."""
 
 import math
 from dataclasses import dataclass
