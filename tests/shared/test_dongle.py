@@ -183,6 +183,7 @@ def test_the_tutorial_ends_with_a_decode_and_a_recording(dongle, terminal, captu
 
     # 5. Feed a decoder
     first.interrupt()
+    shutil.rmtree(CLONE / "recordings", ignore_errors=True)
     first.start(*next(page))
     second.start(*next(page))
     second.interrupt()
