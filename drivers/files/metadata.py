@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -40,6 +40,7 @@ class Description:
     rate: Fraction
     captures: list[Capture] = field(default_factory=list)
     clock: list[tuple[int, float]] = field(default_factory=list)
+    """Indices of the stream, each with the seconds by which the host's clock was ahead of that sample's time."""
     _count: int = 0
     _expected: tuple[int, Fraction] | None = None
     _clock_seconds: int = _CLOCK_SECONDS
@@ -59,29 +60,20 @@ class Description:
             self.clock.append((index, round(offset, 6)))
 
     def encode(self) -> bytes:
-        return metadata_text(self.rate, self.captures, self.title, self.clock).encode()
-
-
-def metadata_text(
-    rate: Fraction, captures: Sequence[Capture], description: str, clock: Sequence[tuple[int, float]] = ()
-) -> str:
-    """The contents of a .sigmf-meta file. It states no length or hash, so it stays true while the data grows.
-
-    Each pair of `clock` is an index of the stream, and the seconds by which the host's clock was ahead of its time.
-    """
-    overall: dict[str, Any] = {
-        "core:datatype": "cf32_le",
-        **_frequency("core:sample_rate", rate),
-        "core:version": "1.2.0",
-        "core:recorder": "chanbank",
-        "core:description": description,
-    }
-    entries = [_capture(capture) for capture in captures]
-    if clock:
-        overall["chanbank:host_clock"] = list(clock)
-    if clock or any(key in table for table in (overall, *entries) for key in EXACT_KEYS.values()):
-        overall["core:extensions"] = [{"name": "chanbank", "version": "1.0.0", "optional": True}]
-    return json.dumps({"global": overall, "captures": entries, "annotations": []}, indent=2) + "\n"
+        """The contents of a .sigmf-meta file. It states no length or hash, so it stays true while the data grows."""
+        overall: dict[str, Any] = {
+            "core:datatype": "cf32_le",
+            **_frequency("core:sample_rate", self.rate),
+            "core:version": "1.2.0",
+            "core:recorder": "chanbank",
+            "core:description": self.title,
+        }
+        entries = [_capture(capture) for capture in self.captures]
+        if self.clock:
+            overall["chanbank:host_clock"] = self.clock
+        if self.clock or any(key in table for table in (overall, *entries) for key in EXACT_KEYS.values()):
+            overall["core:extensions"] = [{"name": "chanbank", "version": "1.0.0", "optional": True}]
+        return json.dumps({"global": overall, "captures": entries, "annotations": []}, indent=2).encode() + b"\n"
 
 
 def _capture(capture: Capture) -> dict[str, Any]:

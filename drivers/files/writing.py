@@ -3,11 +3,10 @@
 import contextlib
 import os
 import tarfile
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 from chanbank.config.errors import ChanbankError
 from chanbank.config.text import printable
 from chanbank.drivers.files import times
-from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, Description, Timing, metadata_text
+from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, Description, Timing
 from chanbank.drivers.files.recording import StoredRecording
 
 BUFFER_BYTES = 64 * 2**20
@@ -118,33 +117,24 @@ class Pair:
                 os.unlink(self.meta_path)
 
 
-@dataclass(frozen=True)
-class ChannelInfo:
-    id: str
-    rate: Fraction
-    center: Fraction
+class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
+    """A pair at `folder/<id>` for each id, rate and centre. All are made at once, to be valid wherever it stops."""
 
-
-class ChannelFiles:
-    """A pair at `folder/<id>` for each channel. All are made at once, so they are valid wherever the program stops."""
-
-    def __init__(self, folder: Path, channels: Sequence[ChannelInfo], start_time_ns: int | None) -> None:
-        self._start_time_ns = start_time_ns
-        self._pairs = {
-            info.id: (Pair(os.path.join(folder, info.id), info.id, info.rate), info.center) for info in channels
-        }
+    def __init__(self, folder: Path, channels: Mapping[str, tuple[Fraction, Fraction]], start_ns: int | None) -> None:
+        self._channels, self._start_ns = channels, start_ns
+        self._pairs = {id: Pair(os.path.join(folder, id), id, rate) for id, (rate, _) in channels.items()}
         self._share = min(_LARGEST_SHARE, BUFFER_BYTES // max(1, len(channels)))
-        for parent in sorted({str(folder), *(os.path.dirname(pair.data_path) for pair, _ in self._pairs.values())}):
+        for parent in sorted({str(folder), *(os.path.dirname(pair.data_path) for pair in self._pairs.values())}):
             with _writing(parent):
                 os.makedirs(parent, exist_ok=True)
-        for pair, center in self._pairs.values():
-            text = metadata_text(pair.description.rate, [Capture(0, center, start_time_ns)], pair.description.title)
-            for path, data in ((pair.data_path, b""), (pair.meta_path, text.encode())):
+        for pair, (rate, center) in zip(self._pairs.values(), channels.values(), strict=True):
+            unbroken = Description(pair.description.title, rate, [Capture(0, center, start_ns)])
+            for path, data in ((pair.data_path, b""), (pair.meta_path, unbroken.encode())):
                 with _writing(path):
                     _create(path, data)
 
     def append(self, id: str, samples: NDArray[Any], index: int) -> None:
-        pair, center = self._pairs[id]
+        pair, (_, center) = self._pairs[id], self._channels[id]
         pair.append(samples, index, center, self._time_ns)
         if len(pair.pending) >= self._share:
             with _writing(pair.data_path):
@@ -153,7 +143,7 @@ class ChannelFiles:
     def close(self) -> None:
         """Write what is buffered, and the gaps. A channel that fails does not keep the others from finishing."""
         failure = None
-        for pair, _ in self._pairs.values():
+        for pair in self._pairs.values():
             try:
                 with _writing(pair.data_path):
                     pair.write_samples()
@@ -166,15 +156,12 @@ class ChannelFiles:
         if failure:
             raise failure
 
-    def __enter__(self) -> Self:
-        return self
-
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         with contextlib.suppress(ChanbankError) if kind else contextlib.nullcontext():
             self.close()
 
     def _time_ns(self, index: int, rate: Fraction) -> int | None:
-        start = self._start_time_ns
+        start = self._start_ns
         return start + round(index * times.SECOND / rate) if start is not None and index else start
 
 

@@ -14,7 +14,7 @@ from chanbank.config.source import COMMON_KEYS, SourceSettings
 from chanbank.drivers.converted import Converted
 from chanbank.drivers.files.opening import Stated
 from chanbank.drivers.files.source import FileSource
-from chanbank.drivers.files.writing import ChannelFiles, ChannelInfo, overwritten_input
+from chanbank.drivers.files.writing import ChannelFiles, overwritten_input
 from chanbank.dsp.kernels.arrays import sample_type
 from chanbank.service.layout.channelizer import Channelizer, Outputs
 from chanbank.service.layout.layout import Layout, lay_out
@@ -33,12 +33,12 @@ def split(path: str, plan: Plan, given: Stated, folder: Path) -> str:
             layout = lay_out(plan, source.span)
         groups = {name: path.group for name, path in layout.paths.items()}
         ids = {name: [group.channel_id(member) for member in range(group.count)] for name, group in groups.items()}
-        channels = [
-            ChannelInfo(channel, group.rate, group.center(member))
+        channels = {
+            channel: (group.rate, group.center(member))
             for name, group in groups.items()
             for member, channel in enumerate(ids[name])
-        ]
-        if clash := overwritten_input(source.inner.recording, folder, (channel.id for channel in channels)):
+        }
+        if clash := overwritten_input(source.inner.recording, folder, channels):
             raise ChanbankError(f"the output would replace the input {clash}; choose another --out")
         with ChannelFiles(folder, channels, source.start_time_ns) as files:
             count = _pump(source, layout, files, ids)

@@ -10,16 +10,17 @@ import sigmf
 
 from chanbank.config.errors import ChanbankError
 from chanbank.drivers.files import writing
-from chanbank.drivers.files.metadata import Capture, Description, metadata_text
+from chanbank.drivers.files.metadata import Capture, Description
 from chanbank.drivers.files.opening import open_recording
-from chanbank.drivers.files.writing import ChannelFiles, ChannelInfo, Pair, overwritten_input
+from chanbank.drivers.files.writing import ChannelFiles, Pair, overwritten_input
 
 START = 1_700_000_000_123_456_789
-DOOR = ChannelInfo("door", Fraction(1000), Fraction(5_800_000_001))
+RATE, CENTER = Fraction(1000), Fraction(5_800_000_001)
+DOOR = {"door": (RATE, CENTER)}
 
 
 def bank(count):
-    return [ChannelInfo(f"band/{number}", Fraction(1000), Fraction(number)) for number in range(count)]
+    return {f"band/{number}": (RATE, Fraction(number)) for number in range(count)}
 
 
 def validated(stem):
@@ -42,7 +43,7 @@ def limited(kind, limit):
 @pytest.mark.parametrize("rate", [Fraction(48_000), Fraction(13_000_000, 24), Fraction(10**17 + 1, 3 * 10**11 + 7)])
 @pytest.mark.parametrize("center", [Fraction(2_400_000_001), -5_800_000_001 - Fraction(1, 65_521)])
 def test_a_pair_is_valid_and_reads_back_exactly(tmp_path, samples_of, ramp, rate, center):
-    with ChannelFiles(tmp_path / "new", [ChannelInfo("band/7", rate, center)], START) as files:
+    with ChannelFiles(tmp_path / "new", {"band/7": (rate, center)}, START) as files:
         for index, part in ((0, ramp[:1]), (9, ramp[1:1]), (1, np.repeat(ramp[1:], 2)[::2])):
             files.append("band/7", part, index)
     stem = tmp_path / "new/band/7"
@@ -53,7 +54,7 @@ def test_a_pair_is_valid_and_reads_back_exactly(tmp_path, samples_of, ramp, rate
 
 
 def test_an_edited_rate_beats_the_exact_one(tmp_path):
-    document = json.loads(metadata_text(Fraction(10**17 + 1, 3 * 10**11 + 7), [Capture(0, Fraction(0))], ""))
+    document = json.loads(Description("", Fraction(10**17 + 1, 3 * 10**11 + 7), [Capture(0, CENTER)]).encode())
     document["global"]["core:sample_rate"] = 8000
     (tmp_path / "x.sigmf-meta").write_text(json.dumps(document))
     (tmp_path / "x.sigmf-data").touch()
@@ -67,7 +68,7 @@ def test_4096_channels_under_1024_descriptors_in_bounded_memory(tmp_path, monkey
         tracemalloc.start()
         for turn in range(3):
             for number, channel in enumerate(channels):
-                files.append(channel.id, block + number, turn * len(block))
+                files.append(channel, block + number, turn * len(block))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak < 2**23
@@ -77,13 +78,13 @@ def test_4096_channels_under_1024_descriptors_in_bounded_memory(tmp_path, monkey
 
 def test_an_earlier_run_is_replaced(tmp_path, samples_of, ramp):
     for samples in (ramp, ramp[:3]):
-        with ChannelFiles(tmp_path, [DOOR], None) as files:
+        with ChannelFiles(tmp_path, DOOR, None) as files:
             files.append("door", samples, 0)
     np.testing.assert_array_equal(samples_of(tmp_path / "door"), ramp[:3])
 
 
 def test_a_gap_starts_a_capture_with_its_own_index_and_time(tmp_path, ramp):
-    with ChannelFiles(tmp_path, [DOOR], 10**9) as files:
+    with ChannelFiles(tmp_path, DOOR, 10**9) as files:
         for index in (0, 100, 3000, 3100):
             files.append("door", ramp, index)
     keys = ("core:sample_start", "core:global_index", "core:datetime")
@@ -95,7 +96,7 @@ def test_a_gap_starts_a_capture_with_its_own_index_and_time(tmp_path, ramp):
 
 
 def test_files_are_valid_before_closing_and_after_an_interrupt(tmp_path, ramp):
-    with contextlib.suppress(KeyboardInterrupt), ChannelFiles(tmp_path, [DOOR], START) as files:
+    with contextlib.suppress(KeyboardInterrupt), ChannelFiles(tmp_path, DOOR, START) as files:
         files.append("door", np.tile(ramp, 1000), 0)
         assert validated(tmp_path / "door").sample_count == 100_000
         files.append("door", ramp, 100_000)
@@ -104,7 +105,7 @@ def test_files_are_valid_before_closing_and_after_an_interrupt(tmp_path, ramp):
 
 
 def test_running_out_of_room_gives_one_line_and_whole_samples(tmp_path, ramp):
-    files = ChannelFiles(tmp_path, [DOOR, *bank(1)], START)
+    files = ChannelFiles(tmp_path, DOOR | bank(1), START)
     files.append("door", np.tile(ramp, 2), 0)
     files.append("band/0", ramp, 0)
     with limited(resource.RLIMIT_FSIZE, 1003), pytest.raises(ChanbankError, match=r"^cannot write .*door.sigmf-data: "):
@@ -115,26 +116,26 @@ def test_running_out_of_room_gives_one_line_and_whole_samples(tmp_path, ramp):
 
 @pytest.mark.parametrize("room", [100, 1003])
 def test_a_flush_that_fails_is_undone(tmp_path, ramp, room):
-    pair = Pair(tmp_path / "door", "door", DOOR.rate)
-    pair.append(ramp, 0, DOOR.center, lambda *_: START)
+    pair = Pair(tmp_path / "door", "door", RATE)
+    pair.append(ramp, 0, CENTER, lambda *_: START)
     pair.flush(lambda _: None)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    pair.append(ramp, 500, DOOR.center, lambda *_: START)
+    pair.append(ramp, 500, CENTER, lambda *_: START)
     with limited(resource.RLIMIT_FSIZE, room), pytest.raises(OSError, match="too large"):
         pair.flush(lambda _: None)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 def test_a_first_flush_that_fails_leaves_no_file(tmp_path, ramp):
-    pair = Pair(tmp_path / "door", "door", DOOR.rate)
-    pair.append(ramp, 0, DOOR.center, lambda *_: START)
+    pair = Pair(tmp_path / "door", "door", RATE)
+    pair.append(ramp, 0, CENTER, lambda *_: START)
     with limited(resource.RLIMIT_FSIZE, 700), pytest.raises(OSError, match="too large"):
         pair.flush(lambda _: None)
     assert list(tmp_path.iterdir()) == []
 
 
 def test_a_flush_pays_for_its_bytes_and_labels_samples_before_it_writes_them(tmp_path, monkeypatch, ramp):
-    pair, spent, labelled, write = Pair(tmp_path / "door", "door", DOOR.rate), [], [], Pair._pour
+    pair, spent, labelled, write = Pair(tmp_path / "door", "door", RATE), [], [], Pair._pour
 
     def look_and_write(pair, descriptor):
         labelled.append(len(json.loads((tmp_path / "door.sigmf-meta").read_text())["captures"]))
@@ -142,7 +143,7 @@ def test_a_flush_pays_for_its_bytes_and_labels_samples_before_it_writes_them(tmp
 
     monkeypatch.setattr(Pair, "_pour", look_and_write)
     for index in (0, 100, 500):
-        pair.append(ramp, index, DOOR.center, lambda *_: START)
+        pair.append(ramp, index, CENTER, lambda *_: START)
         pair.flush(spent.append)
     assert (labelled, sum(spent)) == ([1, 1, 2], sum(path.stat().st_size for path in tmp_path.iterdir()))
 
@@ -159,7 +160,7 @@ def test_the_clock_readings_of_a_long_recording_stay_few_and_span_it():
 def test_a_folder_that_cannot_be_made(tmp_path, folder):
     (tmp_path / "file").touch()
     with pytest.raises(ChanbankError, match=f"cannot write .*{folder}: "):
-        ChannelFiles(tmp_path / folder, [DOOR], None)
+        ChannelFiles(tmp_path / folder, DOOR, None)
 
 
 def test_an_output_that_is_the_input_is_found(tmp_path):
