@@ -2,14 +2,13 @@
 
 import contextlib
 import dataclasses
-import enum
 import json
 import os
 import signal
 import sys
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated, Literal, NoReturn
 
 import typer
 from typer import Argument, Option
@@ -39,20 +38,8 @@ InputCenter = Annotated[str | None, Option(metavar="HZ", help="The recording's c
 InputFormat = Annotated[
     str | None, Option("--format", metavar="NAME", help="Its encoding: cu8, cs8, cs16, cf32 or a SigMF datatype.")
 ]
-
-
-class Demodulation(enum.StrEnum):
-    fm = "fm"
-    am = "am"
-    usb = "usb"
-    lsb = "lsb"
-
-
-class TapFormat(enum.StrEnum):
-    cf32 = "cf32"
-    cs16 = "cs16"
-    cs8 = "cs8"
-    cu8 = "cu8"
+Demodulation = Literal["fm", "am", "usb", "lsb"]
+TapFormat = Literal["cf32", "cs16", "cs8", "cu8"]
 
 
 @app.callback(invoke_without_command=True)

@@ -40,9 +40,8 @@ class ListFlags:
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer each dataclass among a command's parameters as its fields. A flag's first declaration counts."""
     own = inspect.signature(command).parameters
-    groups = {
-        name: inspect.signature(each.annotation).parameters for name, each in own.items() if _is_group(each.annotation)
-    }
+    kinds: dict[str, Any] = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
+    groups = {name: inspect.signature(kind).parameters for name, kind in kinds.items()}
     flat: dict[str, inspect.Parameter] = {}
     for name, each in own.items():
         for field in groups.get(name, {name: each}).values():
@@ -50,16 +49,12 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def gathered(**values: Any) -> None:
-        made = {name: own[name].annotation(**{key: values[key] for key in fields}) for name, fields in groups.items()}
+        made = {name: kinds[name](**{key: values[key] for key in fields}) for name, fields in groups.items()}
         command(**made, **{name: values[name] for name in own if name not in groups})
 
     gathered.__dict__["__signature__"] = inspect.Signature(list(flat.values()))
     gathered.__annotations__ = {name: each.annotation for name, each in flat.items()}
     return gathered
-
-
-def _is_group(annotation: Any) -> bool:
-    return is_dataclass(annotation)
 
 
 def hertz_of(flag: str, text: str) -> Fraction:

@@ -131,7 +131,7 @@ def export(
     choice: Choice,
     output: OutputFlags,
     out: Annotated[Path, Option(metavar="FILE", help="Its name ends in .csv, .npy or .coe.")],
-    order: Annotated[Order, Option(help="Tap by tap, or path by path.")] = Order.prototype,
+    order: Annotated[Order, Option(help="Tap by tap, or path by path.")] = "prototype",
     bits: Annotated[int | None, between((2, 32), "Write integers of this many bits. [16 for .coe]")] = None,
     half_band: HalfBand = None,
 ) -> None:

@@ -32,7 +32,7 @@ def export(choice: Choice, path: Path, order: Order, bits: int | None, half_band
         taps, paths, meets = half_band_taps(half_band, subjects.stated_shape(choice).attenuation_db), 2, None
     words = quantise(taps, bits) if bits else None
     values: NDArray[Any] = words.integers if words else taps
-    values = polyphase(values, paths) if order is Order.polyphase else values
+    values = polyphase(values, paths) if order == "polyphase" else values
     about = f"{len(taps)} taps for {paths} paths, in {order} order"
     about += f", as {bits}-bit integers with a gain of {words.scale:.10g}" if words else ""
     write_file(path, as_coe(values, about) if suffix == ".coe" else (as_csv if suffix == ".csv" else as_npy)(values))

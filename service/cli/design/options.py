@@ -4,7 +4,7 @@ import enum
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -12,22 +12,9 @@ from chanbank.config.errors import PlanError
 from chanbank.config.plan import MOST_BANK_CHANNELS
 from chanbank.service.cli.options import AsJson, hertz_of
 
-
-class PrototypeName(enum.StrEnum):
-    falling = "1/f"
-    equiripple = "equiripple"
-    kaiser = "kaiser"
-
-
-class Order(enum.StrEnum):
-    prototype = "prototype"
-    polyphase = "polyphase"
-
-
-class RoundingName(enum.StrEnum):
-    nearest = "nearest"
-    even = "even"
-    truncate = "truncate"
+PrototypeName = Literal["1/f", "equiripple", "kaiser"]
+Order = Literal["prototype", "polyphase"]
+RoundingName = Literal["nearest", "even", "truncate"]
 
 
 class Topic(enum.StrEnum):
@@ -93,7 +80,7 @@ class Arithmetic:
     guard_bits: Annotated[int, between((0, 8), "How many of those lie above the input's full scale.")] = 0
     fft_bits: Annotated[int, between((3, 32), "Words within and out of the FFT.")] = 24
     twiddle_bits: Annotated[int, between((3, 24), "The FFT's coefficients.")] = 18
-    rounding: Annotated[RoundingName, Option(help="How each result is shortened.")] = RoundingName.nearest
+    rounding: Annotated[RoundingName, Option(help="How each result is shortened.")] = "nearest"
     half_band: HalfBand = None
     headroom: Annotated[
         float | None, between((0, 120), "From the input's peak up to full scale. [enough not to clip]", metavar="DB")

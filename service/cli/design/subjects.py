@@ -10,7 +10,7 @@ from chanbank.dsp.filters.taps import half_band_taps
 from chanbank.dsp.graph.steps import Analyse, Step
 from chanbank.dsp.sizing.filters import Filter, Shape, with_unit_gain
 from chanbank.dsp.sizing.prototypes import Kind, prototype
-from chanbank.service.cli.design.options import Choice, Order, flag
+from chanbank.service.cli.design.options import Choice, flag
 from chanbank.service.cli.design.reading import read_coefficients
 from chanbank.service.layout.layout import Path, lay_out
 from chanbank.service.layout.sources import expected_span
@@ -76,7 +76,7 @@ def one_filter(choice: Choice, *, bank: bool = False) -> Filter:
         taps = prototype(Kind(choice.prototype or Kind.FALLING), mask, choice.paths, choice.taps)
     else:
         refuse(choice, "cannot go with --coefficients, which gives the taps", "taps", "prototype")
-        dealt = choice.paths if choice.file_order is Order.polyphase else None
+        dealt = choice.paths if choice.file_order == "polyphase" else None
         taps = with_unit_gain(read_coefficients(choice.coefficients, dealt, choice.file_order is not None), mask)
     return Filter(taps, mask, choice.paths, Fraction(choice.hop or choice.paths), choice.real)
 
