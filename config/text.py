@@ -1,6 +1,7 @@
 """Text from outside: files as editors and spreadsheets save them, and names that go into messages."""
 
 import codecs
+from collections.abc import Sequence
 from pathlib import Path
 
 from chanbank.config.errors import ChanbankError
@@ -42,3 +43,8 @@ def printable(value: object, longest: int | None = None) -> str:
     """Make text fit for a one-line message. What cannot be printed is escaped, so that it can still be seen."""
     text = str(value)[:longest]
     return text if text.isprintable() else ascii(text)
+
+
+def some_of(names: Sequence[object], shown: int = 8) -> str:
+    """The first few, and how many more there are."""
+    return ", ".join(map(str, names[:shown])) + (f" and {len(names) - shown:,} more" if len(names) > shown else "")

@@ -1,7 +1,7 @@
 """The tuners that a channel list describes."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -15,11 +15,10 @@ from chanbank.config.lists.numerals import Numeral, column_in_hertz, likely_unit
 from chanbank.config.lists.rows import ListRow, read_rows
 from chanbank.config.lists.settings import ChannelList, ListError, frequency_range
 from chanbank.config.plan import ChannelSettings
-from chanbank.config.text import read_text
+from chanbank.config.text import read_text, some_of
 from chanbank.config.units import Written, hertz, show
 
 log = logging.getLogger(__name__)
-_LINES_SHOWN = 8
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt")
 _LEAST_BARE_WIDTH = 1000
 
@@ -78,7 +77,8 @@ class _Reader:
         if not rows:
             raise ListError(f"column {sheet.frequency + 1} is empty", 0, "pick another with {}", "frequency_column")
         if left_out:
-            self.notes.append(ListError(f"no channel was read from {_lines(left_out)}"))
+            lines = some_of([row.line for row in left_out])
+            self.notes.append(ListError(f"no channel was read from line{'s' * (len(left_out) > 1)} {lines}"))
         return rows
 
     def _centers(self, rows: list[ListRow]) -> dict[int, Fraction]:
@@ -146,8 +146,3 @@ def _spills(row: ListRow, column: int) -> bool:
 
 def _written(value: Fraction) -> Written:
     return int(value) if value.denominator == 1 else str(Decimal(value.numerator) / value.denominator)
-
-
-def _lines(rows: Sequence[ListRow]) -> str:
-    more = f" and {len(rows) - _LINES_SHOWN} more" if len(rows) > _LINES_SHOWN else ""
-    return f"line{'s' * (len(rows) > 1)} {', '.join(str(row.line) for row in rows[:_LINES_SHOWN])}{more}"

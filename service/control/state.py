@@ -13,13 +13,12 @@ from typing import Any
 from chanbank.config.errors import ChanbankError, PlanError, UnavailableError
 from chanbank.config.plan import Plan
 from chanbank.config.source import FIXED_KEYS
-from chanbank.config.text import read_text
+from chanbank.config.text import read_text, some_of
 
 log = logging.getLogger(__name__)
 
 FORMAT = 1
 _TABLES = ("source", "banks", "tuners")
-_PLACES_SHOWN = 8
 
 
 class SavedState:
@@ -109,7 +108,7 @@ class SavedState:
         found: dict[str | None, list[str]] = {}
         for place in _differences(saved["base"], self._base) or ["source"]:
             found.setdefault(files.get(place), []).append(place)
-        parts = (_some(places) + (f" (from the channel list {path})" if path else "") for path, places in found.items())
+        parts = (some_of(each) + (f" (from the channel list {path})" if path else "") for path, each in found.items())
         return f", at {' and '.join(parts)}"
 
     def _set_aside(self, label: str, reason: str) -> Path:
@@ -131,18 +130,13 @@ def _changeable(plan: Plan) -> dict[str, Any]:
 def _changed_over_rest(saved: dict[str, Any]) -> str:
     if "base" not in saved:
         return f"everything up to revision {saved['revision']}"
-    return _some(_differences(saved["base"], saved["plan"]))
+    return some_of(_differences(saved["base"], saved["plan"]))
 
 
 def _differences(one: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:
     """The source's keys, banks and tuners that are not the same in both."""
     names = ((table, name) for table in _TABLES for name in one[table] | other[table])
     return [f"{table}.{name}" for table, name in names if one[table].get(name) != other[table].get(name)]
-
-
-def _some(places: list[str]) -> str:
-    more = len(places) - _PLACES_SHOWN
-    return ", ".join(places[:_PLACES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def _whole(value: Any) -> int:

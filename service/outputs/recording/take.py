@@ -8,6 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from chanbank.config.recording import RecordingRequest
+from chanbank.config.text import some_of
 from chanbank.drivers.files.writing import Pair
 from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.graph.steps import Step
@@ -210,8 +211,7 @@ class Take:
                 if self.finished.is_set():
                     return
         if short := [cut.channel.id for cut, count in zip(cuts, missing, strict=True) if count]:
-            who = short[0] + (f" and {len(short) - 1:,} more" if len(short) > 1 else "")
-            seconds = float(max(missing) / batch.roster.rate)
+            who, seconds = some_of(short, 1), float(max(missing) / batch.roster.rate)
             self._notice(f"{who}: the lead-in is {seconds:.3g} s short, which was lost or is beyond history_seconds")
 
     def _notice(self, text: str) -> None:
