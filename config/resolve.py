@@ -91,6 +91,15 @@ class Group:
         """Everything about a channel but its centre."""
         return self.bandwidth, self.stop_bandwidth, self.rate, self.ripple_db, self.attenuation_db, self.gain_db
 
+    @property
+    def gain(self) -> float:
+        return float(10 ** (self.gain_db / 20))
+
+    def shared_members(self, other: "Group") -> range:
+        """Its members whose ids are also those of channels of `other`, which has the same name."""
+        first = other.first_id - self.first_id
+        return range(max(0, first), min(self.count, first + other.count) * (self.is_bank == other.is_bank))
+
     def centers(self, members: Iterable[int]) -> list[float]:
         """The nearest doubles, found with whole numbers because a bank may be large."""
         first, spacing, bottom = self._raster

@@ -12,12 +12,13 @@ from chanbank.drivers.source import Source
 from chanbank.drivers.upstream.source import UpstreamSource
 from chanbank.drivers.zmq.curve import CurveServer
 from chanbank.drivers.zmq.sockets import PublishingSocket
-from chanbank.service.control.control import Control, Version
+from chanbank.service.control.control import Control
 from chanbank.service.control.following import Follower
 from chanbank.service.control.private import PrivateTuners
 from chanbank.service.control.state import SavedState
+from chanbank.service.control.wishes import Wishes
 from chanbank.service.layout.admission import admit
-from chanbank.service.layout.layout import lay_out
+from chanbank.service.layout.layout import Layout, sketch
 from chanbank.service.layout.sources import open_source
 from chanbank.service.outputs.endpoints import BareEndpoints
 from chanbank.service.outputs.publisher import Publisher
@@ -49,27 +50,24 @@ class Receiver:
         with contextlib.ExitStack() as on_failure:
             listener = PublishingSocket(server.zmq, queue_length(plan), curve, most_subscribers())
             on_failure.callback(listener.close)
-            source, version = _resume(state) or _begin(plan, 1, force)
+            source, layout = _resume(state) or _begin(plan, 1, force)
             on_failure.callback(source.close)
-            layout, lossless = version.layout, not source.live
             self.ingest = Ingest(source, layout.plan.source, server, layout.look_back, self.tally)
-            self.engine = Engine(self.ingest, layout, version.revision, self.tally)
-            self.control = Control(self.ingest, self.engine, state)
-            self.private = PrivateTuners(self.control)
-            self.publisher = Publisher(listener, server, lossless, self.private, self.tally)
-            self.rtl_tcp = RtlTcpServer(server.rtl_tcp, lossless, self.private, self.tally) if server.rtl_tcp else None
-            self.recorder = Recorder(server, lossless, self.engine) if server.recordings_dir else None
-            endpoints = BareEndpoints(server, lossless, self.tally) if server.endpoints else None
+            self.engine = engine = Engine(self.ingest, layout, self.tally)
+            self.wishes = wishes = Wishes(engine)
+            self.publisher = Publisher(listener, engine, wishes, self.tally)
+            self.rtl_tcp = RtlTcpServer(server.rtl_tcp, engine, wishes, self.tally) if server.rtl_tcp else None
+            self.recorder = Recorder(engine, wishes) if server.recordings_dir else None
+            endpoints = BareEndpoints(engine, wishes, self.tally) if server.endpoints else None
+            self.outlets = [outlet for outlet in (self.publisher, self.rtl_tcp, self.recorder, endpoints) if outlet]
+            self.control = Control(self.ingest, engine, self.outlets, wishes, state)
             if state:
                 state.settle()
             on_failure.pop_all()
-        self.outlets = [outlet for outlet in (self.publisher, self.rtl_tcp, self.recorder, endpoints) if outlet]
-        for outlet in self.outlets:
-            outlet.demand_changed, outlet.drained = self.engine.refresh, self.engine.wake
-            self.engine.sinks.append(outlet)
-        self._loops: list[Loop] = [*self.outlets, self.private, self.engine, self.ingest]
-        self._follower = Follower(source, self.control) if isinstance(source, UpstreamSource) else None
-        self._loops += [self._follower] if self._follower else []
+        self._follower = Follower(source, self.control, engine) if isinstance(source, UpstreamSource) else None
+        askers = [PrivateTuners(self.control, engine, wishes), *filter(None, [self._follower])]
+        # Each is stopped before those that it calls.
+        self._loops: list[Loop] = [*askers, self.control, *self.outlets, engine, self.ingest]
 
     def start(self) -> None:
         for loop in self._loops:
@@ -98,18 +96,21 @@ class Receiver:
         self.halted.set()
 
 
-def _begin(plan: Plan, revision: int, force: bool) -> tuple[Source, Version]:
+def _begin(plan: Plan, revision: int, force: bool) -> tuple[Source, Layout]:
     with contextlib.ExitStack() as on_failure:
         source = open_source(plan.source)
         on_failure.callback(source.close)
-        layout = lay_out(plan, source.span)
+        layout = sketch(plan, source.span, revision=revision)
         if not force:
+            # First by estimates, so that no filter is designed in vain.
             admit(layout, source.live, override="--force")
+            admit(layout.design(), source.live, override="--force")
+        layout.design()
         on_failure.pop_all()
-    return source, Version(layout, revision)
+    return source, layout
 
 
-def _resume(state: SavedState | None) -> tuple[Source, Version] | None:
+def _resume(state: SavedState | None) -> tuple[Source, Layout] | None:
     if not (state and (saved := state.load())):
         return None
     try:

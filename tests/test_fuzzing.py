@@ -148,7 +148,7 @@ def test_plans(folder, edits):
     (folder / "plan.toml").write_bytes(edited(PLAN, edits))
     with result_or_one_line():
         plan = load_plan(folder / "plan.toml")
-        assert lay_out(plan, stated_span(plan.source)).paths.keys() == {*plan.banks, *plan.tuners}
+        assert lay_out(plan, stated_span(plan.source)).routes.keys() == {*plan.banks, *plan.tuners}
 
 
 @fuzz

@@ -43,7 +43,7 @@ class Watch:
         self.heard_at = time.monotonic()
         """When the last message came."""
         self.answer = Answer(self.heard_at, listing)
-        self.answered: Callable[[], None] = lambda: None
+        self.answered = threading.Event()
         self._directory = directory
         self._wanted, self._news = threading.Event(), threading.Condition()
         self._closed = False
@@ -82,4 +82,4 @@ class Watch:
             with self._news:
                 self.answer = answer
                 self._news.notify_all()
-            self.answered()
+            self.answered.set()

@@ -10,7 +10,6 @@ import numpy as np
 VERSION = 1
 HEADER = struct.Struct("<HHIQQqdd")
 LARGEST_PAYLOAD = 2**20
-FEWEST_SAMPLES = 16
 FAMILIES = ("cf32", "cs16", "gr")
 POWER, ACTIVITY, REFUSED = "power", "activity", "refused"
 """Families that carry no samples."""

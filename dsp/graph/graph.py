@@ -11,6 +11,7 @@ from chanbank.dsp.graph.stretch import Stretch
 from chanbank.dsp.graph.tree import Demand, Node, grow
 from chanbank.dsp.kernels.arrays import Samples, empty_rows
 from chanbank.dsp.kernels.subnormals import FLUSH_TO_ZERO, exchange_modes
+from chanbank.dsp.stages.stage import Run
 
 Job = Callable[[], None]
 
@@ -34,17 +35,30 @@ class Graph:
     """
 
     def __init__(self, demands: Iterable[Demand], previous: "Graph | None" = None) -> None:
+        """Nodes that are as in `previous` are not bound again. It may be running meanwhile."""
         self._nodes = nodes = grow(demands)
         self.leaves = [node for node in nodes if node.channels]
         self._levels = [list(level) for _, level in itertools.groupby(nodes, lambda node: len(node.steps))]
-        self._runs = {node: node.stage._bind(np.array(node.sources, np.int64), node.settings) for node in nodes}
         self._costs = {node: node.cost() for node in nodes}
         self._round = max([_ROUND_SAMPLES, *(4 * node.stage._geometry.length for node in nodes)])
         self._held: dict[Node, tuple[range, Samples]] = {}
-        inner = {node.steps: node for node in nodes if not node.channels}
-        for old, held in previous._held.items() if previous else ():
-            if old.steps in inner and inner[old.steps].identities == old.identities:
-                self._held[inner[old.steps]] = held
+        self._runs: dict[Node, Run] = {}
+        self._heirs: dict[Node, Node] = {}
+        """For an inner node of `previous`, the one here that gives the same samples."""
+        earlier = {(old.steps, bool(old.channels)): old for old in previous._nodes} if previous else {}
+        for node in nodes:
+            old = earlier.get((node.steps, bool(node.channels)))
+            if previous and old and (old.sources, old.settings) == (node.sources, node.settings):
+                self._runs[node] = previous._runs[old]
+            else:
+                self._runs[node] = node.stage._bind(np.array(node.sources, np.int64), node.settings)
+            if old and not node.channels and old.identities == node.identities:
+                self._heirs[old] = node
+
+    def inherit(self, previous: "Graph") -> None:
+        """Take over what `previous` keeps, as this one takes over its source."""
+        self._held = {node: previous._held[old] for old, node in self._heirs.items() if old in previous._held}
+        self._heirs = {}
 
     def forget(self) -> None:
         """Drop what is kept, after the source was overwritten while it was read."""

@@ -1,6 +1,5 @@
-"""What is asked of the planner, and its answer."""
+"""A bank or a tuner, and the steps that lead to its channels."""
 
-import cmath
 import functools
 import math
 from collections.abc import Sequence
@@ -8,51 +7,78 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
+from chanbank.config.resolve import Group, Span
+from chanbank.dsp.graph.ready import FEWEST_SAMPLES
 from chanbank.dsp.graph.steps import Mix, Offsets, Resample, Step
 from chanbank.dsp.graph.tree import Demand
+from chanbank.dsp.stages.geometry import Reach
+from chanbank.dsp.stages.stage import Stage
 
 
-@dataclass(frozen=True)
-class Request:
-    """`count` channels at `offset` + k x `spacing` from the source's centre, with one mask. Frequencies are in Hz."""
-
-    offset: Fraction
-    spacing: Fraction
-    count: int
-    bandwidth: Fraction
-    stop_bandwidth: Fraction
-    rate: Fraction
-    ripple_db: float
-    attenuation_db: float
-    gain_db: float
-
-    @property
-    def gain(self) -> float:
-        return float(10 ** (self.gain_db / 20))
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Route:
-    """The steps from the source to a request's channels. The first `shared` cut out one band at `band_offset`."""
+    """The first `shared` steps cut out one band at `band_offset` Hz. Filters are designed when first needed."""
 
-    source_rate: Fraction
-    request: Request
+    span: Span
+    group: Group
     steps: tuple[Step, ...]
     shared: int = 0
     band_offset: Fraction = Fraction(0)
 
-    def demand(self, name: str, members: Sequence[int], turns: Fraction = Fraction(0)) -> Demand:
-        (steps, places), settings = fused(self.steps), self.settings(members, turns)
-        return Demand(name, steps, [settings[place] for place in places])
+    @property
+    def offset(self) -> Fraction:
+        """Of its first channel from the source's centre, in Hz."""
+        return self.group.first - self.span.center
 
-    def settings(self, members: Sequence[int], turns: Fraction = Fraction(0)) -> list[list[Any]]:
-        """For each step, the setting of each member. A tuner's output is also turned by `turns` of a circle."""
-        band = Offsets(*_over_one_bottom(self.band_offset / self.source_rate, Fraction(0), [0]))
+    @property
+    def designed(self) -> bool:
+        return "stages" in vars(self)
+
+    def design_work(self) -> float:
+        """The taps of the longest filter that is yet to be designed, as estimated. It is 0 if there is none."""
+        missing = () if self.designed else (step for step in fused(self.steps)[0] if not step.built)
+        return max((step.least_taps() for step in missing if step.filters), default=0)
+
+    @functools.cached_property
+    def stages(self) -> list[Stage]:
+        return [step.stage() for step in fused(self.steps)[0]]
+
+    @functools.cached_property
+    def reach(self) -> Reach:
+        return Reach([stage._geometry for stage in self.stages])
+
+    @property
+    def look_back(self) -> int:
+        """The source samples that a message of the least size depends on. Until it is designed, a low estimate."""
+        return self._look_back if self.designed else self._least_look_back
+
+    @functools.cached_property
+    def _look_back(self) -> int:
+        return self.reach.length + math.ceil(2 * FEWEST_SAMPLES * self.reach.step)
+
+    @functools.cached_property
+    def _least_look_back(self) -> int:
+        samples = 2.0 * FEWEST_SAMPLES
+        for step in reversed(self.steps):
+            samples = (samples - 1) * float(step.ratio) + step.least_length()
+        return int(samples)
+
+    @functools.cached_property
+    def whole(self) -> Demand:
+        return self.demand(range(self.group.count))
+
+    def demand(self, members: Sequence[int]) -> Demand:
+        (steps, places), settings = fused(self.steps), self.settings(members)
+        return Demand(self.group.name, steps, [settings[place] for place in places])
+
+    def settings(self, members: Sequence[int]) -> list[list[Any]]:
+        """For each step, the setting of each member."""
+        band = Offsets(*_over_one_bottom(self.band_offset / self.span.rate, Fraction(0), [0]))
         settings = [each * len(members) for each in _tune(self.steps[: self.shared], band, 1)]
-        rate = self.source_rate / math.prod(step.ratio for step in self.steps[: self.shared])
-        first, spacing = (self.request.offset - self.band_offset) / rate, self.request.spacing / rate
-        gain = cmath.rect(self.request.gain, 2 * math.pi * turns)
-        return settings + _tune(self.steps[self.shared :], Offsets(*_over_one_bottom(first, spacing, members)), gain)
+        rate = self.span.rate / math.prod(step.ratio for step in self.steps[: self.shared])
+        first, spacing = (self.offset - self.band_offset) / rate, self.group.spacing / rate
+        offsets = Offsets(*_over_one_bottom(first, spacing, members))
+        return settings + _tune(self.steps[self.shared :], offsets, self.group.gain)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -28,6 +28,7 @@ _MIX = 0.37
 _DOT_OUTPUT, _DOT_TAP, _PHASE_TAP, _CUBIC_TAP, _SCHEDULE = 0.7, 0.048, 0.07, 0.27, 1.9
 _ABREAST_OUTPUT, _ABREAST_TAP, _GATHER, ABREAST_MIX = 0.5, 0.033, 0.2, 0.15
 _CACHED_TAPS = 4096
+_LOW_ESTIMATE = 0.7
 _SLIDING_TAP, _FOLD_TAP, _FOLD_PATH, _BUTTERFLY, _SCATTER = 0.03, 0.05, 0.15, 0.075, 0.35
 _HILBERT_OUTPUT, _HILBERT_TAP = 0.9, 0.013
 
@@ -62,6 +63,19 @@ class Step(ABC):
     def taps(self) -> Floats:
         """The step's low-pass filter, with a gain of 1."""
         return np.ones(1)
+
+    def least_taps(self) -> float:
+        """Fewer than its filter will have, found without designing it."""
+        mask: Mask | None = getattr(self, "mask", None)
+        return _LOW_ESTIMATE * mask.estimated_length() if mask else 1
+
+    def least_length(self) -> float:
+        """The same in input samples."""
+        return self.least_taps()
+
+    @property
+    def built(self) -> bool:
+        return self in _IN_USE
 
     def stage(self) -> Stage:
         """Design the filter and plan the transform, unless that was done before."""
@@ -200,6 +214,9 @@ class Resample(Step):
         if self.step.denominator == 1:
             return rows * _dot_cost(taps, _DOT_TAP)
         return rows * _dot_cost(taps, _PHASE_TAP) + _SCHEDULE + (taps * _CUBIC_TAP if self.cubic else 0)
+
+    def least_length(self) -> float:
+        return self.least_taps() / self.phases
 
     def taps(self) -> Floats:
         return lowpass.shortest(self.mask, TAP_MULTIPLE * self.phases, 3 if self.cubic else 0)

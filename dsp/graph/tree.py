@@ -1,5 +1,6 @@
 """Routes merged into one tree, in which each row of each step appears once."""
 
+import functools
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -7,6 +8,7 @@ from typing import Any
 
 from chanbank.dsp.graph.steps import Step
 from chanbank.dsp.stages.geometry import Reach
+from chanbank.dsp.stages.stage import Stage
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,10 @@ class Demand:
 
 @dataclass(eq=False)
 class Node:
-    """One step, and its rows: each is a row of the parent and a setting. A leaf's rows are channels."""
+    """One step, and its rows: each is a row of the parent and a setting. A leaf's rows are channels.
+
+    It can be priced with no filter designed.
+    """
 
     steps: tuple[Step, ...]
     parent: "Node | None"
@@ -33,8 +38,16 @@ class Node:
 
     def __post_init__(self) -> None:
         self.step = self.steps[-1]
-        self.stage = self.step.stage()
-        self.reach = Reach([step.stage()._geometry for step in self.steps])
+        self.ratio: Fraction = self.step.ratio * (self.parent.ratio if self.parent else 1)
+        """Source samples for each output."""
+
+    @functools.cached_property
+    def stage(self) -> Stage:
+        return self.step.stage()
+
+    @functools.cached_property
+    def reach(self) -> Reach:
+        return Reach([step.stage()._geometry for step in self.steps])
 
     def cost(self) -> float:
         """Estimated nanoseconds for one output of every row."""
@@ -42,7 +55,7 @@ class Node:
 
     def load(self, source_rate: Fraction) -> float:
         """Estimated cores of the reference machine."""
-        return self.cost() * float(source_rate / self.reach.step) / 1e9
+        return self.cost() * float(source_rate / self.ratio) / 1e9
 
 
 def grow(demands: Iterable[Demand]) -> list[Node]:

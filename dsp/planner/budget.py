@@ -9,8 +9,8 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from chanbank.config.resolve import Group
 from chanbank.dsp.filters.mask import Mask, deviation_of
-from chanbank.dsp.graph.route import Request
 from chanbank.dsp.graph.steps import Resample
 
 # At worst the stop edge lies at the input rate, and images at each multiple of it on both sides. Under a stopband
@@ -36,15 +36,15 @@ class Budget:
     """Many channels take these same filters."""
 
     @classmethod
-    def of(cls, request: Request, source_rate: Fraction) -> "Budget":
-        width, stop = request.bandwidth, request.stop_bandwidth
-        if request.rate != source_rate:
+    def of(cls, group: Group, source_rate: Fraction) -> "Budget":
+        width, stop = group.bandwidth, group.stop_bandwidth
+        if group.rate != source_rate:
             # The source repeats every `source_rate`. No copy of a wanted tone may come through beside it.
             width = width if width < source_rate * Fraction(999, 1000) else source_rate * Fraction(49, 50)
             stop = min(stop, 2 * source_rate - width)
         # Near 120 dB, rounding to float32 takes a share.
-        attenuation = request.attenuation_db + (request.attenuation_db > 110)
-        return cls(float(width) / 2, float(stop) / 2, request.rate, deviation_of(request.ripple_db), attenuation)
+        attenuation = group.attenuation_db + (group.attenuation_db > 110)
+        return cls(float(width) / 2, float(stop) / 2, group.rate, deviation_of(group.ripple_db), attenuation)
 
     @property
     def least_rate(self) -> float:

@@ -43,42 +43,42 @@ def filter_figures(design: Filter) -> Figures:
 
 
 def channel_figures(route: Route, member: int) -> Figures:
-    request, response = route.request, ChannelResponse(route, member)
-    passband, stopband = float(request.bandwidth) / 2, float(request.stop_bandwidth) / 2
+    group, response = route.group, ChannelResponse(route, member)
+    passband, stopband = float(group.bandwidth) / 2, float(group.stop_bandwidth) / 2
     low, high = limits = heard(route, member)
 
     def gain(offsets: Floats) -> Floats:
-        return response(offsets) / request.gain
+        return response(offsets) / group.gain
 
     passed = gain(np.linspace(max(low, -passband), min(high, passband), _PASSBAND_POINTS))
     offsets = telling_offsets(route, member)
     gains = gain(offsets)
     stopped = gains[np.abs(offsets) >= stopband]
     attenuation = -float(decibels(stopped.max())) if len(stopped) else None
-    folds = np.asarray(np.arange(-_MOST_ALIASES, _MOST_ALIASES + 1) * float(request.rate), np.float64)
-    level = max(np.abs(passed - 1).max(), gains.max() - 1) <= deviation_of(request.ripple_db)
-    meets = bool(level and (attenuation is None or attenuation >= request.attenuation_db))
+    folds = np.asarray(np.arange(-_MOST_ALIASES, _MOST_ALIASES + 1) * float(group.rate), np.float64)
+    level = max(np.abs(passed - 1).max(), gains.max() - 1) <= deviation_of(group.ripple_db)
+    meets = bool(level and (attenuation is None or attenuation >= group.attenuation_db))
     aliasing = _aliasing(gain, passband, stopband, folds, limits)
     return Figures(float(np.ptp(decibels(passed))), attenuation, aliasing, meets)
 
 
 def heard(route: Route, member: int) -> tuple[float, float]:
     """The offsets from a channel's centre, in Hz, between which the source holds each of its frequencies once."""
-    half = route.source_rate / 2
-    below = (route.request.offset + member * route.request.spacing) % half if is_real(route) else half
+    half = route.span.rate / 2
+    below = (route.offset + member * route.group.spacing) % half if is_real(route) else half
     return float(-below), float(half - below if is_real(route) else half)
 
 
 def telling_offsets(route: Route, member: int) -> Floats:
     """Ascending offsets in Hz: all that is heard, and closely about the channel and what each step folds onto it."""
-    stopband, (low, high) = float(route.request.stop_bandwidth) / 2, heard(route, member)
-    transition = stopband - float(route.request.bandwidth) / 2
+    stopband, (low, high) = float(route.group.stop_bandwidth) / 2, heard(route, member)
+    transition = stopband - float(route.group.bandwidth) / 2
     # Lobes are narrowest just beyond the stop edge.
     skirt = stopband + transition * np.linspace(0, 2, 1024) ** 2
     parts = [np.linspace(low, high, 4096), np.linspace(-4, 4, 2049) * stopband, skirt, -skirt]
     ratios = set(itertools.accumulate((step.ratio for step in route.steps), operator.mul))
     for ratio, multiple in itertools.product(ratios, (-3, -2, -1, 1, 2, 3)):
-        parts.append(multiple * float(route.source_rate / ratio) + np.linspace(-stopband, stopband, 257))
+        parts.append(multiple * float(route.span.rate / ratio) + np.linspace(-stopband, stopband, 257))
     offsets = np.unique(np.concatenate(parts))
     return offsets[(low <= offsets) & (offsets <= high)]
 

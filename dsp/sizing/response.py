@@ -33,16 +33,16 @@ class ChannelResponse:
     """`channel_response`, prepared once for many calls."""
 
     def __init__(self, route: Route, member: int) -> None:
-        if not 0 <= member < route.request.count:
-            raise ValueError(f"member must be from 0 to {route.request.count - 1}, not {member}")
+        if not 0 <= member < route.group.count:
+            raise ValueError(f"member must be from 0 to {route.group.count - 1}, not {member}")
         self._route = route
-        self._center = float((route.request.offset + member * route.request.spacing) / route.source_rate % 1)
+        self._center = float((route.offset + member * route.group.spacing) / route.span.rate % 1)
         self._settings = [setting for (setting,) in route.settings([member])]
         self._gains = {step: Gain(step.taps()) for step in route.steps if step.filters}
 
     def __call__(self, offsets_hz: ArrayLike) -> Floats:
         offsets = np.asarray(offsets_hz, float)
-        tones = self._center + offsets.ravel() / float(self._route.source_rate)
+        tones = self._center + offsets.ravel() / float(self._route.span.rate)
         parts = np.array_split(tones, 1 + len(tones) // _OFFSETS_AT_ONCE)
         return np.concatenate([self._follow(part) for part in parts]).reshape(offsets.shape)
 

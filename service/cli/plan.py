@@ -24,13 +24,13 @@ def describe(plan: Plan, as_json: bool) -> str:
 
 
 def _report(layout: Layout, estimate: summary.Estimate) -> dict[str, Any]:
-    plan, paths = layout.plan, layout.paths
+    plan, routes = layout.plan, layout.routes
     return {
         "source": summary.summarise_span(layout.span),
-        "banks": {name: summary.summarise_bank(paths[name]) for name in plan.banks},
-        "tuners": {name: summary.summarise_tuner(paths[name]) for name in plan.tuners},
+        "banks": {name: summary.summarise_bank(routes[name]) for name in plan.banks},
+        "tuners": {name: summary.summarise_tuner(routes[name]) for name in plan.tuners},
         **dict(estimate),
-        "channels": [row for path in paths.values() for row in summary.list_channels(path.group, layout.span)],
+        "channels": [row for route in routes.values() for row in summary.list_channels(route.group, layout.span)],
     }
 
 
@@ -39,8 +39,8 @@ def _lines(layout: Layout, estimate: summary.Estimate) -> Iterator[str]:
     yield f"Source: {show(span.rate, 'S/s')}, {'real' if span.real else 'complex'}, {span}"
     if span.converter.shifts:
         yield f"Converter: the radio is tuned to {show(span.converter.to_radio(span.center))}"
-    for path in layout.paths.values():
-        group = path.group
+    for route in layout.routes.values():
+        group = route.group
         edges = group.count - len(group.inner_members(span))
         yield f"\n{_placement(group)}" + (f" ({edges} at an edge)" if edges else "")
         yield (

@@ -83,8 +83,8 @@ def _tls(server: ServerSettings) -> ssl.SSLContext | None:
 
 
 def _announce(receiver: Receiver, url: str) -> None:
-    layout = receiver.control.current.layout
-    count = sum(path.group.count for path in layout.paths.values())
+    layout = receiver.engine.layout
+    count = sum(route.group.count for route in layout.routes.values())
     source = f"{layout.plan.source.kind} at {show(layout.span.rate, 'S/s')}, {layout.span}"
     if layout.span.converter.shifts:
         source += f", with the radio at {show(layout.span.converter.to_radio(layout.span.center))}"

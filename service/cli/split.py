@@ -31,7 +31,7 @@ def split(path: str, plan: Plan, given: Stated, folder: Path) -> str:
     with contextlib.closing(_open(path, plan.source, given)) as source:
         with remembering_transforms():
             layout = lay_out(plan, source.span)
-        groups = {name: path.group for name, path in layout.paths.items()}
+        groups = {name: route.group for name, route in layout.routes.items()}
         ids = {name: [group.channel_id(member) for member in range(group.count)] for name, group in groups.items()}
         channels = {
             channel: (group.rate, group.center(member))
@@ -57,7 +57,7 @@ def _open(path: str, planned: SourceSettings, given: Stated) -> Converted[FileSo
 
 def _pump(source: Converted[FileSource], layout: Layout, files: ChannelFiles, ids: dict[str, list[str]]) -> int:
     channelizer = Channelizer._of(layout)
-    growth = float(sum(path.group.count * path.group.rate for path in layout.paths.values()) / layout.span.rate)
+    growth = float(sum(route.group.count * route.group.rate for route in layout.routes.values()) / layout.span.rate)
     block = np.empty(max(64, min(_LARGEST_BLOCK, int(_BLOCK_OUTPUTS / growth))), sample_type(layout.span.real))
 
     def write(indices: dict[str, int], outputs: Outputs) -> None:

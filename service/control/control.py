@@ -1,196 +1,144 @@
-"""Changes to the running plan: one at a time, prepared while the old plan runs, and whole or not at all."""
+"""The one queue for changes: of the plan, of private tuners and of demand. Each is whole, or it did not happen."""
 
 import contextlib
+import functools
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from chanbank.config.errors import ChanbankError, PlanError
-from chanbank.config.plan import Plan, Tuner
-from chanbank.config.resolve import Span, resolve_tuner
-from chanbank.config.source import FIXED_KEYS, SourceSettings
+from chanbank.config.errors import ChanbankError
+from chanbank.config.plan import Tuner
+from chanbank.service.control.drafts import Draft, plan_change, private_change, resketch
+from chanbank.service.control.edits import Edit
 from chanbank.service.control.state import SavedState
-from chanbank.service.layout.admission import admit
+from chanbank.service.control.wishes import Wishes
 from chanbank.service.layout.coverage import Coverage
-from chanbank.service.layout.layout import Layout, lay_out
-from chanbank.service.layout.sizes import ring_samples, sample_bytes
+from chanbank.service.layout.layout import Layout
+from chanbank.service.runtime.threads import Loop
+from chanbank.service.streaming.batches import Sink
 from chanbank.service.streaming.engine import Engine
+from chanbank.service.streaming.handover import Handover
 from chanbank.service.streaming.ingest import Ingest
+from chanbank.service.streaming.program import Program
 
-MOST_PRIVATE_TUNERS = 256
-_PRIVATE_RING_BYTES = 64_000_000
-_LAST_REVISION = 2**32 - 1
-_FIXED = "cannot be changed while the service runs"
+_LONG_FILTER_TAPS = 2**16
 
-Edit = Callable[[dict[str, Any]], None]
-"""Changes the plan as written, in place. It may replace a bank's or a tuner's table, but not change one."""
+Proposal = Callable[[Layout], Draft | None]
+"""Prices a change to the running layout, and designs nothing. It raises a refusal, or gives None for no change."""
 
 
-class StaleError(ChanbankError):
-    """The plan has changed since the revision that the client saw."""
+class Control(Loop):
+    """The preparing thread. It builds each program, and the engine only swaps it in."""
 
-
-class CrowdedError(PlanError):
-    """A private tuner may fit once another has gone."""
-
-
-@dataclass(frozen=True)
-class Version:
-    layout: Layout
-    revision: int
-
-
-class Control:
-    def __init__(self, ingest: Ingest, engine: Engine, state: SavedState | None) -> None:
-        self._ingest, self._engine, self._state = ingest, engine, state
-        self._lock = threading.Lock()
-        self._private: dict[str, Tuner] = {}
-        self.changed: Callable[[], None] = lambda: None
-        self.current = Version(engine.layout, engine.revision)
+    def __init__(
+        self, ingest: Ingest, engine: Engine, sinks: Sequence[Sink], wishes: Wishes, state: SavedState | None
+    ) -> None:
+        super().__init__("preparer of changes", wishes.new_demand)
+        self._ingest, self._engine, self._sinks, self._wishes, self._state = ingest, engine, sinks, wishes, state
+        # However many changes come at once, few threads compete with the stream for the GIL and for memory.
+        self._pricing, self._long_design = threading.Lock(), threading.Lock()
         self._coverage = Coverage()
         self._coverage.check(engine.layout, ingest.source.passband())
+        wishes.demand_changed()
 
     def change(
         self, edit: Edit, accepts: Callable[[int], bool] = lambda _: True, dry_run: bool = False, force: bool = False
-    ) -> Version:
+    ) -> Layout:
         """Apply `edit` if `accepts` the present revision. Returns once the result is saved and in force."""
-        with self._lock:
-            before, running = self.current, self.current.layout
-            plan = _edited(running.plan, edit)
-            if not accepts(before.revision):
-                raise StaleError(f"the plan is now at revision {before.revision}")
-            retouched = plan.source is not running.plan.source or self._ingest.source.has_moved()
-            if plan is running.plan and not retouched:
-                return before
-            span = self._ingest.source.preview(plan.source) if retouched else running.span
-            layout = self._lay_out(plan, span, running)
-            if not force:
-                admit(layout, self._ingest.source.live, running)
-            if dry_run:
-                return Version(layout, before.revision)
-            self._commit(Version(layout, before.revision % _LAST_REVISION + 1), retouched)
-            self._private = {name: tuner for name, tuner in self._private.items() if name in self.current.layout.paths}
-            self._coverage.check(self.current.layout, self._ingest.source.passband())
-            self.changed()
-            return self.current
+        return self._make(functools.partial(plan_change, self._ingest, edit, accepts, force), dry_run)
 
     def set_private(self, name: str, tuner: Tuner | None) -> None:
-        """Make, change or remove a client's own tuner. The plan and its revision stay as they are."""
-        with self._lock:
-            if self._private.get(name) == tuner:
-                return
-            running = self.current.layout
-            private = {key: value for key, value in self._private.items() if key != name}
-            if tuner:
-                if len(private) >= MOST_PRIVATE_TUNERS:
-                    raise CrowdedError(f"the limit of {MOST_PRIVATE_TUNERS} private tuners is reached")
-                resolve_tuner(name, tuner, running.span)
-                private[name] = tuner
-            layout = lay_out(running.plan, running.span, running, private)
-            if tuner:
-                self._admit_private(name, layout, running)
-                self._ingest.make_room(layout.look_back)
-            self._put_in_force(Version(layout, self.current.revision))
-            self._private = private
+        self._make(functools.partial(private_change, self._ingest, name, tuner))
 
-    def _admit_private(self, name: str, layout: Layout, running: Layout) -> None:
-        if name in self._too_long(layout):
-            seconds = float(layout.paths[name].look_back / layout.span.rate)
-            raise PlanError(
-                f"its look-back of {seconds:.3g} s is over the limit for a private tuner, which is what the ring or "
-                f"{_PRIVATE_RING_BYTES // 10**6} MB holds; widen it, raise history_seconds, or put it in the plan"
-            )
-        try:
-            admit(layout, self._ingest.source.live, running, override="")
-        except PlanError as error:
-            raise CrowdedError(error.reason) from None
+    def _make(self, proposal: Proposal, dry_run: bool = False) -> Layout:
+        """The caller prices and designs, and only then joins the queue, so that nobody waits behind a design."""
+        with self._pricing:
+            draft = proposal(self._engine.layout)
+        while draft:
+            slow = draft.design_work() > _LONG_FILTER_TAPS
+            with self._long_design if slow else contextlib.nullcontext():
+                draft.design()
+            if dry_run:
+                return replace(draft.layout, revision=draft.base.revision)
+            outcome = self.call(functools.partial(self._take_turn, proposal, draft))
+            if isinstance(outcome, Layout):
+                return outcome
+            draft = outcome
+        return self._engine.layout
 
-    def _too_long(self, layout: Layout) -> set[str]:
-        """The private tuners that the ring may not grow for. It never shrinks, and they need no token."""
-        span, ring = layout.span, self._ingest.ring
+    def _take_turn(self, proposal: Proposal, designed: Draft) -> Layout | Draft:
+        """If the plan has moved on meanwhile and the change now needs other filters, it goes back to its caller."""
+        running = self._engine.layout
+        draft = designed if designed.base is running else proposal(running)
+        if not draft:
+            return running
+        if draft.design_work():
+            return draft
+        draft.design()
+        self._commit(draft, running)
+        self._coverage.check(self._engine.layout, self._ingest.source.passband())
+        if self._engine.layout.revision != running.revision:
+            self._wishes.try_again()
+        return self._engine.layout
 
-        def needs(look_back: int) -> int:
-            return ring_samples(span, layout.plan.server, look_back, self._ingest.source.live)
+    def _step(self) -> None:
+        if self._engine.demand == self._engine.demand_met:
+            self._wait()
+        else:
+            self._hand_over(self._prepare(self._engine.layout))
 
-        planned = max((path.look_back for path in layout.paths.values() if not path.private), default=0)
-        most = max(_PRIVATE_RING_BYTES // sample_bytes(span), needs(planned), ring.capacity * (ring.span == span))
-        if needs(layout.look_back) <= most:
-            return set()
-        return {name for name, path in layout.paths.items() if needs(path.look_back) > most}
-
-    def _lay_out(self, plan: Plan, span: Span, running: Layout) -> Layout:
-        """With the private tuners that still fit: at a higher source rate, each looks back over more samples."""
-        layout = lay_out(plan, span, running, self._private)
-        if dropped := self._too_long(layout):
-            return lay_out(plan, span, layout, {key: each for key, each in self._private.items() if key not in dropped})
-        return layout
-
-    def _commit(self, version: Version, retouched: bool) -> None:
-        before, layout = self.current, version.layout
+    def _commit(self, draft: Draft, running: Layout) -> None:
+        """Prepare, save, retune the radio, hand over. A failure undoes what came before it."""
+        layout = draft.layout
+        prepared = self._prepare(layout)
         with contextlib.ExitStack() as undo:
-            if self._state:
-                self._state.save(layout.plan, version.revision)
-                undo.callback(self._state.save, before.layout.plan, before.revision)
-            if retouched:
+            if self._state and layout.revision != running.revision:
+                self._save(self._state, layout, running)
+                undo.callback(self._or_exit, "the saved state", self._state.save, running.plan, running.revision)
+            if draft.retunes:
                 self._ingest.configure(layout.plan.source, layout.span, layout.look_back)
-                undo.callback(self._return_to, before)
+                undo.callback(self._or_exit, "the source", self._return_to, running)
             if self._ingest.ring.span != layout.span:
                 # The radio chose another rate or centre than it was asked for.
-                layout = self._lay_out(layout.plan, self._ingest.ring.span, before.layout)
+                chosen = resketch(self._ingest, layout.plan, self._ingest.ring.span, running)
+                layout = replace(draft, layout=chosen).design()
+                prepared = self._prepare(layout)
             self._ingest.make_room(layout.look_back)
+            self._hand_over(prepared)
             undo.pop_all()
-        self._put_in_force(Version(layout, version.revision))
 
-    def _return_to(self, version: Version) -> None:
-        layout = version.layout
+    def _prepare(self, layout: Layout) -> tuple[Handover, int]:
+        engine, demand = self._engine, self._engine.demand
+        same_run = layout.span == engine.ring.span and self._ingest.ring is engine.ring
+        ended = engine.ended and same_run and not self._ingest.source.has_moved()
+        old = engine.places.program
+        return Handover(old, Program(layout, self._sinks, old, ended)), demand
+
+    def _save(self, state: SavedState, layout: Layout, running: Layout) -> None:
         try:
-            self._ingest.configure(layout.plan.source, layout.span, layout.look_back)
-        finally:
-            if self._ingest.ring.span != layout.span:
-                self._engine.fail(ChanbankError("a retune failed, and the source would not return to where it was"))
-        self._put_in_force(version)
+            state.save(layout.plan, layout.revision)
+        except ChanbankError:
+            # The file may have been replaced before the disk failed.
+            with contextlib.suppress(ChanbankError):
+                state.save(running.plan, running.revision)
+            raise
 
-    def _put_in_force(self, version: Version) -> None:
-        self._engine.swap(version.layout, version.revision)
-        self.current = version
+    def _return_to(self, running: Layout) -> None:
+        self._ingest.configure(running.plan.source, running.span, running.look_back)
+        if self._ingest.ring.span != running.span:
+            raise ChanbankError(f"it covers {self._ingest.ring.span}")
+        self._hand_over(self._prepare(running))
 
+    def _hand_over(self, prepared: tuple[Handover, int]) -> None:
+        self._or_exit("the engine", self._engine.swap, *prepared)
 
-def _edited(running: Plan, edit: Edit) -> Plan:
-    """The plan after `edit`. Whatever it leaves as it was is the same object, so a large plan is quick to change."""
-    before = {"source": running.source.written(), "server": running.server.written(), **running.tables}
-    written = {key: dict(table) for key, table in before.items()}
-    edit(written)
-    if written["server"] != before["server"]:
-        raise PlanError(_FIXED, "server")
-    source = _with_fixed_fields(written["source"], running.source)
-    merged = written | {
-        "server": running.server,
-        "source": running.source if _same(source, before["source"]) else source,
-    }
-    for key in ("banks", "tuners"):
-        if isinstance(written[key], dict):
-            kept = getattr(running, key)
-            merged[key] = {
-                name: kept[name] if _same(new, before[key].get(name)) else new for name, new in written[key].items()
-            }
-    plan = Plan.parse(merged)
-    return running if plan.source is running.source and plan.tables == running.tables else plan
-
-
-def _same(new: Any, old: Any) -> bool:
-    """Python holds that true is 1 and 4.0 is 4, but a plan does not."""
-    if new is old or not (isinstance(new, dict) and new == old):
-        return new is old and new is not None
-    return all(type(value) is type(old[key]) for key, value in new.items())
-
-
-def _with_fixed_fields(source: Any, running: SourceSettings) -> Any:
-    """Fields that only a restart can change may be left out, or sent back as they are."""
-    if not isinstance(source, dict):
-        return source
-    for key in FIXED_KEYS:
-        if source.get(key) is not None and source[key] != getattr(running, key):
-            raise PlanError(_FIXED, f"source.{key}")
-    fixed = running.model_dump(exclude_unset=True, include=set(FIXED_KEYS))
-    return {key: value for key, value in source.items() if key not in FIXED_KEYS} | fixed
+    def _or_exit(self, what: str, action: Callable[..., None], *arguments: object) -> None:
+        """After a failure here nobody can say what is in force, so only a restart can help."""
+        try:
+            action(*arguments)
+        except Exception as error:
+            if self._stopping:
+                raise
+            failure = ChanbankError(f"a change was left half done, as {what} failed: {error!r}")
+            self.fail(failure)
+            raise failure from None

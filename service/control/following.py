@@ -7,18 +7,18 @@ from chanbank.config.resolve import Span
 from chanbank.drivers.upstream.source import UpstreamSource
 from chanbank.service.control.control import Control
 from chanbank.service.runtime.threads import Loop
+from chanbank.service.streaming.engine import Engine
 
 log = logging.getLogger(__name__)
 _RETRY_SECONDS = 1
 
 
 class Follower(Loop):
-    def __init__(self, source: UpstreamSource, control: Control) -> None:
-        super().__init__("follower of the upstream")
-        self._source, self._control = source, control
+    def __init__(self, source: UpstreamSource, control: Control, engine: Engine) -> None:
+        super().__init__("follower of the upstream", source.watch.answered)
+        self._source, self._control, self._engine = source, control, engine
         self._unfit: tuple[Span, int] | None = None
         self._reason: str | None = None
-        source.watch.answered = self.wake
 
     def trouble(self) -> str | None:
         if not self._source.has_moved():
@@ -26,7 +26,7 @@ class Follower(Loop):
         return self._reason or "the upstream has changed, and the plan is being laid out again"
 
     def _step(self) -> None:
-        attempt = self._source.latest.span, self._control.current.revision
+        attempt = self._source.latest.span, self._engine.layout.revision
         if not self._source.has_moved():
             self._unfit = self._reason = None
         elif attempt != self._unfit:
@@ -35,7 +35,7 @@ class Follower(Loop):
 
     def _follow(self, attempt: tuple[Span, int]) -> None:
         try:
-            span = self._control.change(lambda _: None).layout.span
+            span = self._control.change(lambda _: None).span
         except (ChanbankError, MemoryError) as error:
             # Other faults, such as a full disk, may pass by themselves.
             self._unfit = attempt if isinstance(error, PlanError) else None

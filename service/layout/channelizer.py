@@ -1,17 +1,16 @@
 """The channelizer as a library: arrays in, arrays out."""
 
 import operator
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from chanbank.config.loading import PlanLike, load_plan
 from chanbank.dsp.graph.graph import Graph
+from chanbank.dsp.graph.ready import first_output, output_limit
 from chanbank.dsp.graph.stretch import Stretch
 from chanbank.dsp.kernels.arrays import Samples, sample_type
 from chanbank.dsp.processors.corrections import Corrections
-from chanbank.dsp.stages.geometry import Reach
 from chanbank.service.layout.layout import Layout, lay_out, stated_span
 from chanbank.service.runtime.pool import Pool
 
@@ -21,7 +20,7 @@ Outputs = dict[str, NDArray[np.complex64]]
 class Channelizer:
     """Cut a stream of samples into the banks and tuners of a plan.
 
-    `plan` is a mapping, the path of a TOML file or the name of an example. Only its source's rate, centre, zone,
+    `plan` is a mapping, the route of a TOML file or the name of an example. Only its source's rate, centre, zone,
     converter and corrections matter here. Input is as the radio gives it, and begins at source index `start`.
     `workers` defaults to the plan's, else to one for each core. Use each instance from one thread at a time.
     """
@@ -48,7 +47,7 @@ class Channelizer:
         self._layout, source = layout, layout.plan.source
         self._pool = Pool(workers or layout.plan.server.workers)
         self._corrections = Corrections(float(layout.span.rate), source.dc_removal, source.iq_correction)
-        self._graph = Graph(path.whole for path in layout.paths.values())
+        self._graph = Graph(route.whole for route in layout.routes.values())
         self._next = {leaf: leaf.reach.at(self._position) for leaf in self._graph.leaves}
         self._history = np.zeros(0, sample_type(layout.span.real))
         self._held = 0
@@ -68,13 +67,13 @@ class Channelizer:
         if self._conjugates or self._corrections.active:
             block = block.conj() if self._conjugates else block.copy()
             self._corrections.apply(block)
-        outputs = self._advance(block, Reach.ready)
+        outputs = self._advance(block, ended=False)
         self._remember(block)
         return outputs
 
     def flush(self) -> Outputs:
         """End the stream, and return the remaining outputs whose times lie within it."""
-        outputs = self._advance(self._history[:0], Reach.at)
+        outputs = self._advance(self._history[:0], ended=True)
         self._ended = True
         self._pool.close()
         return outputs
@@ -87,22 +86,21 @@ class Channelizer:
         """Step over a gap in the input. Outputs whose filters touch it are left out."""
         self._position += lost
         self._held = 0
-        self._next = {leaf: max(index, leaf.reach.first_from(self._position)) for leaf, index in self._next.items()}
+        self._next = {leaf: max(index, first_output(leaf.reach, self._position)) for leaf, index in self._next.items()}
 
-    def _advance(self, block: Samples, limit: Callable[[Reach, int], int]) -> Outputs:
+    def _advance(self, block: Samples, ended: bool) -> Outputs:
         if self._ended:
             raise ValueError("flush() has ended this stream; make a new Channelizer for another")
         signal = Stretch([(self._position - self._held, self._history[: self._held]), (self._position, block)])
         stop = self._position + len(block)
         wanted = {
-            leaf: range(start, max(start, min(limit(leaf.reach, stop), leaf.reach.at(stop))))
-            for leaf, start in self._next.items()
+            leaf: range(start, max(start, output_limit(leaf.reach, stop, ended))) for leaf, start in self._next.items()
         }
         results = self._graph.compute(signal, wanted, self._pool)
         self._position, self._next = stop, {leaf: outputs.stop for leaf, outputs in wanted.items()}
         named = {name: rows[part] for leaf, rows in results.items() for name, part in leaf.channels.items()}
         return {
-            name: named[name] if path.group.is_bank else named[name][0] for name, path in self._layout.paths.items()
+            name: named[name] if route.group.is_bank else named[name][0] for name, route in self._layout.routes.items()
         }
 
     def _remember(self, block: Samples) -> None:

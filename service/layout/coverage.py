@@ -21,7 +21,7 @@ class Coverage:
             self._warned = None
             return
         outside, farthest = 0, Fraction(0)
-        for group in (path.group for path in layout.paths.values() if not path.private):
+        for group in (route.group for route in layout.planned.values()):
             room = (passband - group.bandwidth) / 2
             outside += group.count - len(group.members_within(span.center - room, span.center + room))
             reach = max(abs(group.center(member) - span.center) for member in (0, group.count - 1))

@@ -12,10 +12,11 @@ from chanbank.config.resolve import Group, Span
 from chanbank.config.units import exact_text
 from chanbank.drivers.zmq.wire import topic
 from chanbank.dsp.filters.mask import Mask
+from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.steps import Analyse
 from chanbank.dsp.graph.tree import Node
 from chanbank.dsp.kernels.arrays import empty_rows
-from chanbank.service.layout.layout import Layout, Path
+from chanbank.service.layout.layout import Layout
 from chanbank.service.layout.sizes import block_samples, ring_samples, sample_bytes
 
 _PROGRAM_BYTES = 200_000_000
@@ -108,8 +109,8 @@ def summarise_span(span: Span) -> SpanSummary:
     )
 
 
-def summarise_shape(path: Path) -> ShapeSummary:
-    group = path.group
+def summarise_shape(route: Route) -> ShapeSummary:
+    group = route.group
     return ShapeSummary(
         bandwidth=float(group.bandwidth),
         stop_bandwidth=float(group.stop_bandwidth),
@@ -118,19 +119,19 @@ def summarise_shape(path: Path) -> ShapeSummary:
         ripple_db=group.ripple_db,
         attenuation_db=group.attenuation_db,
         gain_db=group.gain_db,
-        delay_seconds=path.reach.ahead / float(path.route.source_rate),
+        delay_seconds=route.reach.ahead / float(route.span.rate),
     )
 
 
-def summarise_bank(path: Path) -> BankSummary:
-    group = path.group
+def summarise_bank(route: Route) -> BankSummary:
+    group = route.group
     raster = {"count": group.count, "spacing": float(group.spacing), "first": float(group.first)}
-    return BankSummary.model_validate(dict(summarise_shape(path)) | raster | {"first_id": group.first_id})
+    return BankSummary.model_validate(dict(summarise_shape(route)) | raster | {"first_id": group.first_id})
 
 
-def summarise_tuner(path: Path) -> TunerSummary:
-    center = path.group.first
-    return TunerSummary(**dict(summarise_shape(path)), center=float(center), center_exact=exact_text(center))
+def summarise_tuner(route: Route) -> TunerSummary:
+    center = route.group.first
+    return TunerSummary(**dict(summarise_shape(route)), center=float(center), center_exact=exact_text(center))
 
 
 def list_channels(group: Group, span: Span) -> Iterator[dict[str, Any]]:
@@ -148,10 +149,10 @@ def list_channels(group: Group, span: Span) -> Iterator[dict[str, Any]]:
 
 
 def needs(layout: Layout) -> tuple[float, int]:
-    """The cores of this machine and the bytes that it takes, with every channel consumed."""
+    """The cores of this machine and the bytes that it takes, with every channel consumed. It designs no filter."""
     span, server = layout.span, layout.plan.server
     block = block_samples(span, server)
-    passing = sum(8 * len(node.sources) * (block / float(node.reach.step) + 16) for node in layout.nodes)
+    passing = sum(8 * len(node.sources) * (block / float(node.ratio) + 16) for node in layout.nodes)
     ring = ring_samples(span, server, layout.look_back) * sample_bytes(span)
     load = host_slowness() * sum(node.load(span.rate) for node in layout.nodes)
     return load, int(_PROGRAM_BYTES + ring + _BLOCKS_IN_FLIGHT * passing)
@@ -167,7 +168,7 @@ def _branches(nodes: Iterable[Node], parent: Node | None, span: Span) -> list[St
         StageSummary(
             stage=node.step.name,
             description=node.step.describe(),
-            rate=float(span.rate / node.reach.step),
+            rate=float(span.rate / node.ratio),
             rows=len(node.sources),
             taps=node.stage._geometry.length if node.step.filters else 0,
             taps_per_path=node.stage._geometry.length / node.step.paths if isinstance(node.step, Analyse) else None,

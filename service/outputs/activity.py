@@ -12,7 +12,7 @@ from chanbank.dsp.kernels.arrays import Samples
 from chanbank.dsp.kernels.squelch import mean_and_peak
 from chanbank.dsp.processors.squelch import Event, Squelch
 from chanbank.dsp.stages.spectrum import decibels
-from chanbank.service.streaming.batches import Batch, Entry
+from chanbank.service.streaming.batches import Batch, Track
 
 Multipart = tuple[bytes, bytes]
 
@@ -26,30 +26,30 @@ class Activity:
         """The messages about `batch` for the banks and tuners named in `power` and `activity`."""
         for name in self._watched.keys() - activity:
             del self._watched[name]
-        for name in (power | activity) & batch.roster.entries.keys():
+        for name in (power | activity) & batch.roster.tracks.keys():
             if not (found := batch.part(name)):
                 continue
-            entry, rows = found
-            samples, whole = batch.samples[rows], rows.stop - rows.start == entry.group.count
+            track, rows = found
+            samples, whole = batch.samples[rows], rows.stop - rows.start == track.group.count
             if name in power and whole:
                 flags = 0 if batch.flags is None else int(np.bitwise_or.reduce(batch.flags[rows]))
-                yield _envelope(wire.POWER, batch, entry, 0, batch.index, flags), _levels(samples)
+                yield _envelope(wire.POWER, batch, track, 0, batch.index, flags), _levels(samples)
             if name in activity:
-                yield from self._events(batch, entry, samples)
+                yield from self._events(batch, track, samples)
 
-    def _events(self, batch: Batch, entry: Entry, samples: Samples) -> Iterator[Multipart]:
-        group, run = entry.group, batch.ring.run
+    def _events(self, batch: Batch, track: Track, samples: Samples) -> Iterator[Multipart]:
+        group, run = track.group, batch.ring.run
         before, squelch = self._watched.get(group.name) or (group, Squelch(self._settings))
         self._watched[group.name] = group, squelch
         if not (samples.size and squelch.follows(run, group.rate, group.count) and _hears_the_same(before, group)):
             for member in squelch.end():
                 told = {"channel": before.channel_id(member), "event": "close", "reason": "changed"}
-                yield _told(batch, entry, 0, batch.index, told | {"center": float(before.center(member))})
+                yield _told(batch, track, 0, batch.index, told | {"center": float(before.center(member))})
         # A batch from before the subscription may hold only some of a bank.
         if samples.size and len(samples) == group.count:
             events = squelch.watch(samples, batch.index, run, group.rate)
             for event in sorted(events, key=lambda event: event.decided):
-                yield _told(batch, entry, event.row, max(0, event.sample), _describe(group, event))
+                yield _told(batch, track, event.row, max(0, event.sample), _describe(group, event))
 
 
 def _hears_the_same(before: Group, group: Group) -> bool:
@@ -75,17 +75,17 @@ def _describe(group: Group, event: Event) -> dict[str, object]:
     return {**told, "center": float(group.center(event.row)), "power_db": power_db, "floor_db": floor_db}
 
 
-def _told(batch: Batch, entry: Entry, member: int, index: int, fields: dict[str, object]) -> Multipart:
+def _told(batch: Batch, track: Track, member: int, index: int, fields: dict[str, object]) -> Multipart:
     timed = fields | {"index": index, "time_ns": batch.time_ns(index - batch.index)}
-    return _envelope(wire.ACTIVITY, batch, entry, member, index, 0), json.dumps(timed).encode()
+    return _envelope(wire.ACTIVITY, batch, track, member, index, 0), json.dumps(timed).encode()
 
 
-def _envelope(family: str, batch: Batch, entry: Entry, member: int, index: int, flags: int) -> bytes:
-    group, time_ns = entry.group, batch.time_ns(index - batch.index)
+def _envelope(family: str, batch: Batch, track: Track, member: int, index: int, flags: int) -> bytes:
+    group, time_ns = track.group, batch.time_ns(index - batch.index)
     header = (
         wire.VERSION,
         flags,
-        entry.revisions.max(),
+        track.revisions.max(),
         batch.ring.run,
         index,
         time_ns,

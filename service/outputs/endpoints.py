@@ -7,14 +7,14 @@ from typing import Any
 
 import zmq
 
-from chanbank.config.server import ServerSettings
 from chanbank.drivers.encodings import encoding_named
 from chanbank.drivers.zmq.sockets import PublishingSocket
+from chanbank.service.control.wishes import Wishes
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.outlet import Outlet
-from chanbank.service.outputs.subscriptions import Wanted
 from chanbank.service.runtime.descriptors import most_bare_subscribers
-from chanbank.service.streaming.batches import Batch
+from chanbank.service.streaming.batches import Batch, Share
+from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.tally import Tally
 
 log = logging.getLogger(__name__)
@@ -23,8 +23,9 @@ _MOST_SAMPLES = 8192
 
 
 class BareEndpoints(Outlet):
-    def __init__(self, server: ServerSettings, lossless: bool, tally: Tally) -> None:
-        super().__init__("sender of bare endpoints", holds_up=lossless)
+    def __init__(self, engine: Engine, wishes: Wishes, tally: Tally) -> None:
+        super().__init__("sender of bare endpoints", engine, wishes)
+        server = engine.layout.plan.server
         self._settings, self._tally = server.endpoints, tally
         self._listeners: dict[str, PublishingSocket] = {}
         self._missing: set[str] = set()
@@ -33,30 +34,30 @@ class BareEndpoints(Outlet):
             self._listeners[channel] = listener = PublishingSocket(
                 endpoint.zmq, server.queue_bytes // (8 * _MOST_SAMPLES), most_peers=most_peers
             )
-            listener.socket.xpub_nodrop = int(lossless)
+            listener.socket.xpub_nodrop = int(engine.lossless)
             listener.register(self._poller)
 
     def announcements(self) -> list[str]:
         listeners = self._listeners.items()
         return [f"{name} as bare {self._settings[name].format} on {listener.endpoint}" for name, listener in listeners]
 
-    def wanted(self, layout: Layout) -> Wanted:
+    def share(self, layout: Layout, ended: bool) -> Share:
         wanted: dict[str, set[int]] = {}
         missing = set()
         for channel, listener in self._listeners.items():
             if not (found := layout.find_channel(channel)):
                 missing.add(channel)
             elif listener.prefixes:
-                path, member = found
-                wanted.setdefault(path.group.name, set()).add(member)
+                route, member = found
+                wanted.setdefault(route.group.name, set()).add(member)
         for channel in missing - self._missing:
             log.warning("%s has a bare endpoint, but is not a channel of the plan", channel)
-        self._missing, self.busy = missing, bool(wanted)
-        return dict(wanted)
+        self._missing = missing
+        return wanted
 
     def _attend(self, ready: dict[Any, int]) -> None:
         if ready and sum(listener.update(ready)[0] for listener in self._listeners.values()):
-            self.demand_changed()
+            self._wishes.demand_changed()
 
     def _take(self, batches: Sequence[Batch], born: float) -> None:
         for channel, listener in self._listeners.items():

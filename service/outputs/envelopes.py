@@ -17,15 +17,15 @@ class Envelopes:
         topics: list[bytes] = []
         centers: list[float] = []
         revisions: list[int] = []
-        for name, entry in roster.entries.items():
+        for name, track in roster.tracks.items():
             asked = wanted.get(name, ())
-            group, chosen = entry.group, []
-            for row, member, revision in zip(entry.rows, entry.members.tolist(), entry.revisions.tolist(), strict=True):
+            group, chosen = track.group, []
+            for row, member in enumerate(track.members, roster.leaf.channels[name].start):
                 if member in asked:
                     rows.append(row)
                     chosen.append(member)
                     topics.append(wire.topic(family, group.channel_id(member)).encode())
-                    revisions.append(revision)
+                    revisions.append(track.revisions[member])
             centers += group.centers(chosen)
         width = max(map(len, topics), default=0)
         text = b"".join(topic.rjust(width) + bytes(wire.HEADER.size) for topic in topics)

@@ -5,13 +5,16 @@ import contextlib
 import logging
 import socket
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import zmq
 
+from chanbank.drivers.zmq.wire import Flag
+from chanbank.service.control.wishes import Wishes
 from chanbank.service.runtime.threads import Loop
-from chanbank.service.streaming.batches import Batch, Sink
+from chanbank.service.streaming.batches import Batch, Roster, Sink
+from chanbank.service.streaming.engine import Engine
 
 log = logging.getLogger(__name__)
 _QUEUED_STEPS = 3
@@ -21,17 +24,14 @@ _MOST_QUEUED_BYTES = 2**27
 class Outlet(Loop, Sink):
     """Takes the engine's batches in order, and attends to its sockets in between.
 
-    With `holds_up`, the engine waits while the queue is full. Otherwise batches past a limit are dropped, and
-    show as a jump in the index.
+    With `holds_up`, or a source that can wait, the engine waits while the queue is full. Otherwise samples past a
+    limit are dropped. The sink is told of that, and still gets whatever their batches had to say.
     """
 
-    def __init__(self, name: str, holds_up: bool) -> None:
+    def __init__(self, name: str, engine: Engine, wishes: Wishes, holds_up: bool = False) -> None:
         super().__init__(name)
-        self.demand_changed: Callable[[], None] = lambda: None
-        self.drained: Callable[[], None] = lambda: None
-        self.busy = False
-        """It wants something. Set by `wanted`, so that an idle outlet is not woken."""
-        self._holds_up = holds_up
+        self._holds_up, self._engine, self._wishes = holds_up or engine.lossless, engine, wishes
+        self._losing: set[Roster] = set()
         self._queue: collections.deque[tuple[Sequence[Batch], float, int]] = collections.deque()
         self._bytes_in = self._bytes_out = 0
         self._bell, self._bell_pull = socket.socketpair()
@@ -55,11 +55,15 @@ class Outlet(Loop, Sink):
         return None
 
     def deliver(self, batches: Sequence[Batch], born: float) -> None:
-        if not self.busy and batches[0].samples.size:
-            return
         if not self._holds_up and self._bytes_in - self._bytes_out > _MOST_QUEUED_BYTES:
             log.warning("the %s is too slow, and loses samples", self._name)
-            return
+            news = [batch for batch in batches if batch.flags is not None or batch.roster not in self._losing]
+            self._losing.update(batch.roster for batch in news)
+            batches = [batch.emptied(Flag.LOST) if batch.samples.size else batch for batch in news]
+            if not batches:
+                return
+        else:
+            self._losing.clear()
         size = sum(batch.samples.nbytes + 1024 for batch in batches)
         self._bytes_in += size
         self._queue.append((batches, born, size))
@@ -80,7 +84,7 @@ class Outlet(Loop, Sink):
             self._queue.popleft()
             self._bytes_out += size
             if self._holds_up and len(self._queue) + 1 >= _QUEUED_STEPS:
-                self.drained()
+                self._engine.wake()
 
     def _listen(self, milliseconds: int | None) -> None:
         ready = dict(self._poller.poll(milliseconds))

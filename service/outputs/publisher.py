@@ -6,23 +6,23 @@ import math
 import time
 import weakref
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import zmq
 from numpy.typing import NDArray
 
-from chanbank.config.server import ServerSettings
 from chanbank.drivers.encodings import encoding_named
 from chanbank.drivers.zmq import sockets, wire
 from chanbank.drivers.zmq.sending import send_rows
-from chanbank.service.control.private import PrivateTuners
+from chanbank.service.control.wishes import RTL_TCP, Wishes
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.activity import Activity
 from chanbank.service.outputs.envelopes import Envelopes
 from chanbank.service.outputs.outlet import Outlet
-from chanbank.service.outputs.subscriptions import Demands, Wanted, most_samples, private_channels
+from chanbank.service.outputs.subscriptions import Demands, most_samples, private_channels
 from chanbank.service.streaming.batches import Batch, Roster
+from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.tally import Tally
 
 _REFUSAL_SECONDS = 0.5
@@ -30,52 +30,27 @@ _CS16 = encoding_named("cs16")
 
 
 class Publisher(Outlet):
-    """Sends each channel on its own topic. With `lossless`, it waits for a slow subscriber rather than drop."""
+    """Sends each channel on its own topic. If the source can wait, it waits for a slow subscriber."""
 
-    def __init__(
-        self,
-        listener: sockets.PublishingSocket,
-        server: ServerSettings,
-        lossless: bool,
-        private: PrivateTuners,
-        tally: Tally,
-    ) -> None:
-        super().__init__("publisher", holds_up=True)
-        self.listener, self._private, self._tally = listener, private, tally
-        self._demands = Demands((), {})
+    def __init__(self, listener: sockets.PublishingSocket, engine: Engine, wishes: Wishes, tally: Tally) -> None:
+        super().__init__("publisher", engine, wishes, holds_up=True)
+        self.listener, self._tally, server = listener, tally, engine.layout.plan.server
         self._envelopes: weakref.WeakKeyDictionary[Roster, dict[str, Envelopes]] = weakref.WeakKeyDictionary()
-        self._demands_of: weakref.WeakKeyDictionary[Roster, Demands] = weakref.WeakKeyDictionary()
         self._activity = Activity(server.activity)
         self._own_tuners: set[str] = set()
         self._refused_at = 0.0
         self._most_samples = most_samples(listener.queue_length, server.queue_bytes)
-        self._lossless, self._patient_until = lossless, 0.0
+        self._patient_until = 0.0
         self._fresh: collections.deque[bytes] = collections.deque()
-        self._ended = False
         self._socket = listener.socket
         self._socket.xpub_nodrop = 1
         listener.register(self._poller)
 
-    def wanted(self, layout: Layout) -> Wanted:
-        groups = {name: path.group for name, path in layout.paths.items()}
+    def share(self, layout: Layout, ended: bool) -> Demands:
         fresh = {self._fresh.popleft() for _ in range(len(self._fresh))}
         # Once the source has ended, only newcomers have yet to be told.
-        self._demands = demands = Demands(fresh if self._ended else self.listener.prefixes, groups)
-        wanted = demands.union()
-        self.busy = bool(wanted)
-        return wanted
-
-    def source_ended(self) -> None:
-        self._ended = True
-
-    def source_resumed(self) -> None:
-        self._ended = False
-
-    def deliver(self, batches: Sequence[Batch], born: float) -> None:
-        # A batch may wait in the queue while the plan changes, and must meet the demand that it was made for.
-        for batch in batches:
-            self._demands_of.setdefault(batch.roster, self._demands)
-        super().deliver(batches, born)
+        groups = {name: route.group for name, route in layout.routes.items()}
+        return Demands(fresh if ended else self.listener.prefixes, groups)
 
     def _patience(self) -> int | None:
         return 100 if self._own_tuners else None
@@ -86,21 +61,22 @@ class Publisher(Outlet):
             self._fresh.extend(fresh)
             asked = private_channels(self.listener.prefixes)
             for channel in asked ^ self._own_tuners:
-                self._private.want(channel, wire.private_tuner(channel) if channel in asked else None)
+                self._wishes.want(channel, wire.private_tuner(channel) if channel in asked else None)
             self._own_tuners = asked
-            self.demand_changed()
+            self._wishes.demand_changed()
         # Repeated, for a subscriber that comes later.
         if self._own_tuners and time.monotonic() > self._refused_at + _REFUSAL_SECONDS:
-            for channel, reason in self._private.refusals.items():
+            refusals = self._wishes.refusals
+            for channel in filter(lambda name: not name.startswith(RTL_TCP), refusals):
                 header = wire.HEADER.pack(wire.VERSION, wire.Flag.ENDED, 0, 0, 0, time.time_ns(), 0, 0)
-                self._send_one([wire.topic(wire.REFUSED, channel).encode() + header, reason.encode()], 0)
+                self._send_one([wire.topic(wire.REFUSED, channel).encode() + header, refusals[channel].encode()], 0)
                 self._refused_at = time.monotonic()
 
     def _take(self, batches: Sequence[Batch], born: float) -> None:
         # A burst may outrun even a healthy subscriber's queue, which is worth a part of the block's own time.
         self._patient_until = time.monotonic() + float(batches[0].samples.shape[1] / batches[0].roster.rate) / 2
         for batch in batches:
-            demands = self._demands_of[batch.roster]
+            demands = cast(Demands, batch.roster.shares[self])
             if batch.roster not in self._envelopes:
                 families = demands.samples.items()
                 self._envelopes[batch.roster] = {name: Envelopes(batch.roster, name, each) for name, each in families}
@@ -114,7 +90,7 @@ class Publisher(Outlet):
         """`send(n)` sends messages from the nth on, and says how many went before a subscriber's queue was full."""
         sent = send(0)
         while sent < count and not self._stopping:
-            if self._lossless or time.monotonic() < self._patient_until:
+            if self._engine.lossless or time.monotonic() < self._patient_until:
                 self._listen(1)
                 sent += send(sent)
             else:

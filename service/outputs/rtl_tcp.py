@@ -15,11 +15,11 @@ from chanbank.drivers.rtl_sdr import R820T_GAINS
 from chanbank.drivers.rtl_tcp import protocol
 from chanbank.drivers.rtl_tcp.dongle import Dongle
 from chanbank.drivers.zmq.sockets import address_text, listen_tcp
-from chanbank.service.control.private import RTL_TCP, PrivateTuners
+from chanbank.service.control.wishes import RTL_TCP, Wishes
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.outlet import Outlet
-from chanbank.service.outputs.subscriptions import Wanted
-from chanbank.service.streaming.batches import Batch
+from chanbank.service.streaming.batches import Batch, Share
+from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.tally import Tally
 
 log = logging.getLogger(__name__)
@@ -57,11 +57,10 @@ class _Client:
 
 
 class RtlTcpServer(Outlet):
-    def __init__(self, address: str, lossless: bool, private: PrivateTuners, tally: Tally) -> None:
-        super().__init__("rtl_tcp server", holds_up=lossless)
-        self._private, self._tally = private, tally
+    def __init__(self, address: str, engine: Engine, wishes: Wishes, tally: Tally) -> None:
+        super().__init__("rtl_tcp server", engine, wishes)
+        self._tally = tally
         self.clients: tuple[_Client, ...] = ()
-        self._served: Wanted = {}
         self._numbers = itertools.count(1)
         self._listener = listen_tcp(address, "rtl_tcp")
         self._listener.setblocking(False)
@@ -70,10 +69,8 @@ class RtlTcpServer(Outlet):
     def announcements(self) -> list[str]:
         return [f"rtl_tcp on {address_text(self._listener.getsockname())}"]
 
-    def wanted(self, layout: Layout) -> Wanted:
-        wanted: Wanted = {client.name: range(1) for client in self.clients if client.name in layout.paths}
-        self._served, self.busy = wanted, bool(wanted)
-        return wanted
+    def share(self, layout: Layout, ended: bool) -> Share:
+        return {client.name: range(1) for client in self.clients if client.name in layout.routes}
 
     def _patience(self) -> int | None:
         return 50 if self.clients else None
@@ -105,7 +102,7 @@ class RtlTcpServer(Outlet):
             return
         connection.setblocking(False)
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        low, high = self._private.span.bands[0]
+        low, high = self._engine.layout.span.bands[0]
         dongle = Dongle((low + high) / 2, max(1, min(_DONGLE_RATE, int(high - low))))
         client = _Client(connection, address_text(address), next(self._numbers), dongle)
         self.clients += (client,)
@@ -127,10 +124,10 @@ class RtlTcpServer(Outlet):
         tuner = {"center": client.dongle.center, "rate": client.dongle.rate}
         if tuner != client.asked and now >= client.settled_at:
             client.asked = tuner
-            self._private.want(client.name, None if too_fast else client.asked)
-        refusal = f"the highest rate is {HIGHEST_RATE:,}" if too_fast else self._private.refusal(client.name)
+            self._wishes.want(client.name, None if too_fast else client.asked)
+        refusal = f"the highest rate is {HIGHEST_RATE:,}" if too_fast else self._wishes.refusals.get(client.name)
         # A refusal is withdrawn only just after the tuner is made.
-        if not refusal or client.name in self._served or now < client.settled_at:
+        if not refusal or client.name in self._engine.layout.private or now < client.settled_at:
             client.silent_until = None
         elif client.silent_until is None:
             # It stays connected, since clients start on their last frequency and do not connect again.
@@ -142,7 +139,7 @@ class RtlTcpServer(Outlet):
     def _drop(self, client: _Client, error: OSError) -> None:
         log.info("rtl_tcp client %s has left%s", client.peer, f": {error.strerror}" if error.strerror else "")
         self.clients = tuple(other for other in self.clients if other is not client)
-        self._private.want(client.name, None)
+        self._wishes.want(client.name, None)
         self._poller.register(client.connection.fileno(), 0)
         client.connection.close()
 
@@ -151,7 +148,7 @@ class RtlTcpServer(Outlet):
             samples = batch.channel(client.name)
             if not len(samples):
                 continue
-            group = batch.roster.entries[client.name].group
+            group = batch.roster.tracks[client.name].group
             if group.first != client.dongle.center or group.rate != client.dongle.rate:
                 # The protocol cannot label samples, so none may follow a command that it does not obey.
                 continue

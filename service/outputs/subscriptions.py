@@ -7,31 +7,28 @@ from collections.abc import Collection, Iterable, Mapping
 from chanbank.config.plan import Plan
 from chanbank.config.resolve import Group
 from chanbank.drivers.zmq import wire
-from chanbank.service.control.private import RTL_TCP
-
-Wanted = dict[str, Collection[int]]
-"""The members of each bank or tuner."""
+from chanbank.service.control.wishes import RTL_TCP
+from chanbank.service.streaming.batches import Share
 
 _FEWEST_SAMPLES = 256
 _MESSAGE_OVERHEAD = 512
 _MOST_SAMPLES = (wire.LARGEST_PAYLOAD - 256) // 8
 
 
-class Demands:
+class Demands(dict[str, Collection[int]]):
+    """The publisher's share, and which of it goes out in each family of topics."""
+
     def __init__(self, prefixes: Collection[bytes], groups: Mapping[str, Group]) -> None:
-        self._groups = groups
         every = {family: _matching(_within_family(prefixes, family), groups) for family in wire.FAMILIES}
         self.samples = {family: wanted for family, wanted in every.items() if wanted}
         self.power, self.activity = (
             set(_matching(_within_family(prefixes, family), groups)) for family in (wire.POWER, wire.ACTIVITY)
         )
-
-    def union(self) -> Wanted:
         union: dict[str, set[int]] = {}
         for wanted in self.samples.values():
             for name, members in wanted.items():
                 union.setdefault(name, set()).update(members)
-        return {**union, **{name: range(self._groups[name].count) for name in self.power | self.activity}}
+        super().__init__({**union, **{name: range(groups[name].count) for name in self.power | self.activity}})
 
 
 def subscription_counts(prefixes: Collection[bytes], groups: Mapping[str, Group]) -> dict[str, Counter[int]]:
@@ -73,7 +70,7 @@ def _within_family(prefixes: Iterable[bytes], family: str) -> list[str]:
     ]
 
 
-def _matching(prefixes: Iterable[str], groups: Mapping[str, Group]) -> Wanted:
+def _matching(prefixes: Iterable[str], groups: Mapping[str, Group]) -> Share:
     """The channels whose `<id>/` begins with one of `prefixes`, or is how one begins."""
     whole: set[str] = set()
     some: dict[str, set[int]] = {}

@@ -14,7 +14,7 @@ from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.model import first_fault
 from chanbank.config.plan import Plan
 from chanbank.config.recording import RecordingRequest
-from chanbank.service.control.control import StaleError
+from chanbank.service.control.drafts import StaleError
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest import (
     audio,
@@ -47,7 +47,7 @@ _REFUSALS = {
     404: "There is no such thing.",
     412: "The plan has changed since the revision in If-Match.",
     413: "The request is too large.",
-    422: "The request was refused, and nothing changed.",
+    422: "The request was refused, and the plan is as it was.",
     429: "Too many requests are waiting.",
     503: "The source cannot do that just now.",
 }

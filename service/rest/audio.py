@@ -14,6 +14,7 @@ from starlette.types import Receive, Scope, Send
 
 from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.units import show
+from chanbank.dsp.graph.ready import output_limit
 from chanbank.service.outputs.audio import AudioChain
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest.channels import Channel, existing_channel
@@ -41,12 +42,12 @@ class AudioFeed:
     def read(self) -> bytes | None:
         """The audio since the last call, or None when there will be no more."""
         engine = self._receiver.engine
-        layout, (ring, now) = self._receiver.control.current.layout, engine.now()
+        layout, (ring, now) = self._receiver.engine.layout, engine.now()
         found = layout.find_channel(self._channel)
         if not found or engine.ended or self._receiver.halted.is_set():
             return None
-        path, member = found
-        rate, newest = path.group.rate, max(0, path.reach.ready(now))
+        route, member = found
+        rate, newest = route.group.rate, output_limit(route.reach, now)
         if not LOWEST_RATE <= rate <= HIGHEST_RATE:
             return None
         if layout.span != ring.span:
@@ -56,7 +57,7 @@ class AudioFeed:
             self._chain = AudioChain(self._mode, float(rate), Fraction(self._audio_rate))
         wanted = range(max(self._next, newest - int(_LONGEST_BACKLOG_SECONDS * rate)), newest)
         self._next = max(self._next, newest)
-        pieces = past.recall(ring, path, [path.demand([member], Fraction(0))], wanted)
+        pieces = past.recall(ring, route, [route.demand([member])], wanted)
         audio = (self._chain.process(rows[0]) for _, rows in pieces)
         return b"".join(np.rint(32767 * np.clip(piece, -1, 1)).astype("<i2").tobytes() for piece in audio)
 
@@ -113,10 +114,10 @@ async def get_audio(
     rate: Annotated[int, Query(ge=8000, le=96_000, description="Audio samples per second.")] = 48_000,
 ) -> Response:
     """A channel demodulated, from now on: an endless WAV of 16-bit mono. Lost samples are left out."""
-    path, _ = existing_channel(receiver.control.current.layout, channel)
-    if not LOWEST_RATE <= path.group.rate <= HIGHEST_RATE:
+    route, _ = existing_channel(receiver.engine.layout, channel)
+    if not LOWEST_RATE <= route.group.rate <= HIGHEST_RATE:
         limits = f"{show(LOWEST_RATE, 'S/s')} to {show(HIGHEST_RATE, 'S/s')}"
-        raise PlanError(f"listening needs a channel of {limits}, not {show(path.group.rate, 'S/s')}", "channel")
+        raise PlanError(f"listening needs a channel of {limits}, not {show(route.group.rate, 'S/s')}", "channel")
     if receiver.engine.ended:
         raise UnavailableError("the source has ended")
     return AudioResponse(AudioFeed(receiver, channel, mode, rate), rate)

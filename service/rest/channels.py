@@ -12,9 +12,9 @@ from pydantic_core import to_json
 
 from chanbank.config.model import ChannelId
 from chanbank.config.plan import MOST_BANK_CHANNELS
-from chanbank.config.resolve import Span
+from chanbank.dsp.graph.route import Route
 from chanbank.dsp.stages import spectrum
-from chanbank.service.layout.layout import Layout, Path
+from chanbank.service.layout.layout import Layout
 from chanbank.service.layout.summary import list_channels
 from chanbank.service.outputs.subscriptions import subscription_counts
 from chanbank.service.rest import models
@@ -22,14 +22,14 @@ from chanbank.service.rest.models import Json
 from chanbank.service.rest.requests import Running
 from chanbank.service.rest.turns import MEASURING
 from chanbank.service.streaming import past
-from chanbank.service.streaming.tracks import Track
+from chanbank.service.streaming.batches import Track
 
 router = APIRouter(prefix="/v1", tags=["watching"])
 Channel = Annotated[ChannelId, Query(description="A channel's id, such as band/7 or door.")]
 _CHANNELS_AT_A_TIME = 512
 
 
-def existing_channel(layout: Layout, channel: str) -> tuple[Path, int]:
+def existing_channel(layout: Layout, channel: str) -> tuple[Route, int]:
     if found := layout.find_channel(channel):
         return found
     raise HTTPException(404, f"there is no channel {channel[:80]!r}")
@@ -40,13 +40,14 @@ def get_channels(
     receiver: Running, power: Annotated[bool, Query(description="Also measure each channel's power now.")] = False
 ) -> Response:
     """Every channel: banks first, each from its lowest frequency, then tuners."""
-    engine = receiver.engine
-    revision, ring, tracks = engine.call(lambda: (engine.revision, engine.ring, engine.planned_tracks()))
-    powers = past.channel_powers(receiver.ingest, ring, [track.path for track in tracks.values()]) if power else {}
+    places = receiver.engine.places
+    ring, layout, revision = places.ring, places.program.layout, places.program.layout.revision
+    tracks = {name: places.program.tracks[name] for name in layout.planned}
+    powers = past.channel_powers(receiver.ingest, ring, layout.planned.values()) if power else {}
     levels = {name: spectrum.decibels(values).tolist() for name, values in powers.items()}
 
     counts = subscription_counts(
-        receiver.publisher.listener.prefixes, {name: track.path.group for name, track in tracks.items()}
+        receiver.publisher.listener.prefixes, {name: track.group for name, track in tracks.items()}
     )
     missing = [None] * MOST_BANK_CHANNELS if power else None
 
@@ -55,7 +56,7 @@ def get_channels(
         rows = (
             row
             for name, track in tracks.items()
-            for row in _channels(track, ring.span, counts[name], levels.get(name, missing))
+            for row in _channels(track, places.turns.get(name, 0), counts[name], levels.get(name, missing))
         )
         lead = b'{"revision":%d,"channels":[' % revision
         piece = list(itertools.islice(rows, _CHANNELS_AT_A_TIME))
@@ -67,10 +68,12 @@ def get_channels(
     return StreamingResponse(text(), media_type="application/json", headers={"ETag": f'"{revision}"'})
 
 
-def _channels(track: Track, span: Span, counts: Counter[int], levels: Sequence[float | None] | None) -> Iterator[Json]:
-    active, revisions = set(track.members.tolist()), track.revisions.tolist()
-    phase = math.remainder(2 * math.pi * track.turns, 2 * math.pi)
-    for member, row in enumerate(list_channels(track.path.group, span)):
+def _channels(
+    track: Track, turns: float, counts: Counter[int], levels: Sequence[float | None] | None
+) -> Iterator[Json]:
+    active, revisions = set(track.members), track.revisions.tolist()
+    phase = math.remainder(2 * math.pi * turns, 2 * math.pi)
+    for member, row in enumerate(list_channels(track.group, track.route.span)):
         row |= {"phase": phase, "revision": revisions[member], "active": member in active}
         row["subscriptions"] = counts[member]
         yield row if levels is None else row | {"power_db": levels[member]}

@@ -41,20 +41,21 @@ def get_levels(
     name: Annotated[list[str] | None, Query(description="Only these banks and tuners. It may be repeated.")] = None,
 ) -> Response:
     """Power and consumers of every channel, as compact arrays for polling."""
-    engine, wanted = receiver.engine, set(name or ())
-    revision, ring, every = engine.call(lambda: (engine.revision, engine.ring, engine.tracks))
-    tracks = {key: track for key, track in every.items() if not track.path.private and (not wanted or key in wanted)}
-    paths = [track.path for track in tracks.values()]
+    places, wanted = receiver.engine.places, set(name or ())
+    ring, layout = places.ring, places.program.layout
+    tracks = {key: places.program.tracks[key] for key in layout.planned if not wanted or key in wanted}
+    routes = [track.route for track in tracks.values()]
     try:
-        powers = past.channel_powers(receiver.ingest, ring, paths) if paths else {}
+        powers = past.channel_powers(receiver.ingest, ring, routes) if routes else {}
     except UnavailableError:
         powers = {}
-    counts = subscription_counts(receiver.publisher.listener.prefixes, {path.group.name: path.group for path in paths})
+    groups = {route.group.name: route.group for route in routes}
+    counts = subscription_counts(receiver.publisher.listener.prefixes, groups)
     levels = {}
     for key, track in tracks.items():
-        active, subscriptions = np.zeros(track.path.group.count, bool), np.zeros(track.path.group.count, int)
+        active, subscriptions = np.zeros(track.group.count, bool), np.zeros(track.group.count, int)
         subscriptions[list(counts[key])] = list(counts[key].values())
         active[track.members] = True
-        power = decibels(powers[key]).tolist() if powers else None
+        power = decibels(powers[key]).tolist() if key in powers else None
         levels[key] = {"power_db": power, "subscriptions": subscriptions.tolist(), "active": active.tolist()}
-    return Response(to_json({"revision": revision, "levels": levels}), media_type="application/json")
+    return Response(to_json({"revision": layout.revision, "levels": levels}), media_type="application/json")

@@ -4,8 +4,8 @@ from fastapi import APIRouter
 from fastapi.responses import Response
 
 from chanbank.config.plan import Plan
-from chanbank.service.control.control import Version
 from chanbank.service.layout import summary
+from chanbank.service.layout.layout import Layout
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest import models
 from chanbank.service.rest.changes import View, change, reply
@@ -17,13 +17,13 @@ router = APIRouter(prefix="/v1", tags=["plan"])
 
 
 def _plan_view(receiver: Receiver) -> View:
-    def view(version: Version) -> Json:
-        plan, paths = version.layout.plan, version.layout.paths
+    def view(layout: Layout) -> Json:
+        plan, routes = layout.plan, layout.routes
         written = {"source": plan.source.written(), **plan.tables}
         resolved = {
-            "source": resolved_source(receiver, version),
-            "banks": {name: summary.summarise_bank(paths[name]) for name in plan.banks},
-            "tuners": {name: summary.summarise_tuner(paths[name]) for name in plan.tuners},
+            "source": resolved_source(receiver, layout),
+            "banks": {name: summary.summarise_bank(routes[name]) for name in plan.banks},
+            "tuners": {name: summary.summarise_tuner(routes[name]) for name in plan.tuners},
         }
         return written | {"resolved": resolved}
 
@@ -33,7 +33,7 @@ def _plan_view(receiver: Receiver) -> View:
 @router.get("/plan", response_model=models.PlanReply)
 def get_plan(receiver: Running) -> Response:
     """The source's tuning, the banks and the tuners."""
-    return reply(_plan_view(receiver), receiver.control.current)
+    return reply(_plan_view(receiver), receiver.engine.layout)
 
 
 @router.put("/plan", response_model=models.PlanReply, openapi_extra=takes(Plan))

@@ -38,19 +38,19 @@ def get_response(
     width: Annotated[float | None, Query(gt=0, le=1e13, description="Hz. By default, three stop widths.")] = None,
 ) -> ResponseCurve:
     """A channel's frequency response from the taps that it runs, and the mask that it must meet."""
-    version = receiver.control.current
-    path, member = existing_channel(version.layout, channel)
-    group, center = path.group, path.group.center(member)
-    bands = [(float(low - center), float(high - center)) for low, high in version.layout.span.bands]
+    layout = receiver.engine.layout
+    route, member = existing_channel(layout, channel)
+    group, center = route.group, route.group.center(member)
+    bands = [(float(low - center), float(high - center)) for low, high in layout.span.bands]
     half = (width or _STOP_WIDTHS_SHOWN * float(group.stop_bandwidth)) / 2
     corners = np.outer([-0.5, 0.5], [float(group.bandwidth), float(group.stop_bandwidth)]).ravel()
     grid = np.linspace(max(-half, bands[0][0]), min(half, bands[-1][1]), points)
     offsets = np.union1d(grid, corners[np.abs(corners) <= half])
     offsets = offsets[np.any([(low <= offsets) & (offsets <= high) for low, high in bands], axis=0)]
-    amplitudes = channel_response(path.route, offsets, member) if len(offsets) else offsets
+    amplitudes = channel_response(route, offsets, member) if len(offsets) else offsets
     return ResponseCurve(
         channel=channel,
-        revision=version.revision,
+        revision=layout.revision,
         center=float(center),
         offsets=offsets.tolist(),
         response_db=np.round(20 * np.log10(np.maximum(amplitudes, 1e-20)), 5).tolist(),

@@ -5,8 +5,8 @@ from fastapi.responses import Response
 
 from chanbank.config.loading import merge_patch
 from chanbank.config.source import SourceSettings
-from chanbank.service.control.control import Version
 from chanbank.service.layout import summary
+from chanbank.service.layout.layout import Layout
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest import models
 from chanbank.service.rest.changes import View, change, reply
@@ -16,18 +16,18 @@ from chanbank.service.rest.requests import Body, ChangeOptions, Running, takes
 router = APIRouter(prefix="/v1", tags=["source"])
 
 
-def resolved_source(receiver: Receiver, version: Version) -> Json:
-    return receiver.ingest.source.readings() | dict(summary.summarise_span(version.layout.span))
+def resolved_source(receiver: Receiver, layout: Layout) -> Json:
+    return receiver.ingest.source.readings() | dict(summary.summarise_span(layout.span))
 
 
 def _source_view(receiver: Receiver) -> View:
-    return lambda version: version.layout.plan.source.written() | {"resolved": resolved_source(receiver, version)}
+    return lambda layout: layout.plan.source.written() | {"resolved": resolved_source(receiver, layout)}
 
 
 @router.get("/source", response_model=models.SourceReply)
 def get_source(receiver: Running) -> Response:
     """The source as written, and its values as read back."""
-    return reply(_source_view(receiver), receiver.control.current)
+    return reply(_source_view(receiver), receiver.engine.layout)
 
 
 @router.patch("/source", response_model=models.SourceReply, openapi_extra=takes(SourceSettings, True))

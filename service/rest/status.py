@@ -16,17 +16,18 @@ VERSION = version("chanbank")
 
 def status_of(receiver: Receiver) -> models.Status:
     engine, tally, trouble = receiver.engine, receiver.tally, receiver.trouble()
-    ring, tracks = engine.ring, engine.planned_tracks().values()
+    places = engine.places
+    ring, layout = places.ring, places.program.layout
     source, offset = receiver.ingest.source, ring.clock_offset
     latencies = 1000 * np.array(tally.latencies.copy())
-    active = sum(len(track.members) for track in tracks)
+    active = sum(len(rows) for name, rows in places.program.rows.items() if name not in layout.private)
     recent = np.percentile(latencies, [50, 99]).tolist() if active and len(latencies) else None
     return models.Status(
         version=VERSION,
         ready=not trouble,
         trouble=trouble,
         uptime_seconds=time.monotonic() - receiver.started,
-        revision=receiver.control.current.revision,
+        revision=layout.revision,
         run=str(ring.run),
         index=ring.contents.head,
         zmq=receiver.publisher.listener.endpoint,
@@ -35,11 +36,11 @@ def status_of(receiver: Receiver) -> models.Status:
         latency=models.Latency(median_ms=recent[0], p99_ms=recent[1]) if recent else None,
         ring_seconds=ring.capacity / float(ring.span.rate),
         ring_fill=min(1, max(0, ring.contents.head - engine.position) / ring.capacity),
-        channels=sum(track.path.group.count for track in tracks),
+        channels=sum(route.group.count for route in layout.planned.values()),
         active_channels=active,
         subscriptions=len(receiver.publisher.listener.prefixes),
         subscribers=receiver.publisher.listener.peers,
-        private_tuners=len(engine.tracks) - len(tracks),
+        private_tuners=len(layout.private),
         rtl_tcp_clients=len(receiver.rtl_tcp.clients) if receiver.rtl_tcp else 0,
         samples_in=tally.samples_in,
         samples_out=tally.samples_out,

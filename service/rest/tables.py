@@ -9,8 +9,8 @@ from fastapi.responses import Response
 from chanbank.config.loading import merge_patch
 from chanbank.config.model import NAME_PATTERN
 from chanbank.config.plan import Bank, Tuner
-from chanbank.service.control.control import Version
-from chanbank.service.layout.layout import Path as LaidPath
+from chanbank.dsp.graph.route import Route
+from chanbank.service.layout.layout import Layout
 from chanbank.service.rest import models
 from chanbank.service.rest.changes import View, change, reply
 from chanbank.service.rest.models import Json
@@ -20,7 +20,7 @@ Name = Annotated[str, Path(json_schema_extra={"pattern": f"^{NAME_PATTERN}$"})]
 
 
 def table_router(
-    table: str, model: type[Bank | Tuner], replied: type[models.Estimated], summarise: Callable[[LaidPath], Any]
+    table: str, model: type[Bank | Tuner], replied: type[models.Estimated], summarise: Callable[[Route], Any]
 ) -> APIRouter:
     router = APIRouter(prefix="/v1")
     noun, route = model.__name__.lower(), f"/{table}/{{name}}"
@@ -31,14 +31,14 @@ def table_router(
         return entries[name]
 
     def view(name: str) -> View:
-        def of(version: Version) -> Json:
-            written: Json = existing(getattr(version.layout.plan, table), name).written()
-            return written | {"resolved": summarise(version.layout.paths[name])}
+        def of(layout: Layout) -> Json:
+            written: Json = existing(getattr(layout.plan, table), name).written()
+            return written | {"resolved": summarise(layout.routes[name])}
 
         return of
 
     def get(receiver: Running, name: Name) -> Response:
-        return reply(view(name), receiver.control.current)
+        return reply(view(name), receiver.engine.layout)
 
     def put(receiver: Running, name: Name, body: Body, options: ChangeOptions) -> Response:
         return change(receiver, options, lambda plan: plan[table].update({name: body}), view(name))

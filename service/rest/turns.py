@@ -29,5 +29,6 @@ def turn(what: str, at_once: int) -> Any:
     return Depends(_Turns(what, at_once), scope="function")
 
 
-CHANGING = turn("changes", 1)
+CHANGING = turn("changes", 16)
+"""They are priced and made one at a time all the same. Only the design of their filters overlaps."""
 MEASURING = turn("measurements", 2)

@@ -18,10 +18,11 @@ Failed = Callable[[ChanbankError], None]
 class Loop(ABC):
     """A thread that takes steps until it is stopped. Between two steps it runs calls for other threads."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, woken: threading.Event | None = None) -> None:
+        """`woken` is the event of something below it that has news, if there is one."""
         self._name = name
         self._calls: collections.deque[tuple[Callable[[], Any], Future[Any]]] = collections.deque()
-        self._woken = threading.Event()
+        self._woken = woken or threading.Event()
         self._stopping = False
         self.fail: Failed = lambda _: None
         """Ends the service."""
@@ -76,12 +77,14 @@ class Loop(ABC):
         try:
             while True:
                 self._woken.clear()
+                self._serve_calls()
                 if self._stopping:
                     break
-                self._serve_calls()
                 self._step()
         except ChanbankError as error:
-            self.fail(error)
+            # While the service stops, a call to another thread may be turned down.
+            if not self._stopping:
+                self.fail(error)
         except Exception as error:
             log.exception("the %s failed", self._name)
             self.fail(ChanbankError(f"the {self._name} failed: {error!r}"))
@@ -90,7 +93,7 @@ class Loop(ABC):
             self._finish()
 
     def _serve_calls(self) -> None:
-        while self._calls:
+        while self._calls and not self._stopping:
             function, future = self._calls.popleft()
             if future.set_running_or_notify_cancel():
                 try:

@@ -1,53 +1,64 @@
 """What the engine hands to the things that consume channels."""
 
+import bisect
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.config.resolve import Group
+from chanbank.dsp.graph.route import Route
+from chanbank.dsp.graph.tree import Demand, Node
 from chanbank.dsp.kernels.arrays import Samples
-from chanbank.service.layout.layout import Layout, Path
+from chanbank.service.layout.layout import Layout
 from chanbank.service.streaming.ring import Ring
 
 _NO_SAMPLES = np.zeros(0, np.complex64)
 
+Share = Mapping[str, Collection[int]]
+"""What one sink consumes: the members of each bank or tuner."""
 
-@dataclass(frozen=True)
-class Entry:
-    """Some channels of one bank or tuner."""
 
-    path: Path
-    turns: Fraction
-    """A tuner's phase."""
-    members: NDArray[np.int64]
-    """In ascending order."""
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A bank or a tuner in a program."""
+
+    route: Route
     revisions: NDArray[np.uint32]
-    first_row: int
+    """Of the plan in which each of its channels last changed."""
+    members: list[int]
+    """The channels that are computed, in ascending order."""
 
     @property
     def group(self) -> Group:
-        return self.path.group
+        return self.route.group
 
-    @property
-    def rows(self) -> range:
-        return range(self.first_row, self.first_row + len(self.members))
+    @functools.cached_property
+    def demand(self) -> Demand:
+        return self.route.whole if len(self.members) == self.group.count else self.route.demand(self.members)
 
 
 @dataclass(frozen=True, eq=False)
 class Roster:
-    """The channels that are computed together, row by row. It lasts until demand or the plan changes."""
+    """The channels that one leaf of the graph computes together, a row each, and what each sink takes of them."""
 
+    leaf: Node
     rate: Fraction
-    entries: Mapping[str, Entry]
+    tracks: Mapping[str, Track]
+    shares: "Mapping[Sink, Share]"
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Consecutive samples of some rows of a roster. Sinks may keep them, and must not change them."""
+    """Consecutive samples of some rows of a roster. Sinks may keep them, and must not change them.
+
+    It is the only message that sinks get. Its flags tell of a gap, a loss of the sink's own, a change or a new run,
+    and with no samples, of an end.
+    """
 
     roster: Roster
     rows: range
@@ -57,45 +68,46 @@ class Batch:
     flags: NDArray[np.uint16] | None
     """For each of `rows`, or None when all are 0."""
     ring: Ring
+    turns: Mapping[str, float]
+    """The phase of each tuner that has been moved, as a share of a circle. The samples have it already."""
 
-    def part(self, name: str, member: int | None = None) -> "tuple[Entry, slice] | None":
-        """The entry of a bank or tuner, and the rows of `samples` that it or one member has here, if any."""
-        entry = self.roster.entries.get(name)
-        if entry is None:
+    def part(self, name: str, member: int | None = None) -> tuple[Track, slice] | None:
+        """A bank or tuner, and the rows of `samples` that it or one member has here, if any."""
+        track = self.roster.tracks.get(name)
+        if track is None:
             return None
-        rows = entry.rows
+        rows = range(len(self.roster.leaf.sources))[self.roster.leaf.channels[name]]
         if member is not None:
-            rows = rows[slice(*entry.members.searchsorted((member, member + 1)))]
+            rows = rows[bisect.bisect_left(track.members, member) : bisect.bisect_right(track.members, member)]
         low, high = max(rows.start, self.rows.start) - self.rows.start, min(rows.stop, self.rows.stop) - self.rows.start
-        return (entry, slice(low, high)) if low < high else None
+        return (track, slice(low, high)) if low < high else None
 
     def channel(self, channel: str) -> Samples:
         """The samples that the channel with this id has here, which may be none."""
-        entry = self.roster.entries.get(channel.partition("/")[0])
-        members = entry.group.members_named(channel) if entry else range(0)
-        found = self.part(entry.group.name, members[0]) if entry and members else None
+        track = self.roster.tracks.get(channel.partition("/")[0])
+        members = track.group.members_named(channel) if track else range(0)
+        found = self.part(track.group.name, members[0]) if track and members else None
         return self.samples[found[1].start] if found else _NO_SAMPLES
 
     def time_ns(self, offset: int = 0) -> int:
         return self.ring.time_ns(self.index + offset, self.roster.rate)
 
+    def emptied(self, flags: int) -> "Batch":
+        """Its news and these `flags`, without its samples."""
+        own = np.zeros(len(self.rows), np.uint16) if self.flags is None else self.flags
+        return replace(self, samples=np.zeros((len(self.rows), 0), np.complex64), flags=own | np.uint16(flags))
+
 
 class Sink(ABC):
-    """A consumer. The engine's thread makes these calls, so none may wait."""
+    """A consumer of channels."""
 
     @abstractmethod
-    def wanted(self, layout: Layout) -> Mapping[str, Collection[int]]:
-        """The members of each bank or tuner that it consumes. Call the engine's `refresh` when that changes."""
+    def share(self, layout: Layout, ended: bool) -> Share:
+        """What it consumes of a program that is being built. Once the source has `ended`, that gets only its end."""
 
     @abstractmethod
     def deliver(self, batches: Sequence[Batch], born: float) -> None:
-        """Take one step's batches, wanted or not. Their first source sample came at monotonic time `born`."""
-
-    def source_ended(self) -> None:  # noqa: B027
-        """Every channel has had its last batch. Whatever is wanted from now on gets that one only."""
-
-    def source_resumed(self) -> None:  # noqa: B027
-        """A new run follows one that had ended."""
+        """Take one step's batches, wanted or not, without waiting. Their first source sample came at `born`."""
 
     def full(self) -> bool:
         """The engine should wait. Wake it when that ends."""

@@ -1,22 +1,25 @@
 """The engine: ring to sinks, one block at a time."""
 
+import itertools
 import logging
 import time
 from collections.abc import Sequence
-from fractions import Fraction
+
+import numpy as np
 
 from chanbank.drivers.zmq.wire import Flag
-from chanbank.dsp.graph.graph import Graph
+from chanbank.dsp.graph.ready import first_output, output_limit
 from chanbank.service.layout.layout import Layout
 from chanbank.service.layout.sizes import block_samples
 from chanbank.service.runtime.pool import Pool
 from chanbank.service.runtime.threads import Loop
-from chanbank.service.streaming.batches import Batch, Sink
+from chanbank.service.streaming.batches import Batch
+from chanbank.service.streaming.handover import Handover
 from chanbank.service.streaming.ingest import Ingest
-from chanbank.service.streaming.lanes import Lane
+from chanbank.service.streaming.places import Places
+from chanbank.service.streaming.program import Program
 from chanbank.service.streaming.ring import Contents, Ring, Segment
 from chanbank.service.streaming.tally import Tally
-from chanbank.service.streaming.tracks import Track
 
 log = logging.getLogger(__name__)
 
@@ -27,115 +30,92 @@ _GATHERING_SECONDS = 0.2
 
 
 class Engine(Loop):
-    """Computes the channels that sinks want. Plans and demand change between two steps."""
+    """Runs one program at a time. It builds nothing: the next is handed to it whole, between two steps."""
 
-    def __init__(self, ingest: Ingest, layout: Layout, revision: int, tally: Tally) -> None:
-        super().__init__("engine")
-        self.sinks: list[Sink] = []
+    def __init__(self, ingest: Ingest, layout: Layout, tally: Tally) -> None:
+        super().__init__("engine", ingest.arrivals)
         self.pool = Pool(layout.plan.server.workers)
-        self.layout, self.revision, self._ingest, self._tally = layout, revision, ingest, tally
-        self.tracks = {name: Track.new(path, revision) for name, path in layout.paths.items()}
-        self._graph = Graph([])
-        self._lanes: list[Lane] = []
-        self._farewells: list[Batch] = []
-        self._stale = True
+        self._ingest, self._tally = ingest, tally
+        self.lossless = not ingest.source.live
+        """The source can wait, so it does for every sink."""
+        self.places = Places(Program(layout), ingest.ring)
+        self._late_ends: dict[str, list[Batch]] = {}
+        """Those of a renumbered bank's old ids, which wait for the first samples of the new ones."""
         self._hold_until = 0.0
-        self._begin_run(ingest.ring)
-        ingest.arrived = self._arrived
+        self._demands = itertools.count(1)
+        self.demand = self.demand_met = 0
+        """These differ while a sink wants something that the program may not have."""
+        self._begin_run()
 
-    def refresh(self) -> None:
-        """Ask the sinks again what they want, before the next block."""
-        self._stale = True
-        self.wake()
+    @property
+    def layout(self) -> Layout:
+        return self.places.program.layout
 
-    def swap(self, layout: Layout, revision: int) -> None:
-        """Run `layout` from the next block on. Returns once that is so."""
-        self.call(lambda: self._swap(layout, revision))
+    @property
+    def ring(self) -> Ring:
+        return self.places.ring
 
-    def planned_tracks(self) -> dict[str, Track]:
-        return {name: track for name, track in self.tracks.items() if not track.path.private}
+    def expect_program(self) -> None:
+        """A sink wants something else. A source that can wait does so until the program for that has come."""
+        self.demand = next(self._demands)
+
+    def swap(self, handover: Handover, demand: int) -> None:
+        """Run the new program, which was built for this `demand`, from the next block on. Returns once that is so."""
+        self.call(lambda: self._swap(handover, demand))
 
     def now(self) -> tuple[Ring, int]:
         """The source sample that a listener would call the present. An unpaced source is read far ahead of it."""
         ring = self.ring
         return ring, ring.contents.head if self._ingest.source.live else self.position
 
-    def _begin_run(self, ring: Ring) -> None:
-        self.ring = ring
+    def _begin_run(self) -> None:
         self.position = 0
         """The source samples before this index have been worked through."""
         self.ended = False
-        self._block = block_samples(ring.span, self.layout.plan.server)
+        self._block = block_samples(self.layout.span, self.layout.plan.server)
         self._segment = Segment(0, 0, 0)
 
-    def _arrived(self) -> None:
-        contents = self.ring.contents
-        if contents.head >= self._next_stop() or contents.ended or len(contents.segments) > 1:
-            self.wake()
+    def _swap(self, handover: Handover, demand: int) -> None:
+        old, ring = self.places, self._ingest.ring
+        places = old.followed_by(handover, ring, self.position, self.ended)
+        touched = handover.gone | {track.group.name for _, track in handover.changed}
+        self._end_late([name for name in self._late_ends if name in touched or name not in handover.new.rows])
+        if not self.ended:
+            self._deliver(old.ends(handover.ending))
+            for name, rows in handover.renumbered.items():
+                self._late_ends[name] = old.ends(np.isin(np.arange(handover.old.size), rows))
+        if ring is not old.ring:
+            # Before the run changes, since other threads take the position to belong to it.
+            self.position = 0
+        self.places, self.demand_met = places, demand
+        if ring is not old.ring:
+            self._begin_run()
+        if places.lanes and not (old.lanes or self.position or self._ingest.source.live):
+            self._hold_until = time.monotonic() + _GATHERING_SECONDS
+        self._settle_in()
+        if self.ended:
+            self._end_all()
 
-    def _next_stop(self) -> int:
-        return (self.position // self._block + 1) * self._block
-
-    def _swap(self, layout: Layout, revision: int) -> None:
-        ring = self._ingest.ring
-        now = self.position / ring.span.rate if ring is self.ring else None
-        staying = {name: _staying(track, layout) for name, track in self.tracks.items()}
-        farewells = (
-            [] if self.ended else [batch for lane in self._lanes for batch in lane.farewells(self.ring, staying)]
-        )
-        # A subscriber to a bank whose ids all change should meet the new ones before the old ones end.
-        renumbered = {name for name, stay in staying.items() if stay and _all_gone(self.tracks[name], stay)}
-        self._deliver(self._farewells + [batch for batch in farewells if renumbered.isdisjoint(batch.roster.entries)])
-        self._farewells = [batch for batch in farewells if not renumbered.isdisjoint(batch.roster.entries)]
-        self._lanes = []
-        self.tracks = {name: self._carried(name, layout, revision, now) for name in layout.paths}
-        self.layout, self.revision = layout, revision
-        if now is None:
-            self._graph = Graph([])
-            for sink in self.sinks if self.ended else ():
-                sink.source_resumed()
-            self._begin_run(ring)
-        self._rebuild()
-
-    def _carried(self, name: str, layout: Layout, revision: int, now: Fraction | None) -> Track:
-        old, path = self.tracks.get(name), layout.paths[name]
-        if old is None or old.path.group.is_bank != path.group.is_bank:
-            return Track.new(path, revision)
-        return old if old.path is path and now is not None else old.changed_to(path, revision, now)
-
-    def _rebuild(self) -> None:
-        self._stale = False
-        for lane in self._lanes:
-            lane.settle()
+    def _settle_in(self) -> None:
         # In this order, so that an `oldest` from after the join is never taken for a loss.
         oldest, joined_at = self.ring.oldest, self.ring.contents.joined_at
         if self.position < joined_at:
             self._segment, self.position = Segment(joined_at, joined_at, 0), joined_at
-            for track in self.tracks.values():
-                track.join(joined_at)
-        wanted: dict[str, set[int]] = {}
-        for sink in self.sinks:
-            for name, members in sink.wanted(self.layout).items():
-                wanted.setdefault(name, set()).update(members)
-        for name, track in self.tracks.items():
-            track.consume(sorted(wanted.get(name, ())), self.position, self.ended)
-        self._graph = Graph((track.demand() for track in self.tracks.values() if len(track.members)), self._graph)
-        if self._graph.leaves and not self._lanes and not self.position and not self._ingest.source.live:
-            self._hold_until = time.monotonic() + _GATHERING_SECONDS
-        self._lanes = [Lane(leaf, self.tracks) for leaf in self._graph.leaves]
+            self.places.join(joined_at)
         self._skip_to(max(self._segment.start, oldest), "history", Flag.LOST)
-        if self.ended:
-            self._end_lanes()
 
-    def _end_lanes(self) -> None:
-        self._deliver([batch for lane in self._lanes for batch in lane.farewells(self.ring, {})])
+    def _end_late(self, names: list[str]) -> None:
+        for name in names:
+            self._deliver(self._late_ends.pop(name))
+
+    def _end_all(self) -> None:
+        self._end_late(list(self._late_ends))
+        self._deliver([batch for lane in self.places.lanes for batch in lane.ends()])
 
     def _step(self) -> None:
-        if self._stale:
-            self._rebuild()
-        live, contents = self._ingest.source.live, self.ring.contents
-        holding = self._hold_until - time.monotonic()
-        if self.ended or holding > 0 or not (live or self._lanes) or any(sink.full() for sink in self.sinks):
+        live, contents, lanes = self._ingest.source.live, self.ring.contents, self.places.lanes
+        holding, wanted = self._hold_until - time.monotonic(), live or (lanes and self.demand == self.demand_met)
+        if self.ended or holding > 0 or not wanted or any(sink.full() for sink in self.places.program.shares):
             self._wait(holding if holding > 0 else None)
         elif not self._advance(contents, live):
             self._wait()
@@ -146,7 +126,7 @@ class Engine(Loop):
         """Take the next block, step over a gap or end the stream. Return False if there is nothing to do yet."""
         if self.position < self.ring.oldest:
             if self.position < self.ring.contents.joined_at:
-                self._rebuild()
+                self._settle_in()
             else:
                 self._shed()
             return True
@@ -160,7 +140,7 @@ class Engine(Loop):
         if live and lag > max(8 * self._block, _MOST_LAG_SECONDS * float(self.ring.span.rate)):
             self._shed()
             return True
-        stop = self._next_stop()
+        stop = (self.position // self._block + 1) * self._block
         if live and lag >= 2 * self._block:
             beyond = lag - (stop - self.position)
             stop += min(beyond, _CATCH_UP_SAMPLES - 1, 3 * self._block) // self._block * self._block
@@ -171,9 +151,7 @@ class Engine(Loop):
         elif self._compute(contents, segment.stop, last=True):
             if newest:
                 self.ended = True
-                self._end_lanes()
-                for sink in self.sinks:
-                    sink.source_ended()
+                self._end_all()
             else:
                 self._cross_gap(segments[segments.index(segment) + 1])
         return True
@@ -182,35 +160,27 @@ class Engine(Loop):
         """Deliver the outputs that the source completes up to `stop`. Return False if the ring was lapped."""
         begun, segment, rate = time.monotonic(), self._segment, float(self.ring.span.rate)
         ending = last and contents.ended and stop == contents.head
-        wanted = {}
-        for lane in self._lanes:
-            limit = lane.reach.at(stop) if ending else min(lane.reach.ready(stop), lane.reach.at(stop))
-            wanted[lane.leaf] = lane.due(limit, last)
+        lanes = self.places.lanes
+        wanted = {lane.leaf: lane.due(output_limit(lane.reach, stop, ending), last) for lane in lanes}
         needed = min((leaf.reach.window(outputs).start for leaf, outputs in wanted.items() if outputs), default=None)
         if needed is not None:
             segment = next((each for each in contents.segments if each.start == segment.start), segment)
-            results = self._graph.compute(contents.signal(segment), wanted, self.pool)
+            results = self.places.program.graph.compute(contents.signal(segment), wanted, self.pool)
             if max(needed, 0) < self.ring.oldest:
                 self._shed()
                 return False
-            batches = [
-                batch
-                for lane in self._lanes
-                for batch in lane.advance(wanted[lane.leaf], results[lane.leaf], self.ring)
-            ]
+            batches = [batch for lane in lanes for batch in lane.advance(wanted[lane.leaf], results[lane.leaf])]
             self._tally.samples_out += sum(batch.samples.size for batch in batches)
             self._deliver(batches, contents.arrival - (contents.head - self.position) / rate)
+            self._end_late([name for name in self._late_ends if any(batch.part(name) for batch in batches)])
         if stop > self.position:
             self._tally.steps.append((time.monotonic() - begun, (stop - self.position) / rate))
-        if self._farewells and (not self._lanes or all(wanted.values()) or last):
-            self._deliver(self._farewells)
-            self._farewells = []
         self.position = stop
         return True
 
     def _deliver(self, batches: Sequence[Batch], born: float | None = None) -> None:
         if batches:
-            for sink in self.sinks:
+            for sink in batches[0].roster.shares:
                 sink.deliver(batches, born or time.monotonic())
 
     def _loss_flags(self, segment: Segment) -> int:
@@ -222,7 +192,7 @@ class Engine(Loop):
         self._segment, self.position = segment, max(self.position, segment.start)
         self._skip_to(segment.start, "source", flags)
         # A slow channel may have skipped past this gap already, with the one before.
-        for lane in self._lanes:
+        for lane in self.places.lanes:
             lane.flag(flags)
 
     def _shed(self) -> None:
@@ -234,35 +204,19 @@ class Engine(Loop):
             segment.stored + position - segment.start - (self._segment.stored + self.position - self._segment.start)
         )
         flags = self._loss_flags(segment)
-        if self._lanes:
+        if self.places.lanes:
             log.warning("the workers fell behind, and %d source samples were dropped", dropped)
             self._tally.source_lost["overload"] += dropped
         self._segment, self.position = segment, position
-        self._graph.forget()
-        for lane in self._lanes:
-            self._tally.channel_lost["overload"] += lane.skip_to(lane.reach.ready(position), flags)
+        self.places.program.graph.forget()
+        for lane in self.places.lanes:
+            self._tally.channel_lost["overload"] += lane.skip_to(output_limit(lane.reach, position), flags)
         self._skip_to(max(segment.start, self.ring.oldest), "overload", flags)
 
     def _skip_to(self, start: int, cause: str, flags: int) -> None:
-        """No output may read a source sample before `start`, unless that is 0, before which the signal is zero."""
-        for lane in self._lanes if start else ():
-            self._tally.channel_lost[cause] += lane.skip_to(lane.reach.first_from(start), flags)
+        """No output may read a source sample before `start`."""
+        for lane in self.places.lanes:
+            self._tally.channel_lost[cause] += lane.skip_to(first_output(lane.reach, start), flags)
 
     def _finish(self) -> None:
         self.pool.close()
-
-
-def _staying(track: Track, layout: Layout) -> range:
-    """The members of `track` whose ids are also in `layout`."""
-    old, path = track.path.group, layout.paths.get(track.path.group.name)
-    if track.path.private:
-        # Its client has gone, or is told why it was refused.
-        return range(1)
-    if path is None or path.group.is_bank != old.is_bank:
-        return range(0)
-    first = path.group.first_id - old.first_id
-    return range(first, first + path.group.count)
-
-
-def _all_gone(track: Track, staying: range) -> bool:
-    return staying.stop <= 0 or staying.start >= track.path.group.count

@@ -1,9 +1,10 @@
 """The ingest thread: source to ring."""
 
 import logging
+import threading
 import time
-from collections.abc import Callable
 
+from chanbank.config.errors import ChanbankError
 from chanbank.config.resolve import Span
 from chanbank.config.server import ServerSettings
 from chanbank.config.source import SourceSettings
@@ -31,7 +32,8 @@ class Ingest(Loop):
     ) -> None:
         super().__init__("source")
         self.source, self._server, self._tally = source, server, tally
-        self.arrived: Callable[[], None] = lambda: None
+        self.arrivals = threading.Event()
+        """Set when a block is complete, and at a gap or the end."""
         self.waiting = False
         """An unpaced source is held up by its consumers."""
         self._engine_at: tuple[Ring | None, int] = None, 0
@@ -47,7 +49,7 @@ class Ingest(Loop):
             moves = self.source.moves
             self.source.configure(settings)
             if self.source.span != self.ring.span or self.source.moves != moves:
-                self._begin_run(settings, self._buffer(self.source.span, look_back) if buffer is None else buffer)
+                self._follow_source(settings, buffer, look_back)
             self._corrections.dc_removal, self._corrections.iq_correction = settings.dc_removal, settings.iq_correction
             self.settled_from = self.ring.contents.head
 
@@ -83,6 +85,15 @@ class Ingest(Loop):
     def _buffer(self, span: Span, look_back: int) -> Samples:
         return new_buffer(span, ring_samples(span, self._server, look_back, self.source.live))
 
+    def _follow_source(self, settings: SourceSettings, buffer: Samples | None, look_back: int) -> None:
+        try:
+            self._begin_run(settings, self._buffer(self.source.span, look_back) if buffer is None else buffer)
+        except MemoryError:
+            # Its samples would go into the old ring, under the wrong tuning.
+            self.stop()
+            self.fail(ChanbankError("the source has moved, and there is not enough memory to follow it"))
+            raise
+
     def _begin_run(self, settings: SourceSettings, buffer: Samples) -> None:
         span = self.source.span
         self._block = block_samples(span, self._server)
@@ -111,7 +122,8 @@ class Ingest(Loop):
         if self._corrections.active:
             self._corrections.apply(room[: read.count])
         ring.commit(read.count, read.lost, read.estimated, read.ended, read.joined)
-        self.arrived()
+        if read.lost or read.ended or (head + read.count) // self._block > head // self._block:
+            self.arrivals.set()
 
     def _keep_time(self, ring: Ring, head: int, read: Read) -> None:
         now, own = time.time_ns(), self.source.start_time_ns

@@ -1,102 +1,93 @@
-"""Tracks that take the same steps move as one, so that Python's work for a block does not grow with their number."""
+"""Where a roster's channels are in time. They move as one, so Python's work for a block does not grow with them."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
-from chanbank.drivers.zmq.wire import FEWEST_SAMPLES, Flag
-from chanbank.dsp.graph.tree import Node
+from chanbank.drivers.zmq.wire import Flag
+from chanbank.dsp.graph.ready import FEWEST_SAMPLES
 from chanbank.dsp.kernels.arrays import Samples
-from chanbank.service.streaming.batches import Batch, Entry, Roster
+from chanbank.service.streaming.batches import Batch, Roster
 from chanbank.service.streaming.ring import Ring
-from chanbank.service.streaming.tracks import Track
 
 
 class Lane:
-    """The tracks of one leaf. While they are level, only the lane counts, and `settle` tells them where they are."""
+    """For each row, `indices` holds that of its next output and `flags` what that must carry. Both change in place."""
 
-    def __init__(self, leaf: Node, tracks: Mapping[str, Track]) -> None:
-        self.leaf, self.reach = leaf, leaf.reach
-        self._tracks = [(tracks[name], range(rows.start, rows.stop)) for name, rows in leaf.channels.items()]
-        entries = {
-            track.path.group.name: Entry(
-                track.path, track.turns, track.members, track.revisions[track.members], rows.start
-            )
-            for track, rows in self._tracks
-        }
-        self.roster = Roster(self._tracks[0][0].path.group.rate, entries)
+    def __init__(
+        self,
+        roster: Roster,
+        indices: NDArray[np.int64],
+        flags: NDArray[np.uint16],
+        ring: Ring,
+        turns: Mapping[str, float],
+    ) -> None:
+        self.roster, self.leaf, self.reach = roster, roster.leaf, roster.leaf.reach
+        self._indices, self._flags, self._ring, self._turns = indices, flags, ring, turns
+        moved = turns.keys() & roster.tracks.keys()
+        self._turned = np.array([self.leaf.channels[name].start for name in moved], np.int64)
+        self._phasors = phasors([turns[name] for name in moved])
         self._survey()
-
-    def settle(self) -> None:
-        if self._level:
-            for track, _ in self._tracks:
-                track.next = self.next
 
     def skip_to(self, index: int, flags: int) -> int:
         """Give up the outputs before `index`. Return how many that is, over all channels."""
-        if index <= self.next:
+        if index <= self._earliest:
             return 0
-        self.settle()
-        lost = 0
-        for track, rows in self._tracks:
-            if _next(track) < index:
-                lost += (index - _next(track)) * len(rows)
-                track.next = index
-                track.flag(flags)
+        behind = self._indices < index
+        lost = int((index - self._indices[behind]).sum())
+        self._indices[behind] = index
+        self._flags[behind] |= np.uint16(flags)
         self._survey()
         return lost
 
     def flag(self, flags: int) -> None:
-        self.settle()
-        for track, _ in self._tracks:
-            track.flag(flags)
-        self._survey()
+        self._flags |= np.uint16(flags)
+        self._level = False
 
     def due(self, limit: int, last: bool) -> range:
         """The outputs to compute now, before `limit`. Too few for a message wait, unless they are the `last`."""
         enough = last or (limit >= self._latest + FEWEST_SAMPLES)
-        if not enough and self.next + FEWEST_SAMPLES <= limit <= self._latest:
-            enough = all(not 0 < limit - _next(track) < FEWEST_SAMPLES for track, _ in self._tracks)
-        return range(self.next, max(self.next, limit) if enough else self.next)
+        if not enough and self._earliest + FEWEST_SAMPLES <= limit <= self._latest:
+            enough = not ((limit - FEWEST_SAMPLES < self._indices) & (self._indices < limit)).any()
+        return range(self._earliest, max(self._earliest, limit) if enough else self._earliest)
 
-    def advance(self, outputs: range, samples: Samples, ring: Ring) -> Iterator[Batch]:
+    def advance(self, outputs: range, samples: Samples) -> Iterator[Batch]:
         if not outputs:
             return
+        if len(self._turned):
+            samples[self._turned] *= self._phasors
         if self._level:
-            self.next = self._latest = outputs.stop
-            yield Batch(self.roster, range(len(samples)), samples, outputs.start, None, ring)
+            self._indices[:] = self._earliest = self._latest = outputs.stop
+            yield Batch(self.roster, range(len(samples)), samples, outputs.start, None, self._ring, self._turns)
             return
-        for track, rows in self._tracks:
-            start = _next(track)
-            if start < outputs.stop:
-                flags = None if track.flags is None else track.flags[track.members]
-                part = samples[rows.start : rows.stop, start - outputs.start :]
-                track.next, track.flags = outputs.stop, None
-                yield Batch(self.roster, rows, part, start, flags, ring)
+        due = self._indices < outputs.stop
+        for rows, start in self._runs(due):
+            yield self._batch(rows, samples[rows, start - outputs.start :], start)
+        self._indices[due], self._flags[due] = outputs.stop, 0
         self._survey()
 
-    def farewells(self, ring: Ring, staying: Mapping[str, range]) -> Iterator[Batch]:
-        """An empty last message for each channel, except the members in `staying`."""
-        self.settle()
-        for track, rows in self._tracks:
-            stay = staying.get(track.path.group.name, range(0))
-            if stay.start <= 0 and stay.stop >= track.path.group.count:
-                continue
-            low, high = np.searchsorted(track.members, [stay.start, max(stay.start, stay.stop)])
-            for part in (slice(0, low), slice(high, None)):
-                if members := track.members[part].tolist():
-                    flags = np.full(len(members), Flag.ENDED, np.uint16)
-                    flags |= 0 if track.flags is None else track.flags[members]
-                    yield Batch(
-                        self.roster, rows[part], np.zeros((len(members), 0), np.complex64), _next(track), flags, ring
-                    )
+    def ends(self, chosen: NDArray[np.bool_] | None = None) -> Iterator[Batch]:
+        """The last message of the `chosen` rows, or of all."""
+        for rows, start in self._runs(np.ones(len(self._indices), bool) if chosen is None else chosen):
+            yield self._batch(rows, np.zeros(0), start).emptied(Flag.ENDED)
+
+    def _runs(self, chosen: NDArray[np.bool_]) -> Iterator[tuple[slice, int]]:
+        """The `chosen` rows, as runs that are at the same index."""
+        marks = np.where(chosen, self._indices, -1)
+        edges = [0, *(np.flatnonzero(np.diff(marks)) + 1).tolist(), len(marks)]
+        return ((slice(low, high), int(marks[low])) for low, high in itertools.pairwise(edges) if chosen[low])
+
+    def _batch(self, rows: slice, samples: Samples, index: int) -> Batch:
+        flags = self._flags[rows].copy() if self._flags[rows].any() else None
+        return Batch(self.roster, range(rows.start, rows.stop), samples, index, flags, self._ring, self._turns)
 
     def _survey(self) -> None:
-        indices = [_next(track) for track, _ in self._tracks]
-        self.next, self._latest = min(indices), max(indices)
-        self._level: bool = self.next == self._latest and all(track.flags is None for track, _ in self._tracks)
+        self._earliest, self._latest = int(self._indices.min()), int(self._indices.max())
+        self._level = self._earliest == self._latest and not self._flags.any()
 
 
-def _next(track: Track) -> int:
-    assert track.next is not None
-    return track.next
+def phasors(turns: list[float]) -> Samples:
+    """exp(2 pi j turns), as complex64[row, 1]."""
+    return np.array(np.exp(2j * np.pi * np.array(turns)), np.complex64).reshape(-1, 1)

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from chanbank.config.errors import UnavailableError
 from chanbank.dsp.graph.graph import Graph
+from chanbank.dsp.graph.ready import first_output, output_limit
+from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.stretch import Stretch
 from chanbank.dsp.graph.tree import Demand
 from chanbank.dsp.kernels.arrays import Samples
-from chanbank.service.layout.layout import Path
 from chanbank.service.runtime.pool import Pool
 from chanbank.service.streaming.ingest import Ingest
 from chanbank.service.streaming.ring import Contents, Ring, Segment
@@ -53,53 +54,49 @@ def latest_samples(ingest: Ingest, ring: Ring, least: int, most: int) -> tuple[S
     return samples, span.start
 
 
-def recall(ring: Ring, path: Path, demands: Sequence[Demand], wanted: range) -> Iterator[tuple[int, Samples]]:
+def recall(ring: Ring, route: Route, demands: Sequence[Demand], wanted: range) -> Iterator[tuple[int, Samples]]:
     """Those `wanted` outputs that the ring can still give: small pieces [channel, sample], each with its index.
 
-    The `demands` all take the steps of `path`, and are computed together.
+    The `demands` all take the steps of `route`, and are computed together.
     """
     contents, graph, pool = ring.contents, Graph(demands), Pool(1)
     (leaf,) = graph.leaves
-    size = max(16, int(_RECALL_SAMPLES / max(len(leaf.sources), float(path.reach.step))))
-    for segment, unbroken in between_gaps(contents, path, wanted):
-        start = max(unbroken.start, first_held(ring, path))
+    size = max(16, int(_RECALL_SAMPLES / max(len(leaf.sources), float(route.reach.step))))
+    for segment, unbroken in between_gaps(contents, route, wanted):
+        start = max(unbroken.start, first_held(ring, route))
         while start < unbroken.stop:
             outputs = range(start, min(unbroken.stop, start + size))
             samples = graph.compute(contents.signal(segment), {leaf: outputs}, pool)[leaf]
-            if start >= first_held(ring, path):
+            if start >= first_held(ring, route):
                 yield start, samples
             else:
                 graph.forget()
-            start = max(outputs.stop, first_held(ring, path))
+            start = max(outputs.stop, first_held(ring, route))
 
 
-def between_gaps(contents: Contents, path: Path, wanted: range) -> Iterator[tuple[Segment, range]]:
+def between_gaps(contents: Contents, route: Route, wanted: range) -> Iterator[tuple[Segment, range]]:
     """For each segment, the `wanted` outputs that it gives unless it is overwritten."""
-    reach = path.reach
     for segment in contents.segments:
-        ending = contents.ended and segment is contents.segments[-1]
-        start = reach.first_from(segment.start) if segment.start else 0
-        stop = reach.at(segment.stop) if ending else reach.ready(segment.stop)
-        yield segment, range(max(wanted.start, start), min(wanted.stop, stop))
+        stop = output_limit(route.reach, segment.stop, contents.ended and segment is contents.segments[-1])
+        yield segment, range(max(wanted.start, first_output(route.reach, segment.start)), min(wanted.stop, stop))
 
 
-def first_held(ring: Ring, path: Path) -> int:
+def first_held(ring: Ring, route: Route) -> int:
     """The first output whose window is still in the ring."""
-    oldest = ring.oldest
-    return path.reach.first_from(oldest) if oldest else 0
+    return first_output(route.reach, ring.oldest)
 
 
-def channel_powers(ingest: Ingest, ring: Ring, paths: Iterable[Path]) -> dict[str, NDArray[np.float64]]:
-    """The mean of |y|^2 over the last moment, for every channel of each path whose window is in the ring."""
+def channel_powers(ingest: Ingest, ring: Ring, routes: Iterable[Route]) -> dict[str, NDArray[np.float64]]:
+    """The mean of |y|^2 over the last moment, for every channel of each route whose window is in the ring."""
     brief = min(int(ring.span.rate / 4), ring.capacity // 2)
-    needs = {path: path.reach.length + 16 * math.ceil(path.reach.step) for path in paths}
+    needs = {route: route.reach.length + 16 * math.ceil(route.reach.step) for route in routes}
     extra = min(_POWER_SAMPLES, int(_POWER_SECONDS * ring.span.rate))
     least = max((need for need in needs.values() if need <= brief), default=1)
     signal, span = latest(ingest, ring, least, max(needs.values(), default=1) + extra)
-    graph = Graph(path.whole for path, need in needs.items() if need <= len(span))
+    graph = Graph(route.whole for route, need in needs.items() if need <= len(span))
     wanted = {}
     for leaf in graph.leaves:
-        stop = leaf.reach.ready(span.stop)
+        stop = output_limit(leaf.reach, span.stop)
         most = max(16, min(math.ceil(extra / leaf.reach.step), _POWER_SAMPLES // len(leaf.sources)))
         wanted[leaf] = range(max(leaf.reach.first_from(span.start), stop - most), stop)
     results = graph.compute(signal, wanted, Pool(1))

@@ -8,6 +8,7 @@ from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.plan import Plan, Tuner
 from chanbank.drivers.files.metadata import Description
 from chanbank.drivers.files.writing import archive
+from chanbank.dsp.graph.ready import output_limit
 from chanbank.service.layout.layout import lay_out
 from chanbank.service.streaming import past
 from chanbank.service.streaming.engine import Engine
@@ -21,15 +22,15 @@ def rewind(
 ) -> Generator[bytes, None, None]:
     """A SigMF archive of `seconds` of signal, which begin at `start_ns`, or `ago` seconds ago, or end now."""
     span = engine.ring.span
-    path = lay_out(Plan(tuners={NAME: tuner}), span).paths[NAME]
-    demand = path.whole
+    route = lay_out(Plan(tuners={NAME: tuner}), span).routes[NAME]
+    demand = route.whole
     # Only now, since the ring moves on while a filter is designed.
     ring, now = engine.now()
     contents = ring.contents
     if ring.span != span:
         raise UnavailableError("the source was retuned meanwhile")
-    rate, ended = path.group.rate, contents.ended and now == contents.head
-    count, newest = math.ceil(Fraction(repr(seconds)) * rate), path.reach.at(now) if ended else path.reach.ready(now)
+    rate, ended = route.group.rate, contents.ended and now == contents.head
+    count, newest = math.ceil(Fraction(repr(seconds)) * rate), output_limit(route.reach, now, ended)
     if count > MOST_SAMPLES:
         raise PlanError(f"that is {count:,} samples, and the limit is {MOST_SAMPLES:,}", "seconds")
     if start_ns is None:
@@ -37,9 +38,9 @@ def rewind(
     else:
         # A header's time is rounded down to the nanosecond, and should find its own sample.
         start = math.ceil((start_ns - ring.start_time_ns) * rate / 10**9)
-    oldest = past.first_held(ring, path)
+    oldest = past.first_held(ring, route)
     if newest <= oldest:
-        needs, holds = (float(samples / span.rate) for samples in (path.reach.length, max(0, now - ring.oldest)))
+        needs, holds = (float(samples / span.rate) for samples in (route.reach.length, max(0, now - ring.oldest)))
         raise PlanError(
             f"this channel's filter spans {needs:.6g} s, and the ring holds the last {holds:.6g} s; "
             "widen the channel, or raise history_seconds",
@@ -50,11 +51,11 @@ def rewind(
         held = f"the ring holds the last {float((newest - oldest) / rate):.6g} s of this channel ({times})"
         raise PlanError(f"{held}; history_seconds sets how much", "seconds" if start_ns is None else "start_ns")
     wanted = range(start, start + count)
-    pieces = [(index, rows[0]) for index, rows in past.recall(ring, path, [demand], wanted)]
-    whole = sum(len(outputs) for _, outputs in past.between_gaps(contents, path, wanted))
+    pieces = [(index, rows[0]) for index, rows in past.recall(ring, route, [demand], wanted)]
+    whole = sum(len(outputs) for _, outputs in past.between_gaps(contents, route, wanted))
     if not pieces or sum(len(samples) for _, samples in pieces) < whole:
         raise UnavailableError("those samples were lost, or overwritten while they were read")
     description = Description("Rewind", rate)
     for index, samples in pieces:
-        description.add(len(samples), index, path.group.first, ring.time_ns)
+        description.add(len(samples), index, route.group.first, ring.time_ns)
     return archive(NAME, description, [samples for _, samples in pieces])

@@ -104,7 +104,7 @@ def test_set_adds_changes_and_removes_keys():
 @pytest.mark.parametrize("name", example_names())
 def test_examples_have_routes(name):
     plan = load_plan(name)
-    assert set(lay_out(plan, stated_span(plan.source)).paths) == {*plan.banks, *plan.tuners} != set()
+    assert set(lay_out(plan, stated_span(plan.source)).routes) == {*plan.banks, *plan.tuners} != set()
 
 
 def test_all_the_tuners_outside_the_span_are_named():

@@ -66,7 +66,7 @@ def test_index_time_phase_and_gaps_carry_through_far_into_a_run(upstream, receiv
     plan = {"source": upstream.source, "tuners": {"t": {"center": CENTER + 50_001, "rate": "25k"}}}
     receiver, blocks = receive(plan, "t")
     upstream.publisher.recv()
-    until(lambda: len(receiver.engine.tracks["t"].members))
+    until(lambda: len(receiver.engine.places.program.tracks["t"].members))
     index = 2**50 + 1
     # The join, a gap that the upstream knew, one that it estimated, and a message that ZeroMQ dropped.
     for lost, sent_flags, flags in ((0, 0, 1), (7001, 1, 1), (5003, 3, 3), (12_345, 0, 1)):

@@ -22,7 +22,7 @@ def told(activity, tables, members=(0,), run=1, count=640):
     """The events of a batch in which these members are all loud."""
     plan = load_plan({"source": SOURCE} | tables)
     span = stated_span(plan.source)
-    ((name, path),) = lay_out(plan, span).paths.items()
+    ((name, path),) = lay_out(plan, span).routes.items()
     entry = Entry(path, Fraction(0), np.array(members), np.ones(len(members), np.uint32), 0)
     samples, ring = np.ones((len(members), count), np.complex64), Ring(span, new_buffer(span, 64), run)
     batch = Batch(Roster(path.group.rate, {name: entry}), range(len(members)), samples, 0, None, ring)

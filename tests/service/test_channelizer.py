@@ -184,7 +184,7 @@ def test_a_tuner_has_the_same_level_wherever_it_lies(neighbours):
 def test_many_tuners_share_one_coarse_bank():
     tuners = {f"t{n}": {"center": 39_001 * n - 9_800_000, "rate": "25k"} for n in range(500)}
     channelizer = Channelizer({"source": {"rate": "20M"}, "tuners": tuners})
-    (first,) = {path.route.steps[0] for path in channelizer._layout.paths.values()}
+    (first,) = {route.steps[0] for route in channelizer._layout.routes.values()}
     assert first.name == "analysis"
     outputs = channelizer.process(tone(39_001 * 77 - 9_800_000 + 9000, 20_000_000, 200_000))
     assert_tone(outputs.pop("t77")[60:], 60, 25_000, 9000)

@@ -37,16 +37,16 @@ def test_slow_workers_lose_flagged_samples_with_bounded_lag_and_then_recover(rec
     engine, ring, lags = receiver.engine, receiver.ingest.ring, []
     blocks = take_until(subscription, lambda block: block.index > 1000)[-1:]
 
-    def at_half_speed(signal, wanted, workers, compute=engine._graph.compute):
+    def at_half_speed(signal, wanted, workers, compute=engine.places.program.graph.compute):
         lags.append((ring.contents.head - engine.position) / 1_600_000)
         end = ring.contents.head + 2 * 16 * sum(map(len, wanted.values()))
         until(lambda: ring.contents.head >= end)
         return compute(signal, wanted, workers)
 
-    engine._graph.compute = at_half_speed
+    engine.places.program.graph.compute = at_half_speed
     for _ in range(2):
         blocks += take_until(subscription, lambda block: block.lost)
-    del engine._graph.compute
+    del engine.places.program.graph.compute
     assert max(lags) < 2.1
     end = ring.contents.head // 16 + 50_000
     recovered = take_until(subscription, lambda block: block.index > end)

@@ -9,7 +9,7 @@ import pytest
 import zmq
 
 from chanbank import PlanError
-from chanbank.service.control import control
+from chanbank.service.control import drafts
 from chanbank.service.outputs.subscriptions import Demands, private_channels
 from support.contract import assert_block, decibels, level, simulated, take_until
 from support.service import PATIENCE, until
@@ -158,24 +158,30 @@ def test_rtl_tcp_clients_each_follow_their_own_commands(serve):
 def test_a_private_tuner_cannot_grow_the_ring_far(receive):
     receiver, _ = receive(PLAN, "b/0")
     capacity = receiver.ingest.ring.capacity
-    receiver.private.want("@slow", {"center": "100M", "rate": 2})
-    assert "look-back" in until(lambda: receiver.private.refusal("@slow"))
+    receiver.wishes.want("@slow", {"center": "100M", "rate": 2})
+    assert "look-back" in until(lambda: receiver.wishes.refusals.get("@slow"))
     assert receiver.ingest.ring.capacity == capacity
 
 
 def test_a_refused_private_tuner_takes_the_place_of_one_that_leaves(receive, monkeypatch):
-    monkeypatch.setattr(control, "MOST_PRIVATE_TUNERS", 1)
+    monkeypatch.setattr(drafts, "MOST_PRIVATE_TUNERS", 1)
     receiver, _ = receive(PLAN, "b/0")
     for name in ("@first", "@rtl_tcp-1"):
-        receiver.private.want(name, {"center": "100M", "rate": "100k"})
-    assert "limit of 1" in until(lambda: receiver.private.refusal("@rtl_tcp-1"))
-    assert not receiver.private.refusals
-    receiver.private.want("@first", None)
-    path = until(lambda: receiver.control.current.layout.paths.get("@rtl_tcp-1"))
+        receiver.wishes.want(name, {"center": "100M", "rate": "100k"})
+    assert "limit of 1" in until(lambda: receiver.wishes.refusals.get("@rtl_tcp-1"))
+    with zmq.Context.instance().socket(zmq.SUB) as listener:
+        listener.linger, listener.rcvtimeo = 0, 1000 * PATIENCE
+        listener.connect(receiver.publisher.listener.endpoint)
+        for prefix in ("refused/", "cf32/@100M,8k/"):
+            listener.subscribe(prefix)
+        assert {listener.recv_multipart()[0][:-48] for _ in range(2)} == {b"refused/@100M,8k/"}
+    until(lambda: "@100M,8k" not in receiver.wishes.refusals)
+    receiver.wishes.want("@first", None)
+    route = until(lambda: receiver.engine.layout.routes.get("@rtl_tcp-1"))
 
     prefixes = [f"{family}/@rtl_tcp-1/".encode() for family in ("cf32", "cs16", "gr")] + [b"", b"cf32/@"]
     assert not private_channels(prefixes)
-    assert not Demands(prefixes, {"@rtl_tcp-1": path.group}).union()
+    assert not Demands(prefixes, {"@rtl_tcp-1": route.group})
 
 
 def test_a_private_tuner_that_cannot_be_removed_does_not_end_the_service(receive, monkeypatch):
@@ -184,6 +190,6 @@ def test_a_private_tuner_that_cannot_be_removed_does_not_end_the_service(receive
 
     receiver, _ = receive(PLAN, "b/0")
     monkeypatch.setattr(receiver.control, "set_private", refuse)
-    receiver.private.want("@t", {"center": "100M", "rate": "100k"})
-    until(lambda: receiver.private.refusal("@t") or receiver.failure)
+    receiver.wishes.want("@t", {"center": "100M", "rate": "100k"})
+    until(lambda: receiver.wishes.refusals.get("@t") or receiver.failure)
     assert not receiver.failure

@@ -17,11 +17,12 @@ from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.loading import load_plan
 from chanbank.config.plan import Tuner
 from chanbank.config.recording import RecordingRequest
+from chanbank.dsp.graph.tree import grow
 from chanbank.service.layout.layout import lay_out, stated_span
 from chanbank.service.outputs.recording.take import Take
 from chanbank.service.rest import rewind as rewind_route
 from chanbank.service.streaming import past, rewind
-from chanbank.service.streaming.batches import Batch, Entry, Roster
+from chanbank.service.streaming.batches import Batch, Roster, Track
 from chanbank.service.streaming.ring import Ring, new_buffer
 from support.contract import assert_tone, assert_unbroken, level, simulated, take_until, tone
 from support.definitions import noise
@@ -165,7 +166,7 @@ def test_recordings_keep_their_own_times_while_the_workers_lag(receive, tmp_path
             asked = until(lambda: ring.contents.head > receiver.engine.position + 1_200_000 and ring.contents.head)
             stopping = pool.submit(recorder.end, first)
             until(lambda: first._stop and ring.contents.head > first._stop * 1_600_000)
-            source = receiver.control.current.layout.plan.source
+            source = receiver.engine.layout.plan.source
             receiver.ingest.configure(source.parse(simulated(TONE - 5000)), ring.span, 0)
             second = recorder.begin(RecordingRequest(channels=["t"], name="y", seconds=0.1))
         finally:
@@ -256,9 +257,10 @@ def filled(count):
 
 
 def batch_at(ring, index):
-    path = laid_out().paths["b"]
-    roster = Roster(path.group.rate, {"b": Entry(path, Fraction(0), np.arange(16), np.ones(16, np.uint32), 0)})
-    return Batch(roster, range(16), np.zeros((16, 100), np.complex64), index, None, ring)
+    route = laid_out().routes["b"]
+    (leaf,) = grow([route.whole])
+    roster = Roster(leaf, route.group.rate, {"b": Track(route, np.ones(16, np.uint32), list(range(16)))}, {})
+    return Batch(roster, range(16), np.zeros((16, 100), np.complex64), index, None, ring, {})
 
 
 @pytest.mark.parametrize(("lead", "notices"), [(0.5, 0), (1.5, 1)])

@@ -30,9 +30,9 @@ def budget(
         raise PlanError("cannot go with a plan, which has its own source", "--rate" if rate else "--half-band")
     else:
         subjects.refuse(choice, "cannot go with hardware, which lists every stage", "stage")
-        paths = [channel.path for channel in subjects.channels(choice)]
-        blocks = [block for node in grow(path.whole for path in paths) for block in node_blocks(node)]
-        rate = paths[0].route.source_rate
+        routes = [channel.route for channel in subjects.channels(choice)]
+        blocks = [block for node in grow(route.whole for route in routes) for block in node_blocks(node)]
+        rate = routes[0].span.rate
     rows: list[dict[str, Any]] = [
         {"name": block.name} | vars(cost(block, rate, clock, sample_bits, bits)) for block in blocks
     ]

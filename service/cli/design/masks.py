@@ -35,17 +35,17 @@ def filter_charts(designs: Mapping[str, Filter]) -> list[Chart]:
 
 
 def channel_charts(name: str, route: Route, member: int) -> list[Chart]:
-    request, response = route.request, ChannelResponse(route, member)
-    unit, scale = ("MHz", 1e6) if request.bandwidth >= 1e6 else ("kHz", 1e3)
-    widths = float(request.bandwidth) / scale, float(request.stop_bandwidth) / scale
+    group, response = route.group, ChannelResponse(route, member)
+    unit, scale = ("MHz", 1e6) if group.bandwidth >= 1e6 else ("kHz", 1e3)
+    widths = float(group.bandwidth) / scale, float(group.stop_bandwidth) / scale
     low, high = (limit / scale for limit in heard(route, member))
     # The longer side, on a logarithmic axis.
     side, edge = (1, high) if high >= -low else (-1, -low)
     start = min(widths[1], edge) / 2
     telling = side * telling_offsets(route, member) / scale
     far = side * np.union1d(np.geomspace(start, edge, _FAR_POINTS), telling[telling >= start])
-    curves: dict[str, Curve] = {"": lambda offsets: response(offsets * scale) / request.gain}
-    return _charts(name, curves, Shape(*widths, request.ripple_db, request.attenuation_db), unit, (low, high), far)
+    curves: dict[str, Curve] = {"": lambda offsets: response(offsets * scale) / group.gain}
+    return _charts(name, curves, Shape(*widths, group.ripple_db, group.attenuation_db), unit, (low, high), far)
 
 
 def _charts(

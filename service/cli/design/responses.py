@@ -63,7 +63,7 @@ def _of_filters(designs: Mapping[str, Filter], as_bank: bool) -> Report:
 def _of_channels(channels: list[subjects.PlannedChannel]) -> Report:
     rows = [_channel_row(channel) for channel in channels]
     steps = [{"id": row["id"], **step} for row in rows for step in row["steps"]]
-    nodes = grow(channel.path.whole for channel in channels)
+    nodes = grow(channel.route.whole for channel in channels)
     total = sum(block.multiplies_per_sample for node in nodes for block in node_blocks(node))
     mask = ReportColumn("mask", "mask\ndB", lambda mask: f"{mask['ripple_db']:g}, {mask['attenuation_db']:g}")
     delay = ReportColumn("delay_seconds", "delay\nms", lambda seconds: f"{1000 * seconds:.4g}")
@@ -85,19 +85,19 @@ def _of_channels(channels: list[subjects.PlannedChannel]) -> Report:
         ),
         f"Multiplies are for the whole of each bank. With shared stages counted once, they come to {total:.1f}.",
     ]
-    plotted = [(each.id, each.path.route, each.member) for each in channels[:_MOST_PLOTTED]]
+    plotted = [(each.id, each.route, each.member) for each in channels[:_MOST_PLOTTED]]
     data = {"channels": rows, "multiplies_per_sample": total}
     return Report(data, parts, lambda: [chart for each in plotted for chart in channel_charts(*each)])
 
 
 def _channel_row(channel: subjects.PlannedChannel) -> dict[str, Any]:
-    route, group, nodes = channel.path.route, channel.path.group, grow([channel.path.whole])
+    route, group, nodes = channel.route, channel.route.group, grow([channel.route.whole])
     mask = {key: getattr(group, key) for key in ("bandwidth", "stop_bandwidth", "ripple_db", "attenuation_db")}
     steps = [
         {
             "stage": number,
             "description": node.step.describe(),
-            "rate": float(route.source_rate / node.reach.step),
+            "rate": float(route.span.rate / node.reach.step),
             "taps": len(node.step.taps()) if node.step.filters else None,
         }
         for number, node in enumerate(nodes, 1)
@@ -106,7 +106,7 @@ def _channel_row(channel: subjects.PlannedChannel) -> dict[str, Any]:
         "id": channel.id,
         "mask": mask,
         **vars(channel_figures(route, channel.member)),
-        "delay_seconds": channel.path.reach.ahead / float(route.source_rate),
+        "delay_seconds": channel.route.reach.ahead / float(route.span.rate),
         "multiplies_per_sample": sum(block.multiplies_per_sample for node in nodes for block in node_blocks(node)),
         "steps": steps,
     }

@@ -7,12 +7,13 @@ from chanbank.config.errors import PlanError
 from chanbank.config.loading import load_plan
 from chanbank.dsp.filters.remez import Floats
 from chanbank.dsp.filters.taps import half_band_taps
+from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.steps import Analyse, Step
 from chanbank.dsp.sizing.filters import Filter, Shape, with_unit_gain
 from chanbank.dsp.sizing.prototypes import Kind, prototype
 from chanbank.service.cli.design.options import Choice, flag
 from chanbank.service.cli.design.reading import read_coefficients
-from chanbank.service.layout.layout import Path, lay_out
+from chanbank.service.layout.layout import lay_out
 from chanbank.service.layout.sources import expected_span
 from chanbank.service.runtime.wisdom import remembering_transforms
 
@@ -21,12 +22,12 @@ _OF_A_PLAN = ("plan", "assignments", "channel", "stage")
 
 @dataclass(frozen=True)
 class PlannedChannel:
-    path: Path
+    route: Route
     member: int
 
     @property
     def id(self) -> str:
-        return self.path.group.channel_id(self.member)
+        return self.route.group.channel_id(self.member)
 
 
 def refuse(choice: Choice, reason: str, *names: str) -> None:
@@ -43,19 +44,19 @@ def channels(choice: Choice) -> list[PlannedChannel]:
     refuse(choice, "describes a bank by itself, so it cannot go with a plan; --set changes a plan", *others)
     plan = load_plan(choice.plan, choice.assignments or ())
     with remembering_transforms():
-        paths = lay_out(plan, expected_span(plan.source)).paths
-    if not paths:
+        routes = lay_out(plan, expected_span(plan.source)).routes
+    if not routes:
         raise PlanError("the plan has no banks or tuners")
     if choice.channel is None:
-        return [PlannedChannel(path, path.group.count // 2) for path in paths.values()]
+        return [PlannedChannel(route, route.group.count // 2) for route in routes.values()]
     name, slash, _ = choice.channel.partition("/")
-    if name not in paths:
-        raise PlanError(f"the plan has no {name!r}; it has {', '.join(paths)}", "--channel")
-    group = paths[name].group
+    if name not in routes:
+        raise PlanError(f"the plan has no {name!r}; it has {', '.join(routes)}", "--channel")
+    group = routes[name].group
     ids = [group.channel_id(member) for member in range(group.count)]
     if slash and choice.channel not in ids:
         raise PlanError(f"{name} holds {ids[0]} to {ids[-1]}, not {choice.channel}", "--channel")
-    return [PlannedChannel(paths[name], ids.index(choice.channel) if slash else group.count // 2)]
+    return [PlannedChannel(routes[name], ids.index(choice.channel) if slash else group.count // 2)]
 
 
 def one_filter(choice: Choice, *, bank: bool = False) -> Filter:
@@ -111,8 +112,8 @@ def describe(design: Filter) -> tuple[dict[str, object], str]:
 def _step(choice: Choice) -> Step:
     found = channels(choice)
     if len(found) > 1:
-        raise PlanError(f"choose one of {', '.join(each.path.group.name for each in found)}", "--channel")
-    steps = found[0].path.route.steps
+        raise PlanError(f"choose one of {', '.join(each.route.group.name for each in found)}", "--channel")
+    steps = found[0].route.steps
     if choice.stage is None:
         banks = [step for step in steps if isinstance(step, Analyse)]
         return banks[-1] if banks else max(steps, key=lambda step: (len(step.taps()), step.filters))

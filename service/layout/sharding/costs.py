@@ -4,14 +4,14 @@ import functools
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
+from chanbank.config.errors import PlanError
 from chanbank.config.resolve import Group, Span
-from chanbank.drivers.zmq.wire import FEWEST_SAMPLES
-from chanbank.dsp.graph.route import Request
+from chanbank.dsp.graph.ready import FEWEST_SAMPLES
 from chanbank.dsp.graph.steps import Analyse, Step
-from chanbank.dsp.planner.planner import RouteError, plan_routes
-from chanbank.service.layout.layout import request_for
+from chanbank.dsp.planner.planner import plan_routes
 
 SAMPLE_BYTES = 8
 SENDING, RECEIVING = 8.0, 11.0
@@ -22,8 +22,9 @@ _STEP = 1e6
 
 def computing(span: Span, groups: Iterable[Group]) -> float:
     """By the planner's costs, with no filter designed. It is infinite if there is no route."""
-    requests = tuple(request_for(group, span) for group in groups)
-    return _computing(span.rate, span.real, requests)
+    # Without names and about 0 Hz, so that parts which are alike are priced once.
+    alike = tuple(replace(group, name="", first=group.first - span.center, first_id=0) for group in groups)
+    return _computing(Span(span.rate, Fraction(0), span.real), alike)
 
 
 def publishing(group: Group, latency_ms: float) -> float:
@@ -38,15 +39,15 @@ def part_cost(span: Span, groups: Sequence[Group], latency_ms: float, linked: bo
 
 
 @functools.lru_cache(maxsize=4096)
-def _computing(rate: Fraction, real: bool, requests: tuple[Request, ...]) -> float:
+def _computing(span: Span, groups: tuple[Group, ...]) -> float:
     try:
-        routes = plan_routes(rate, real, {f"{number:05}": each for number, each in enumerate(requests)}, {}, False)
-    except RouteError:
+        routes = plan_routes(span, {f"{number:05}": each for number, each in enumerate(groups)}, {})
+    except PlanError:
         return math.inf
     rows = Counter[tuple[Step, ...]]()
     for route in routes.values():
         for depth in range(len(route.steps)):
-            rows[route.steps[: depth + 1]] += 1 if depth < route.shared else route.request.count
+            rows[route.steps[: depth + 1]] += 1 if depth < route.shared else route.group.count
 
     def distinct(steps: tuple[Step, ...]) -> int:
         if not steps:
@@ -56,7 +57,7 @@ def _computing(rate: Fraction, real: bool, requests: tuple[Request, ...]) -> flo
 
     total = 0.0
     for steps in rows:
-        outputs = float(rate / math.prod(step.ratio for step in steps))
+        outputs = float(span.rate / math.prod(step.ratio for step in steps))
         total += outputs * steps[-1].cost(distinct(steps[:-1]), distinct(steps)) + _STEP
     # The last bit of a logarithm may differ between hosts, and must not decide a tie.
     return round(total, -1)

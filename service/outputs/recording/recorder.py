@@ -11,13 +11,12 @@ from typing import Any
 
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.recording import MOST_RECORDED_CHANNELS, RecordingRequest
-from chanbank.config.server import ServerSettings
+from chanbank.service.control.wishes import Wishes
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.outlet import Outlet
 from chanbank.service.outputs.recording.quota import Quota
 from chanbank.service.outputs.recording.take import Take
-from chanbank.service.outputs.subscriptions import Wanted
-from chanbank.service.streaming.batches import Batch
+from chanbank.service.streaming.batches import Batch, Share
 from chanbank.service.streaming.engine import Engine
 
 log = logging.getLogger(__name__)
@@ -29,9 +28,10 @@ _PATIENCE_SECONDS = 10
 
 
 class Recorder(Outlet):
-    def __init__(self, server: ServerSettings, lossless: bool, engine: Engine) -> None:
-        super().__init__("recorder", holds_up=lossless)
-        self._engine, self.folder = engine, Path(server.recordings_dir or "")
+    def __init__(self, engine: Engine, wishes: Wishes) -> None:
+        super().__init__("recorder", engine, wishes)
+        server = engine.layout.plan.server
+        self.folder = Path(server.recordings_dir or "")
         self._quota = Quota(self.folder, server.recordings_bytes)
         self.takes: dict[str, Take] = {}
         """Replaced whole at each change, so that any thread may read it."""
@@ -59,7 +59,7 @@ class Recorder(Outlet):
             return take
 
         take = self.call(add, _PATIENCE_SECONDS)
-        self.demand_changed()
+        self._wishes.demand_changed()
         return take
 
     def end(self, take: Take) -> None:
@@ -74,14 +74,13 @@ class Recorder(Outlet):
                 seen, idle_since = self._bytes_out, time.monotonic()
         self.call(lambda: self._conclude(take), _PATIENCE_SECONDS)
 
-    def wanted(self, layout: Layout) -> Wanted:
+    def share(self, layout: Layout, ended: bool) -> Share:
         wanted: dict[str, set[int]] = {}
         for channel in itertools.chain.from_iterable(take.channels.values() for take in self._active()):
             if not channel.done and (found := layout.named(channel.id)):
-                path, members = found
-                wanted.setdefault(path.group.name, set()).add(members[0])
-        self.busy = bool(wanted)
-        return dict(wanted)
+                route, members = found
+                wanted.setdefault(route.group.name, set()).add(members[0])
+        return wanted
 
     def _active(self) -> list[Take]:
         return [take for take in self.takes.values() if not take.finished.is_set()]
@@ -123,7 +122,7 @@ class Recorder(Outlet):
             for pair in take.pairs:
                 pair.pending.clear()
             take.finished.set()
-            self.demand_changed()
+            self._wishes.demand_changed()
 
     def _conclude(self, take: Take) -> None:
         if not take.finished.is_set():
@@ -131,7 +130,7 @@ class Recorder(Outlet):
         if not take.finished.is_set():
             take.state = "finished"
             take.finished.set()
-            self.demand_changed()
+            self._wishes.demand_changed()
 
     def _finish(self) -> None:
         while self._queue:
@@ -146,8 +145,8 @@ def _channel_ids(asked: Sequence[str], layout: Layout) -> list[str]:
     for channel in asked:
         if not (found := layout.named(channel)):
             raise PlanError(f"there is no channel {channel}", "channels")
-        path, members = found
-        ids |= dict.fromkeys(map(path.group.channel_id, members[: MOST_RECORDED_CHANNELS + 1]))
+        route, members = found
+        ids |= dict.fromkeys(map(route.group.channel_id, members[: MOST_RECORDED_CHANNELS + 1]))
         if len(ids) > MOST_RECORDED_CHANNELS:
             raise PlanError(f"the limit is {MOST_RECORDED_CHANNELS:,} recorded channels", "channels")
     return list(ids)

@@ -16,7 +16,8 @@ from chanbank.dsp.kernels.arrays import Samples
 from chanbank.dsp.processors.squelch import Squelch
 from chanbank.service.outputs.recording.quota import Quota
 from chanbank.service.streaming import past
-from chanbank.service.streaming.batches import Batch, Entry
+from chanbank.service.streaming.batches import Batch, Track
+from chanbank.service.streaming.lanes import phasors
 from chanbank.service.streaming.ring import Ring
 
 log = logging.getLogger(__name__)
@@ -56,7 +57,7 @@ class _Cut:
     """Samples of one channel that are to be kept. Those before the batch are its lead-in, from the ring."""
 
     channel: _RecordedChannel
-    entry: Entry
+    track: Track
     member: int
     row: int
     wanted: range
@@ -68,7 +69,7 @@ class _Cut:
         start, stop = max(index, self.wanted.start), min(index + len(samples), self.wanted.stop)
         if start >= stop:
             return 0
-        group = self.entry.group
+        group = self.track.group
         pair = self.channel.pair(folder, ring.run, group.rate)
         pair.append(samples[start - index : stop - index], start, group.center(self.member), ring.time_ns, self.apart)
         if ring.clock_offset is not None:
@@ -115,14 +116,14 @@ class Take:
         cuts: list[_Cut] = []
         for channel in self.channels.values():
             name = channel.id.partition("/")[0]
-            entry = batch.roster.entries.get(name)
-            members = entry.group.members_named(channel.id) if entry and not channel.done else range(0)
+            track = batch.roster.tracks.get(name)
+            members = track.group.members_named(channel.id) if track and not channel.done else range(0)
             if members and (found := batch.part(name, members[0])):
                 cuts += self._cut(channel, batch, found[0], members[0], found[1].start)
         routes: dict[tuple[Step, ...], list[_Cut]] = {}
         for cut in cuts:
             if cut.wanted.start < batch.index:
-                routes.setdefault(cut.entry.path.route.steps, []).append(cut)
+                routes.setdefault(cut.track.route.steps, []).append(cut)
         for together in routes.values():
             self._lead_in(together, batch, flush)
             if self.finished.is_set():
@@ -147,13 +148,13 @@ class Take:
             moment = self._last[1] if self._last[0] == self._run else Fraction(0)
             self._stop = moment if self._stop is None else min(self._stop, moment)
 
-    def _cut(self, channel: _RecordedChannel, batch: Batch, entry: Entry, member: int, row: int) -> list[_Cut]:
-        rate, samples = entry.group.rate, batch.samples[row]
+    def _cut(self, channel: _RecordedChannel, batch: Batch, track: Track, member: int, row: int) -> list[_Cut]:
+        rate, samples = track.group.rate, batch.samples[row]
         end = batch.index + len(samples)
         stop = _NEVER if self._stop is None else -(-self._stop * rate // 1)
         self._seen = max(self._seen, end / rate)
         if channel.stream != (batch.ring.run, rate):
-            self._begin_stream(channel, batch, entry)
+            self._begin_stream(channel, batch, track)
         cuts: list[_Cut] = []
 
         def keep(until: int) -> None:
@@ -161,7 +162,7 @@ class Take:
             if channel.open and until > channel.kept_to:
                 first = max(channel.kept_to, batch.index if opening is None else opening)
                 if first < until:
-                    cuts.append(_Cut(channel, entry, member, row, range(first, until), opening is not None))
+                    cuts.append(_Cut(channel, track, member, row, range(first, until), opening is not None))
                     channel.opening = None
                 channel.kept_to = until
 
@@ -177,8 +178,8 @@ class Take:
         channel.done = end >= stop or bool(batch.flags is not None and batch.flags[row] & Flag.ENDED)
         return cuts
 
-    def _begin_stream(self, channel: _RecordedChannel, batch: Batch, entry: Entry) -> None:
-        rate, reach = entry.group.rate, entry.path.reach
+    def _begin_stream(self, channel: _RecordedChannel, batch: Batch, track: Track) -> None:
+        rate, reach = track.group.rate, track.route.reach
         if channel.stream and channel.stream[0] == batch.ring.run:
             channel.kept_to = -(-channel.kept_to * rate // channel.stream[1])
         elif self._lead or not self._start:
@@ -193,15 +194,15 @@ class Take:
         """One pass over the ring serves all the channels of a route, since it is being overwritten meanwhile."""
         groups: dict[str, list[_Cut]] = {}
         for cut in cuts:
-            groups.setdefault(cut.entry.group.name, []).append(cut)
+            groups.setdefault(cut.track.group.name, []).append(cut)
         cuts = [cut for group in groups.values() for cut in group]
-        demands = [
-            group[0].entry.path.demand([cut.member for cut in group], group[0].entry.turns) for group in groups.values()
-        ]
+        demands = [group[0].track.route.demand([cut.member for cut in group]) for group in groups.values()]
+        turned = phasors([batch.turns.get(cut.track.group.name, 0) for cut in cuts])
         leads = [range(cut.wanted.start, min(cut.wanted.stop, batch.index)) for cut in cuts]
         wanted = range(min(lead.start for lead in leads), max(lead.stop for lead in leads))
         missing, unwritten = [len(lead) for lead in leads], 0
-        for index, rows in past.recall(batch.ring, cuts[0].entry.path, demands, wanted):
+        for index, rows in past.recall(batch.ring, cuts[0].track.route, demands, wanted):
+            rows *= turned
             for row, cut in enumerate(cuts):
                 missing[row] -= cut.append(self.folder, batch.ring, index, rows[row])
             unwritten += rows.size

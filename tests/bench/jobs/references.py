@@ -1,7 +1,5 @@
 """The five reference systems on one core, and the planner's routes against two published structures."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from bench.harness.results import Result
@@ -12,7 +10,7 @@ from chanbank.config.loading import load_plan
 from chanbank.dsp.filters.mask import Mask, deviation_of
 from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.steps import Analyse
-from chanbank.service.layout.layout import Layout, Path
+from chanbank.service.layout.layout import Layout
 from chanbank.stages import AnalysisBank, reconstruction_taps
 
 _SYSTEMS = "wideband-1024", "umts-wlan", "dual-resolution", "recombine", "gsm-umts"
@@ -49,11 +47,8 @@ def _two_tiers(layout):
     selector = Analyse(4, 6, Mask(30 / 600, 70 / 600, ripple / 12, 105), real=True)
     tier = Analyse(20, 10, Mask(0.5 / 20, 1 / 20, ripple * 5 / 12, 100), real=False)
     steps = {"coarse": (selector, tier), "fine": (selector, tier, tier)}
-    paths = {
-        name: Path(path.group, Route(Fraction(600_000_000), path.route.request, steps[name]))
-        for name, path in layout.paths.items()
-    }
-    return Channelizer._of(Layout(layout.plan, layout.span, paths), workers=1)
+    routes = {name: Route(layout.span, route.group, steps[name]) for name, route in layout.routes.items()}
+    return Channelizer._of(Layout(layout.plan, layout.span, routes), workers=1)
 
 
 def _cutting(bank, bins):

@@ -6,8 +6,9 @@ from scipy.signal import freqz
 
 import chanbank
 from chanbank.config.loading import load_plan
+from chanbank.config.resolve import Group, Span
 from chanbank.dsp.filters.mask import Mask
-from chanbank.dsp.graph.route import Request, Route
+from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.steps import Hilbert, Mix, Resample
 from chanbank.dsp.sizing.figures import channel_figures, heard, telling_offsets
 from chanbank.dsp.sizing.gain import Gain
@@ -27,18 +28,18 @@ PLANS = {
 }
 
 
-def path_of(plan):
+def route_of(plan):
     plan = load_plan(plan)
-    return lay_out(plan, stated_span(plan.source)).paths["c"]
+    return lay_out(plan, stated_span(plan.source)).routes["c"]
 
 
 @pytest.mark.parametrize("name", PLANS)
 def test_the_response_is_what_tones_through_the_channelizer_give(name):
     source, groups = PLANS[name]
     plan = {"source": source, **groups}
-    path = path_of(plan)
-    group, member = path.group, path.group.count // 3
-    low, high = heard(path.route, member)
+    route = route_of(plan)
+    group, member = route.group, route.group.count // 3
+    low, high = heard(route, member)
     near = float(group.stop_bandwidth) * np.array([0.013, -0.3, 0.41, -0.47, 0.53, -0.71])
     offsets = np.concatenate([near, np.random.default_rng(0).uniform(low, high, 4)]).round()
     measured = []
@@ -46,10 +47,10 @@ def test_the_response_is_what_tones_through_the_channelizer_give(name):
         signal = tone(group.center(member) + int(offset), RATE, 40_000, amplitude=1, real=source is REAL)
         output = np.atleast_2d(run_whole(chanbank.Channelizer(plan, workers=1), signal)["c"])[member]
         measured.append(level(output[len(output) // 5 : -len(output) // 5]))
-    predicted = channel_response(path.route, offsets, member)
+    predicted = channel_response(route, offsets, member)
     np.testing.assert_allclose(predicted, measured, rtol=0.03, atol=3e-7)
     np.testing.assert_allclose(predicted[:2], measured[:2], rtol=1e-5)
-    figures = channel_figures(path.route, member)
+    figures = channel_figures(route, member)
     assert figures.meets_mask
     assert figures.ripple_db <= group.ripple_db
 
@@ -57,9 +58,9 @@ def test_the_response_is_what_tones_through_the_channelizer_give(name):
 @pytest.mark.parametrize("center", [Fraction(3, 10), Fraction(7, 10)])
 def test_a_hilbert_route_matches_its_stages(center):
     steps = Hilbert(Mask(0.2, 0.3, 0.01, 40)), Mix(), Resample(Fraction(2), 1, Mask(0.1, 0.2, 0.01, 40))
-    route = Route(
-        Fraction(1), Request(center, Fraction(0), 1, Fraction(1, 10), Fraction(1, 5), Fraction(1, 4), 1, 30, 0), steps
-    )
+    widths = Fraction(1, 10), Fraction(1, 5), Fraction(1, 4)
+    group = Group("c", False, center, Fraction(0), 1, 0, *widths, 1, 30, 0)
+    route = Route(Span(Fraction(1), Fraction(0), real=True), group, steps)
     for offset in (0.011, -0.083, 0.152):
         samples = tone(center + Fraction(offset), 1, 20_000, amplitude=1, real=True)
         for step, settings in zip(steps, route.settings([0]), strict=True):
@@ -68,10 +69,10 @@ def test_a_hilbert_route_matches_its_stages(center):
 
 
 def test_the_chosen_offsets_find_the_worst_leak():
-    route = path_of({"source": COMPLEX, **PLANS["tuner"][1]}).route
+    route = route_of({"source": COMPLEX, **PLANS["tuner"][1]})
 
     def worst(offsets):
-        return channel_response(route, offsets[np.abs(offsets) >= route.request.stop_bandwidth / 2]).max()
+        return channel_response(route, offsets[np.abs(offsets) >= route.group.stop_bandwidth / 2]).max()
 
     assert worst(telling_offsets(route, 0)) >= 0.99 * worst(np.linspace(-RATE / 2, RATE / 2, 20_001))
 

@@ -43,7 +43,7 @@ def test_tables_json_and_plots(printed, design, line):
 
 def test_a_plan_is_measured_with_the_taps_that_run(design):
     plan = load_plan("wideband-1024")
-    (step,) = lay_out(plan, stated_span(plan.source)).paths["band"].route.steps
+    (step,) = lay_out(plan, stated_span(plan.source)).routes["band"].steps
     design("export wideband-1024 --out taps.npy")
     np.testing.assert_array_equal(np.load("taps.npy"), step.taps())
     (channel,) = design("response wideband-1024 --channel band/7")["channels"]

@@ -1,0 +1,16 @@
+"""Which outputs an unbroken stretch of the source gives. Everything that meets a gap or an end asks here."""
+
+from chanbank.dsp.stages.geometry import Reach
+
+FEWEST_SAMPLES = 16
+"""A channel's outputs are handed on at least this many at a time, except before a gap or an end."""
+
+
+def first_output(reach: Reach, start: int) -> int:
+    """The first that reads nothing before source sample `start`. Before sample 0 the signal is zero, not unknown."""
+    return reach.first_from(start) if start else 0
+
+
+def output_limit(reach: Reach, stop: int, ended: bool = False) -> int:
+    """The first that must wait for source sample `stop`. After an end the signal is zero, so only its time counts."""
+    return reach.at(stop) if ended else max(0, min(reach.ready(stop), reach.at(stop)))
