@@ -17,7 +17,7 @@ from chanbank.drivers.timekeeping import Timekeeper
 
 log = logging.getLogger(__name__)
 
-_SILENCE_SECONDS = 3
+_SILENCE_SECONDS, _LONGEST_READ_SECONDS = 3, 1.5
 _FIRST_DELAY_SECONDS, _LONGEST_DELAY_SECONDS = 0.25, 8
 # Opening may load firmware, and SoapyRemote gives a dead server 30 s for each call.
 _PATIENCE_SECONDS = {"a read": 8, "a change": 70, "closing": 70, "opening": 180}
@@ -39,7 +39,7 @@ class Reopening(Source):
         self._busy: tuple[str, float] | None = None
         self._failure: str | None = None
         self._delay, self._retry_at = _FIRST_DELAY_SECONDS, 0.0
-        self._heard_at: float | None = None
+        self._silent_seconds = 0.0
         self._timekeeper = Timekeeper(float(self.span.rate))
         self._hopeless: str | None = None
         self._away = False
@@ -58,7 +58,7 @@ class Reopening(Source):
             raise
         if self._source.span != self.span:
             self._timekeeper, self._away = Timekeeper(float(self._source.span.rate)), False
-        self._settings, self.span, self._heard_at = settings, self._source.span, None
+        self._settings, self.span, self._silent_seconds = settings, self._source.span, 0
 
     def read(self, out: NDArray[Any]) -> Read:
         return self._timekeeper.read(out, self._fetch)
@@ -67,22 +67,23 @@ class Reopening(Source):
         if self._failure:
             self._try_again()
             return Read()
-        self._heard_at = self._heard_at or time.monotonic()
+        began = time.monotonic()
         try:
             with self._doing("a read"):
                 read = self._source.read(out)
         except SourceError as error:
             self._give_up(str(error))
             return Read()
-        now = time.monotonic()
         if not read.count:
-            if now > self._heard_at + _SILENCE_SECONDS:
+            # A read that took longer than that was not the radio's doing: the process was paused.
+            self._silent_seconds += min(time.monotonic() - began, _LONGEST_READ_SECONDS)
+            if self._silent_seconds > _SILENCE_SECONDS:
                 self._give_up(f"the radio has given no samples for {_SILENCE_SECONDS} s")
             return read
         if self._away:
             read = Read(read.count, 1, estimated=True)
         self.start_time_ns = self._source.start_time_ns
-        self._heard_at = now
+        self._silent_seconds = 0
         self._away, self._delay = False, _FIRST_DELAY_SECONDS
         return read
 
@@ -144,7 +145,7 @@ class Reopening(Source):
             self._back_off()
             return
         log.info("the radio is open again")
-        self._source, self._failure, self._heard_at = source, None, None
+        self._source, self._failure, self._silent_seconds = source, None, 0
         self.reopenings += 1
 
     @contextlib.contextmanager

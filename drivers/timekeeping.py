@@ -5,6 +5,7 @@ value is that time. A backlog raises the value until the reader has caught up. A
 """
 
 import collections
+import logging
 import math
 import time
 from collections.abc import Callable
@@ -15,9 +16,13 @@ from numpy.typing import NDArray
 
 from chanbank.drivers.source import Read
 
+log = logging.getLogger(__name__)
+
 LEAST_SILENT_LOSS_SECONDS = 0.2
 """A network's delay can vary by nearly this much, so a shorter loss is known only if the driver reports it."""
-_WINDOW_SECONDS = 1
+_WINDOW_SECONDS, _STEADY_WINDOWS = 1, 4
+_MOST_DRIFT = 500e-6
+"""In a window."""
 _JITTER_SECONDS, _STEADY_SECONDS = 0.005, 0.02
 _LEAST_WATCH_SECONDS, _LONGEST_WATCH_SECONDS, _WATCHED_SAMPLES = 0.05, 0.5, 2**20
 _LONGEST_HOLD_SECONDS, _MOST_HELD_SAMPLES = 1, 2**22
@@ -27,17 +32,34 @@ class Origin:
     """The host's time of sample 0. Only the latest second or two of reads count, since the two clocks drift."""
 
     def __init__(self) -> None:
-        self._earlier = self._latest = math.inf
+        self._windows = collections.deque([math.inf], _STEADY_WINDOWS + 1)
+        """The least that was implied in each. The last is still open."""
         self._window_end = -math.inf
+        self._anchor: float | None = None
+        """The same time, allowed to move only as fast as a crystal can be wrong."""
 
     @property
     def time(self) -> float:
-        return min(self._earlier, self._latest)
+        return min(list(self._windows)[-2:])
 
-    def observe(self, implied: float, now: float) -> None:
-        if now >= self._window_end:
-            self._earlier, self._latest, self._window_end = self._latest, math.inf, now + _WINDOW_SECONDS
-        self._latest = min(self._latest, implied)
+    def observe(self, implied: float, now: float) -> float:
+        """Gives the seconds by which it has wandered and then settled, if that is more than drift could do. Else 0."""
+        self._windows[-1] = min(self._windows[-1], implied)
+        if now < self._window_end:
+            return 0
+        level, self._window_end = self._windows[-1], now + _WINDOW_SECONDS
+        self._windows.append(math.inf)
+        closed = list(self._windows)[:-1]
+        steady = len(closed) == _STEADY_WINDOWS and max(closed) - min(closed) < 2 * _JITTER_SECONDS
+        if self._anchor is None:
+            self._anchor = level
+        self._anchor += max(-_MOST_DRIFT, min(_MOST_DRIFT, level - self._anchor))
+        return level - self._anchor if steady and abs(level - self._anchor) >= LEAST_SILENT_LOSS_SECONDS else 0
+
+    def shift(self, seconds: float) -> None:
+        """The count of samples has been put right by this much. What remains of the wandering is accepted."""
+        self._anchor = level = self.time - seconds
+        self._windows = collections.deque([level, math.inf], _STEADY_WINDOWS + 1)
 
 
 @dataclass
@@ -72,6 +94,8 @@ class Timekeeper:
         self._origin = Origin()
         self._position = self._delivered = 0
         self._heard_at, self._starved = math.inf, False
+        self._estimated = self._surplus = 0
+        """Samples that were counted as lost by the clock alone, and those of them that have turned up after all."""
         self._doubt: _Doubt | None = None
         self._held: list[tuple[Read, NDArray[Any]]] = []
         self._ready: collections.deque[tuple[Read, NDArray[Any]]] = collections.deque()
@@ -79,13 +103,22 @@ class Timekeeper:
     def read(self, out: NDArray[Any], fetch: Callable[[NDArray[Any]], Read]) -> Read:
         """The next samples. `fetch` reads the radio, and the size that it gives an estimated loss is not used."""
         if not self._ready:
-            read = fetch(out)
+            read = self._skip_surplus(out, fetch) if self._surplus else fetch(out)
             now = self._clock()
             starved, self._starved = self._starved, not read.count
             if not (self._doubt or self._is_doubtful(read, now)):
                 return self._pass(read, now)
             self._examine(read, out, now, starved)
         return self._release(out) if self._ready else Read()
+
+    def _skip_surplus(self, out: NDArray[Any], fetch: Callable[[NDArray[Any]], Read]) -> Read:
+        """An index cannot go back, so only this puts the times right. The first read after it carries the gap."""
+        if self._surplus > 1:
+            self._surplus -= fetch(out[: self._surplus - 1]).count
+            return Read()
+        read = fetch(out)
+        self._surplus = int(not read.count)
+        return replace(read, estimated=bool(read.count))
 
     def _is_doubtful(self, read: Read, now: float) -> bool:
         paused = now > self._heard_at + LEAST_SILENT_LOSS_SECONDS
@@ -95,8 +128,18 @@ class Timekeeper:
         if not read.count:
             return read
         self._position += read.lost + read.count
-        self._origin.observe(now - self._position / self._rate, now)
         self._heard_at = now
+        # A slow link hides a loss, or feigns one, without any pause.
+        if wandered := self._origin.observe(now - self._position / self._rate, now):
+            missing = max(round(wandered * self._rate), -self._estimated)
+            self._origin.shift(missing / self._rate)
+            self._estimated += missing
+            if missing > 0:
+                self._position += missing
+                read = Read(read.count, read.lost + missing, estimated=True)
+            elif missing:
+                self._surplus = -missing
+                log.warning("%.2f s that seemed lost were only late, and are dropped to keep times right", -wandered)
         return self._deliver(read, read.count, now)
 
     def _examine(self, read: Read, out: NDArray[Any], now: float, starved: bool) -> None:
@@ -158,6 +201,7 @@ class Timekeeper:
             first, samples = self._held[0]
             self._held[0] = replace(first, lost=first.lost + lost + dropped, estimated=True), samples
             self._position += lost
+            self._estimated += lost
         self._let_go()
 
     def _drop_until(self, position: int) -> int:

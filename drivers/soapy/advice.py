@@ -6,10 +6,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 from chanbank.config.errors import SourceError
 from chanbank.drivers.soapy import log
-from chanbank.drivers.soapy.capabilities import ask
 from chanbank.drivers.soapy.device import Device, DriverError, find_devices, format_args, installed_modules
 from chanbank.drivers.soapy.library import one_line
 from chanbank.drivers.soapy.quirks import DRIVERS, Quirks, module_package
+from chanbank.drivers.soapy.trial import Outcome, try_in_a_new_process
 from chanbank.drivers.soapy.usb import DVB_MODULE, PROGRAM, UsbRadio, attached_radios
 
 _PERMISSIONS = (
@@ -23,7 +23,7 @@ _NOT_FOUND = "check the cable and source.args; `chanbank devices` lists what is 
 def open_device(args: Mapping[str, str]) -> Device:
     log.forward()
     try:
-        return _whole(Device(args), args)
+        return Device(args)
     except DriverError as error:
         failure, complaints = str(error), log.take_complaints()
     radios, listed = attached_radios(), False
@@ -35,14 +35,13 @@ def open_device(args: Mapping[str, str]) -> Device:
     raise SourceError(explain_failure(args, failure, complaints, radios, installed_modules(), listed))
 
 
-def _whole(device: Device, args: Mapping[str, str]) -> Device:
-    """librtlsdr reports success when the kernel will not let go, and its driver then has no radio behind it."""
-    if ask("", device.text, "getHardwareKey") == "UNKNOWN":
-        radios = candidates(args, attached_radios())
-        if radios and all(radio.holder not in ("", PROGRAM) for radio in radios):
-            device.close()
-            raise DriverError("it does not answer")
-    return device
+def check_kernel(args: Mapping[str, str]) -> None:
+    """Call before a search. librtlsdr takes a radio from the kernel, but if it cannot, its driver goes on to crash."""
+    if "driver" in args and not DRIVERS.get(args["driver"], Quirks()).usb:
+        return
+    for radio in candidates({key: args[key] for key in args.keys() & {"driver"}}, attached_radios()):
+        if radio.holder not in ("", PROGRAM) and try_in_a_new_process({"driver": radio.driver}) is Outcome.BROKEN:
+            raise SourceError(f"cannot open the radio driver={radio.driver}: {_kernel_driver(radio.holder)}")
 
 
 def explain_failure(

@@ -31,9 +31,13 @@ def check_ranges(
     """Refuse a changed number that the radio cannot reach. Drivers would often clip it and say nothing."""
     if settings.rate is not None and settings.rate != previous.rate:
         expected_rate(hertz(settings.rate), radio)
-    bypassed = {**from_args, **settings.settings}.get(radio.quirks.tuner_bypass or "", "0") != "0"
-    if settings.center is not None and settings.center != previous.center and not bypassed:
-        _check_within(float(hertz(settings.center)), radio.frequencies, "center", "Hz")
+    bypass, highest = radio.quirks.tuner_bypass
+    bypassed = {**from_args, **settings.settings}.get(bypass, "0") != "0"
+    if bypassed and settings.center is None:
+        raise PlanError(f"is required with {bypass}, from 0 to {show(highest)}", "source.center")
+    if settings.center is not None and settings.center != previous.center:
+        ranges = [Range(0, highest)] if bypassed else radio.frequencies
+        _check_within(float(hertz(settings.center)), ranges, "center", "Hz")
     if settings.bandwidth is not None and settings.bandwidth != previous.bandwidth and radio.bandwidths:
         # Between the ends, drivers pick the nearest filter.
         _check_within(float(hertz(settings.bandwidth)), [extent(radio.bandwidths)], "bandwidth", "Hz")

@@ -5,9 +5,9 @@ import time
 from chanbank.config.errors import SourceError
 from chanbank.drivers.reopening import RestartError
 from chanbank.drivers.soapy import log
-from chanbank.drivers.soapy.advice import candidates, obstacle, open_device
+from chanbank.drivers.soapy.advice import candidates, check_kernel, obstacle, open_device
 from chanbank.drivers.soapy.device import Device, DriverError, find_devices, parse_args
-from chanbank.drivers.soapy.trial import opens_in_a_new_process
+from chanbank.drivers.soapy.trial import Outcome, try_in_a_new_process
 from chanbank.drivers.soapy.usb import attached_radios
 
 # Whatever else discovery gives, such as an index or a USB address, may differ after a replug.
@@ -26,6 +26,7 @@ class Identity:
         self._trial_at: float | None = None
 
     def open(self) -> Device:
+        check_kernel(self._args)
         if self._known is None:
             # Before opening, since some drivers do not list a radio that is in use.
             known, twins = self._survey()
@@ -49,7 +50,7 @@ class Identity:
         if time.monotonic() < self._trial_at or self._twins > 1:
             return False
         self._trial_at = time.monotonic() + _TRIAL_SECONDS
-        return opens_in_a_new_process(self._by_serial(known) if known else self._args)
+        return try_in_a_new_process(self._by_serial(known) if known else self._args) is Outcome.OPENS
 
     def _last_try(self, known: dict[str, str]) -> Device:
         try:

@@ -7,7 +7,7 @@ from typing import Any
 
 from chanbank.config.errors import SourceError
 from chanbank.drivers.soapy import log
-from chanbank.drivers.soapy.advice import explain_absence, open_device
+from chanbank.drivers.soapy.advice import check_kernel, explain_absence, open_device
 from chanbank.drivers.soapy.capabilities import Capabilities, ask, show_ranges
 from chanbank.drivers.soapy.device import (
     Device,
@@ -29,6 +29,10 @@ _UNBOUNDED = 1e15
 def list_devices(args: str = "") -> list[dict[str, Any]]:
     """Each radio that matches `args`, ready for JSON. One that will not open has an `error` and no `channels`."""
     wanted = parse_args(args)
+    try:
+        check_kernel(wanted)
+    except SourceError as error:
+        return [{"args": format_args(wanted), "label": "The search was not made", "error": str(error)}]
     found = find_devices(wanted)
     serials = [entry.get("serial") for entry in found]
     devices = [_probe(wanted, entry, serials.count(entry.get("serial")) == 1) for entry in found]

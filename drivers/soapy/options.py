@@ -30,7 +30,10 @@ class DriverSettings:
     def write(self, old: Mapping[str, str], new: Mapping[str, str]) -> None:
         for key in new.keys() - self._own.keys():
             option = self._radio.settings.get(key)
-            self._own[key] = self._read(key) or (option.default if option else "")
+            self._own[key] = self.from_args.get(key) or self._read(key) or (option.default if option else "")
+            if option and key not in self.from_args and self._spelt(key, option.default) == "false":
+                # SoapyHackRF reads its bias tee from memory that it never set.
+                self._own[key] = "false"
             if not option:
                 known = ", ".join(self._radio.settings) or "none"
                 logger.warning("the driver may ignore the setting %r; it lists %s", key, known)

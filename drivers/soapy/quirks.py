@@ -32,8 +32,8 @@ class Quirks:
     gain_is_reduction: bool = False
     restarting_settings: tuple[str, ...] = ()
     """These take hold only while the stream is stopped, or reset other controls."""
-    tuner_bypass: str | None = None
-    """A setting that, unless it is 0, lifts the tuner's limits on the centre."""
+    tuner_bypass: tuple[str, float] = "", 0
+    """A setting that takes the tuner out of use unless it is 0, and the highest centre then."""
 
 
 # SoapyRTLSDR cuts a gain down to whole dB, so of two steps within one dB it reaches only the lower.
@@ -72,7 +72,7 @@ DRIVERS = {
         gain_steps={"TUNER": _R820T_STEPS},
         stepped_hardware=("R820T", "R828D"),
         restarting_settings=("direct_samp", "offset_tune"),
-        tuner_bypass="direct_samp",
+        tuner_bypass=("direct_samp", 28.8e6),
     ),
     "sdrplay": Quirks(usb=("1df7:",), only_listed_rates=True, gain_is_reduction=True),
     "uhd": Quirks("uhd", ("2500:",), "uhd-host"),

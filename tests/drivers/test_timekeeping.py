@@ -12,6 +12,7 @@ class Radio:
 
     def __init__(self, rate, packets, stalls=()):
         self.rate, self.packets, self.stalls, self.now = rate, list(packets)[::-1], sorted(stalls), 0.0
+        self.index = 0
 
     def fetch(self, out):
         if self.stalls and self.now >= self.stalls[0][0]:
@@ -40,7 +41,8 @@ class Radio:
                 if read.lost or out[0] != expected:
                     assert read.estimated or not read.lost
                     gaps.append((expected / self.rate, (out[0] - expected) / self.rate, read.lost / self.rate))
-                expected = out[read.count - 1] + 1
+                expected, self.index = out[read.count - 1] + 1, self.index + read.lost + read.count
+        self.error = (self.index - expected) / self.rate
         return gaps, start
 
 
@@ -102,6 +104,34 @@ def test_a_late_first_read_does_not_shift_the_times():
 def test_a_network_that_stalls_and_catches_up_has_lost_nothing(catching_up):
     packets = stream(10**5, 30, delay=lambda when: max(0, 1 - catching_up * (when - 3)) * (when > 3))
     assert Radio(10**5, packets).run()[0] == []
+
+
+def test_a_loss_on_a_slow_link_that_never_pauses_is_found_once_the_link_recovers():
+    def delay(when):
+        return min(0.3 * (when - 3), 2.0) if 3 < when < 11 else 0
+
+    # The queue fills for 7 s, and its oldest 2 s are then dropped.
+    radio = Radio(10**4, stream(10**4, 30, lost=[(10, 12)], delay=delay))
+    assert sum(gap[2] for gap in radio.run()[0]) == pytest.approx(2, abs=0.01)
+    assert radio.error == pytest.approx(0, abs=0.01)
+
+
+def test_short_silent_losses_are_reported_once_they_add_up():
+    radio = Radio(10**4, stream(10**4, 60, lost=[(second, second + 0.09) for second in (10, 20, 30)]))
+    assert [gap[2] for gap in radio.run()[0] if gap[2]] == [pytest.approx(0.3, abs=0.02)]
+
+
+def test_times_are_put_right_when_a_delay_was_taken_for_a_loss(caplog):
+    radio = Radio(10**4, stream(10**4, 30, delay=lambda when: 0.5 * (3 < when < 6)))
+    [(_, size, reported), (_, dropped, _)] = radio.run()[0]
+    assert (size, reported, dropped) == (0, pytest.approx(0.5, abs=0.01), pytest.approx(0.5, abs=0.01))
+    assert radio.error == pytest.approx(0, abs=0.01)
+    assert "were only late" in caplog.text
+
+
+@pytest.mark.parametrize("speed", [1.003, 1.25])
+def test_no_sample_of_a_fast_radio_is_dropped(speed):
+    assert Radio(10**4, stream(10**4, 200, speed=speed)).run()[0] == []
 
 
 def test_a_network_with_jitter_has_lost_nothing():

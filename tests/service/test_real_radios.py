@@ -125,6 +125,28 @@ def test_channels_outside_the_analogue_filter_are_announced(serve, tmp_path):
 
 
 @isolated
+def test_a_dongle_that_the_kernel_will_not_give_up_does_not_crash_the_commands(tmp_path):
+    StandIn(tmp_path, "rtlsdr").obstruct("kernel")
+    environment = stand_in_environment(tmp_path)
+    assert_one_line(run("serve", "ism433", env=environment), "sudo modprobe -r dvb_usb_rtl28xxu")
+    assert "sudo modprobe -r dvb_usb_rtl28xxu" in run("devices", env=environment).stdout
+
+
+@isolated
+def test_a_bias_tee_that_is_taken_out_of_the_plan_goes_off(serve, tmp_path):
+    radio = StandIn(tmp_path, "hackrf")
+    # glibc then fills new memory with ones, which the driver's unset flag reads as on.
+    environment = stand_in_environment(tmp_path) | {
+        "MALLOC_PERTURB_": "254",
+        "GLIBC_TUNABLES": "glibc.malloc.tcache_count=0",
+    }
+    service = serve({"source": {"kind": "soapy", "args": "driver=hackrf", "rate": "2M"}}, env=environment)
+    for value in (False, None, True, None):
+        service.ask("PATCH", "/v1/source", {"settings": {"bias_tx": value}})
+        assert radio.record()["bias_tx"] == bool(value)
+
+
+@isolated
 def test_a_dongle_without_its_module_is_told_which_to_install(tmp_path):
     StandIn(tmp_path, "rtlsdr")
     modules = {key: fake_radio_environment()[key] for key in ("SOAPY_SDR_PLUGIN_PATH", "SOAPY_SDR_ROOT")}

@@ -113,11 +113,12 @@ def test_direct_sampling_is_taken_from_the_arguments_too(rig):
 
 @isolated
 def test_leaving_direct_sampling_does_not_cost_the_gain(rig):
-    radio = rig("rtlsdr", gain=40.2, settings={"direct_samp": 2}).open()
+    radio = rig("rtlsdr", gain=40.2, center="7M", settings={"direct_samp": 2}).open()
     radio.read(0.01)
-    radio.change(settings={})
+    with pytest.raises(PlanError, match=r"0 Hz to 28\.8 MHz"):
+        radio.change(center="100M")
+    radio.change(settings={}, center="100M")
     assert (radio.hardware.record()["agc"], radio.hardware.record()["gain"]) == (0, 40.2)
-    until(lambda: radio.read(1e-9)[0][0].lost)
     assert radio.tone() == pytest.approx(TONE, abs=1000)
 
 

@@ -242,7 +242,8 @@ void libusb_interrupt_event_handler(libusb_context *context) {
 }
 
 // A transfer completes when its last sample is due. After a delay they catch up, so a busy machine loses none here.
-int libusb_handle_events_timeout_completed(libusb_context *context, timeval *timeout, int *) {
+int libusb_handle_events_timeout_completed(libusb_context *context, timeval *timeout, int *completed) {
+    if (completed && *completed) return 0;
     Lock lock(mutex);
     const auto end = Clock::now() + std::chrono::microseconds(timeout->tv_sec * 1000000 + timeout->tv_usec);
     while (!std::exchange(context->interrupted, false)) {
