@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -17,13 +17,14 @@ from chanbank.dsp.stages.stage import Stage
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """The first `shared` steps cut out one band at `band_offset` Hz. Filters are designed when first needed."""
+    """The first `shared` steps cut out one band at `band_offset` Hz. Making one designs no filter."""
 
     span: Span
     group: Group
     steps: tuple[Step, ...]
     shared: int = 0
     band_offset: Fraction = Fraction(0)
+    _stages: list[Stage] = field(default_factory=list, init=False, repr=False)
 
     @property
     def offset(self) -> Fraction:
@@ -32,20 +33,22 @@ class Route:
 
     @property
     def designed(self) -> bool:
-        return "stages" in vars(self)
+        return bool(self._stages)
 
     def design_work(self) -> float:
         """The taps of the longest filter that is yet to be designed, as estimated. It is 0 if there is none."""
         missing = () if self.designed else (step for step in fused(self.steps)[0] if not step.built)
         return max((step.least_taps() for step in missing if step.filters), default=0)
 
-    @functools.cached_property
-    def stages(self) -> list[Stage]:
-        return [step.stage() for step in fused(self.steps)[0]]
+    def design(self) -> list[Stage]:
+        """Not a cached_property: before Python 3.12, all routes would share its lock, and wait for one design."""
+        if not self._stages:
+            self._stages[:] = [step.stage() for step in fused(self.steps)[0]]
+        return self._stages
 
     @functools.cached_property
     def reach(self) -> Reach:
-        return Reach([stage._geometry for stage in self.stages])
+        return Reach([stage._geometry for stage in self.design()])
 
     @property
     def look_back(self) -> int:

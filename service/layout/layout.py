@@ -47,7 +47,7 @@ class Layout:
         """Make the filters that are missing. This may take a while, and waits for FFTW's planner."""
         for route in self.routes.values():
             try:
-                route.stages  # noqa: B018
+                route.design()
             except DesignError as error:
                 raise too_sharp(route.group, str(error)) from None
             _check_window(route)
