@@ -22,7 +22,7 @@ from bench.harness.session import ROOT, Session, UnavailableError
 
 NAMES = [
     *("bank", "oversampled", "workers", "live", "tuners", "latency"),
-    *("scaling", "subnormal", "start", "idle", "avx2", "radio", "console", "sharding", "references"),
+    *("changes", "scaling", "subnormal", "start", "idle", "avx2", "radio", "console", "sharding", "references"),
 ]
 OUTPUT = ROOT / "tests/bench/results"
 DOCS_CHART = ROOT / "docs/reference/benchmarks.svg"
