@@ -61,7 +61,7 @@ def _beside_a_dry_run(service):
 def _subscribing(session):
     """The latency of a channel that is already being sent shows what a new subscription costs the engine."""
     plan = scattered_tuners(4000, 2_400_000)
-    plan["tuners"] = {name: tuner | {"rate": "1k", "bandwidth": 800} for name, tuner in plan["tuners"].items()}
+    plan["tuners"] = {name: {"center": tuner["center"], "rate": "1k"} for name, tuner in plan["tuners"].items()}
     with start(plan | {"banks": PLAN["banks"]}, session.folder) as service, Listener(service, ["cf32/t"], settle=2):
         quiet = service.get("/v1/status")["latency"]["p99_ms"]
         for number in range(10):
