@@ -8,9 +8,10 @@ import pytest
 
 from chanbank.config.loading import load_plan
 from chanbank.config.squelch import SquelchSettings
+from chanbank.dsp.graph.graph import Graph
 from chanbank.service.layout.layout import lay_out, stated_span
 from chanbank.service.outputs.activity import Activity
-from chanbank.service.streaming.batches import Batch, Entry, Roster
+from chanbank.service.streaming.batches import Batch, Roster, Track
 from chanbank.service.streaming.ring import Ring, new_buffer
 
 SOURCE = {"rate": "64k", "center": "100M"}
@@ -22,10 +23,11 @@ def told(activity, tables, members=(0,), run=1, count=640):
     """The events of a batch in which these members are all loud."""
     plan = load_plan({"source": SOURCE} | tables)
     span = stated_span(plan.source)
-    ((name, path),) = lay_out(plan, span).routes.items()
-    entry = Entry(path, Fraction(0), np.array(members), np.ones(len(members), np.uint32), 0)
+    ((name, route),) = lay_out(plan, span).routes.items()
+    track = Track(route, np.ones(route.group.count, np.uint32), list(members))
+    (leaf,) = Graph([track.demand]).leaves
     samples, ring = np.ones((len(members), count), np.complex64), Ring(span, new_buffer(span, 64), run)
-    batch = Batch(Roster(path.group.rate, {name: entry}), range(len(members)), samples, 0, None, ring)
+    batch = Batch(Roster(leaf, route.group.rate, {name: track}, {}), range(len(members)), samples, 0, None, ring, {})
     events = [json.loads(payload) for _, payload in activity.messages(batch, set(), {name})]
     return [(event["channel"], event["event"], event.get("reason"), event["center"]) for event in events]
 

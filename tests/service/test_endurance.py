@@ -145,7 +145,8 @@ def test_too_many_changes_at_once_are_refused_and_a_slow_sender_holds_nobody_up(
         slow.sendall(head % 100 + b"{")
         clients = [limited.enter_context(socket.create_connection(address, PATIENCE)) for _ in range(MOST_WAITING + 40)]
         for number, client in enumerate(clients):
-            body = json.dumps({"count": 16 if number else 60_012}).encode()
+            # The first ones fill every place, and wait for one slow design.
+            body = json.dumps({"count": 60_012 if number < 16 else 16}).encode()
             client.sendall(head % len(body) + body)
         replies = [client.recv(4096).split()[1] for client in clients]
     assert set(replies) == {b"200", b"429"}
