@@ -22,7 +22,7 @@ class _Plain(logging.Formatter):
         return "".join(each if each.isprintable() else " " for each in f"chanbank: {level}{record.message}")
 
 
-class _Json(logging.Formatter):
+class _JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         moment = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         fields = {"time": moment, "level": record.levelname.lower(), "message": record.getMessage()}
@@ -81,7 +81,7 @@ def start_logging() -> None:
 def start_service_logging(as_json: bool) -> None:
     handler = _Background()
     handler.addFilter(RateLimit())
-    _install(handler, _Json() if as_json else _Plain())
+    _install(handler, _JsonFormatter() if as_json else _Plain())
 
 
 def last_words(message: str | None) -> None:

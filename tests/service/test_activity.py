@@ -1,7 +1,6 @@
 """When the `activity` topic's squelch begins again."""
 
 import json
-from fractions import Fraction
 
 import numpy as np
 import pytest
