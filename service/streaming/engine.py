@@ -78,12 +78,11 @@ class Engine(Loop):
     def _swap(self, handover: Handover, demand: int) -> None:
         old, ring = self.places, self._ingest.ring
         places = old.followed_by(handover, ring, self.position, self.ended)
-        touched = handover.gone | {track.group.name for _, track in handover.changed}
-        self._end_late([name for name in self._late_ends if name in touched or name not in handover.new.rows])
+        self._end_late([name for name, ends in self._late_ends.items() if not handover.can_delay(name, ends)])
         if not self.ended:
             self._deliver(old.ends(handover.ending))
             for name, rows in handover.renumbered.items():
-                self._late_ends[name] = old.ends(np.isin(np.arange(handover.old.size), rows))
+                self._late_ends.setdefault(name, []).extend(old.ends(np.isin(np.arange(handover.old.size), rows)))
         if ring is not old.ring:
             # Before the run changes, since other threads take the position to belong to it.
             self.position = 0

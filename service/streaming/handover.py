@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.drivers.zmq.wire import Flag
-from chanbank.service.streaming.batches import Track
+from chanbank.service.streaming.batches import Batch, Track
 from chanbank.service.streaming.program import Program, unchanged_members
 
 NO_ROW = -1
@@ -39,6 +39,13 @@ class Handover:
                 self.ending[rows.start : rows.stop] = True
         for before, track in self.changed:
             self._end_some(before, track)
+
+    def can_delay(self, name: str, ends: list[Batch]) -> bool:
+        """The `ends` of a bank's old ids may go on waiting: it will send samples, and under none of those ids."""
+        if name in self.gone or name not in self.new.rows:
+            return False
+        group = self.new.tracks[name].group
+        return not any(batch.roster.tracks[name].group.shared_members(group) for batch in ends)
 
     def _link(self, before: Track, track: Track) -> None:
         old, new = (program.rows[track.group.name] for program in (self.old, self.new))

@@ -172,6 +172,35 @@ def test_a_channel_that_is_renumbered_away_ends_even_if_nothing_is_left_to_compu
         assert list(blocks)[-1].ended
 
 
+def test_a_banks_subscriber_outlives_two_renumberings_within_one_block(receive):
+    receiver, blocks = receive(PLAN, "b")
+    take_until(blocks, lambda block: block.channel == "b/15")
+    held = threading.Event()
+    receiver.publisher.full = lambda: held.set() or True
+    assert held.wait(PATIENCE)
+    for first in (100, 200):
+        receiver.control.change(lambda plan, first=first: plan["banks"].update(b={"count": 16, "first_id": first}))
+    del receiver.publisher.full
+    heard = take_until(blocks, lambda block: block.ended and block.channel == "b/115")
+    assert [block.channel for block in heard if block.ended] == [f"b/{n}" for n in (*range(16), *range(100, 116))]
+    assert next(blocks).channel == "b/200"
+
+
+def test_a_recording_that_begins_while_its_channel_is_being_deleted_ends(receive, tmp_path, monkeypatch):
+    receiver, _ = receive(PLAN | {"server": {"recordings_dir": str(tmp_path)}}, "b/0")
+    swap, takes = receiver.engine.swap, []
+
+    def overtaken(handover, demand):
+        if not takes and "t" not in handover.new.tracks:
+            takes.append(receiver.recorder.begin(RecordingRequest(channels=["t"])))
+        swap(handover, demand)
+
+    monkeypatch.setattr(receiver.engine, "swap", overtaken)
+    receiver.control.change(lambda plan: plan["tuners"].clear())
+    assert takes[0].finished.wait(PATIENCE)
+    assert (takes[0].state, takes[0].pairs) == ("finished", [])
+
+
 def test_a_sink_that_is_too_slow_is_told_of_its_loss_and_of_an_end(receive, tmp_path, monkeypatch):
     receiver, blocks = receive(PLAN | {"server": {"recordings_dir": str(tmp_path)}}, "t")
     take = receiver.recorder.begin(RecordingRequest(channels=["t"]))

@@ -36,6 +36,7 @@ class Recorder(Outlet):
         self.takes: dict[str, Take] = {}
         """Replaced whole at each change, so that any thread may read it."""
         self._flushed_at, self._flushed_bytes = 0.0, 0
+        self._checked: Layout | None = None
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -55,7 +56,7 @@ class Recorder(Outlet):
             take = Take(request, self._new_folder(request.name), ids, ring, index)
             forgotten = [name for name, each in self.takes.items() if each.finished.is_set()][:-_REMEMBERED]
             self.takes = {name: each for name, each in self.takes.items() if name not in forgotten}
-            self.takes = self.takes | {take.folder.name: take}
+            self.takes, self._checked = self.takes | {take.folder.name: take}, None
             return take
 
         take = self.call(add, _PATIENCE_SECONDS)
@@ -99,6 +100,18 @@ class Recorder(Outlet):
 
     def _patience(self) -> int | None:
         return math.ceil(1000 * _FLUSH_SECONDS) if self._active() else None
+
+    def _step(self) -> None:
+        super()._step()
+        # A channel that was deleted before it was ever computed has no last message. Any other's is queued by now.
+        layout = self._engine.layout
+        if layout is not self._checked and not self._queue:
+            self._checked = layout
+            for take in self._active():
+                for channel in take.channels.values():
+                    channel.done = channel.done or not layout.named(channel.id)
+                if take.complete:
+                    self._conclude(take)
 
     def _take(self, batches: Sequence[Batch], born: float) -> None:
         for take in self._active():
