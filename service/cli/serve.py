@@ -1,5 +1,6 @@
 """`chanbank serve`."""
 
+import contextlib
 import gc
 import logging
 import signal
@@ -13,10 +14,10 @@ from chanbank.config.units import show
 from chanbank.drivers.zmq.sockets import address_text, listen_tcp
 from chanbank.service.layout.summary import host_slowness
 from chanbank.service.receiver import Receiver
-from chanbank.service.rest.access import Access
+from chanbank.service.rest.access import Access, Guard
 from chanbank.service.rest.app import make_app
 from chanbank.service.rest.server import HttpServer
-from chanbank.service.rest.waiting import await_upstream
+from chanbank.service.rest.waiting import Waiting
 from chanbank.service.runtime.descriptors import raise_descriptor_limit
 from chanbank.service.runtime.logs import ALWAYS
 from chanbank.service.runtime.supervisor import Supervisor
@@ -34,20 +35,25 @@ def serve(plan: Plan, force: bool) -> None:
     server, supervisor = plan.server, Supervisor()
     raise_descriptor_limit()
     sys.setswitchinterval(_SWITCH_SECONDS)
-    with listen_tcp(server.http, "HTTP") as listener:
+    with listen_tcp(server.http, "HTTP") as listener, contextlib.ExitStack() as leaving:
         access, tls = Access(server, listener.getsockname()[0]), _tls(server)
+        waiting = Waiting()
+        http = HttpServer(Guard(waiting, access), listener, tls)
+        leaving.callback(http.join, 0.3)
+        leaving.callback(http.stop)
         if plan.source.kind == "upstream":
-            await_upstream(plan.source, listener, access, tls, supervisor)
+            waiting.await_upstream(plan.source, http, supervisor)
         with remembering_transforms():
             host_slowness()
             receiver = Receiver(plan, force)
-        http = HttpServer(make_app(receiver, access), listener, tls)
+        app = make_app(receiver, access)
         signals: list[int] = []
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda number, _: signals.append(number))
         # What is loaded by now stays, and a collection that walked it would pause the stream.
         gc.freeze()
         receiver.start()
+        http.app = app
         http.start()
         _announce(receiver, f"http{'s' * bool(tls)}://{address_text(listener.getsockname())}")
         while not (signals or receiver.halted.wait(_CHECK_SECONDS)):
@@ -59,7 +65,6 @@ def serve(plan: Plan, force: bool) -> None:
         receiver.halted.set()
         http.stop()
         receiver.stop()
-        http.join(0.3)
     if receiver.failure:
         raise receiver.failure
 

@@ -8,7 +8,7 @@ import ssl
 import threading
 
 import uvicorn
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from chanbank.service.rest.connections import ImpatientProtocol
 from chanbank.service.runtime.descriptors import most_http_connections
@@ -23,10 +23,13 @@ class HttpServer:
     """It accepts for uvicorn, which would take any number of connections and then answer them all with 503."""
 
     def __init__(self, app: ASGIApp, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+        self.app = app
+        """It may be replaced while the server runs, so that no client is dropped between two servers."""
         self._listener, self._tls, self._most = listener, tls, most_http_connections()
         self._open: dict[socket.socket, ImpatientProtocol] = {}
         config = uvicorn.Config(
-            app,
+            self._answer,
+            interface="asgi3",
             log_config=None,
             access_log=False,
             lifespan="off",
@@ -51,6 +54,9 @@ class HttpServer:
     def join(self, timeout: float | None = None) -> None:
         if self._thread.is_alive():
             self._thread.join(timeout)
+
+    async def _answer(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await self.app(scope, receive, send)
 
     async def _serve(self) -> None:
         self._listener.setblocking(False)

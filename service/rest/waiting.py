@@ -1,7 +1,4 @@
-"""HTTP while the upstream is not there yet: alive, not ready, and why."""
-
-import socket
-import ssl
+"""HTTP until the service is there: alive, not ready, and why."""
 
 from starlette.responses import JSONResponse
 from starlette.types import Receive, Scope, Send
@@ -9,36 +6,30 @@ from starlette.types import Receive, Scope, Send
 from chanbank.config.source import SourceSettings
 from chanbank.drivers.upstream.directory import Directory
 from chanbank.drivers.upstream.watch import wait_for
-from chanbank.service.rest.access import Access, Guard
 from chanbank.service.rest.server import HttpServer
 from chanbank.service.runtime.supervisor import Supervisor
 from chanbank.service.runtime.systemd import report_waiting
 
 
-def await_upstream(
-    source: SourceSettings, listener: socket.socket, access: Access, tls: ssl.SSLContext | None, supervisor: Supervisor
-) -> None:
-    """The plan cannot be laid out until this returns, but probes must not take that for a hang."""
-    reason = ""
+class Waiting:
+    def __init__(self) -> None:
+        self._reason = ""
 
-    async def answer(scope: Scope, receive: Receive, send: Send) -> None:
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         alive = scope["path"] == "/healthz"
-        reply = JSONResponse({"status": "ok"}) if alive else JSONResponse({"detail": reason, "field": ""}, 503)
+        reply = JSONResponse({"status": "ok"}) if alive else JSONResponse({"detail": self._reason, "field": ""}, 503)
         reply.headers["Connection"] = "close"
         await reply(scope, receive, send)
 
-    http = HttpServer(Guard(answer, access), listener, tls)
+    def await_upstream(self, source: SourceSettings, http: HttpServer, supervisor: Supervisor) -> None:
+        """The plan cannot be laid out until this returns, but probes must not take that for a hang."""
 
-    def report(absence: str) -> None:
-        nonlocal reason
-        if supervisor.failure:
-            raise supervisor.failure
-        reason = f"waiting: {absence}"
-        report_waiting(reason)
-        http.start()
+        def report(absence: str) -> None:
+            if supervisor.failure:
+                raise supervisor.failure
+            self._reason = f"waiting: {absence}"
+            report_waiting(self._reason)
+            http.start()
 
-    try:
         wait_for(Directory(source), report)
-    finally:
-        http.stop()
-        http.join()
+        self._reason = "waiting: the upstream is there, and the channels are being prepared"
