@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from chanbank.drivers.soapy.usb import _IDENTITIES
+from chanbank.drivers.soapy.quirks import DRIVERS
 
 FOLDER = Path(__file__).parents[3] / "deploy/systemd"
 
@@ -40,5 +40,6 @@ def test_the_rule_gives_every_known_radio_to_the_group_of_the_unit():
         for vendor in vendors.split("|")
         for product in (products or "*").split("|")
     ]
-    for identities in _IDENTITIES.values():
-        assert all(any(fnmatch.fnmatch(identity, pattern) for pattern in given) for identity in identities)
+    known = [identity for quirks in DRIVERS.values() for identity in quirks.usb]
+    assert known
+    assert [identity for identity in known if not any(fnmatch.fnmatch(identity, each) for each in given)] == []
