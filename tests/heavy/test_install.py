@@ -14,12 +14,12 @@ ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.timeout(900)
-@pytest.mark.parametrize("origin", ["readme", "git"])
+@pytest.mark.parametrize("origin", ["manual", "git"])
 def test_an_installed_copy_serves_a_subscriber(origin, tmp_path):
     programs = tmp_path / "radio-env/bin"
-    if origin == "readme":
+    if origin == "manual":
         # This builds and installs a wheel, starting from Debian's Python, which refuses pip outside an environment.
-        (commands,) = re.findall(r"```sh\n([^`]*pip install[^`]*)```", (ROOT / "README.md").read_text())
+        (commands,) = re.findall(r"```sh\n([^`]*pip install[^`]*)```", (ROOT / "docs/how-to/install.md").read_text())
         env = os.environ | {"HOME": str(tmp_path), "PATH": "/usr/bin:/bin"}
         subprocess.run(["bash", "-ec", commands], cwd=ROOT, env=env, check=True)
     else:
