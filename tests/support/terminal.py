@@ -19,7 +19,9 @@ class Terminal:
         modes = termios.tcgetattr(inner)
         modes[3] &= ~termios.ECHO
         termios.tcsetattr(inner, termios.TCSANOW, modes)
-        shell = [*enter, "setsid", "--ctty", "bash", "--norc", "--noediting", "+o", "history", "-i"]
+        # Tests that run in the background or under nohup would pass on their deafness to Ctrl-C and hang-ups.
+        login = ["env", "--default-signal", "setsid", "--ctty"]
+        shell = [*enter, *login, "bash", "--norc", "--noediting", "+o", "history", "-i"]
         self._shell = subprocess.Popen(shell, stdin=inner, stdout=inner, stderr=inner, **options)
         os.close(inner)
         self.run(f"PS1='{PROMPT}' PS2=; set -o pipefail; trap 'echo \"{FAILURE}\"' ERR\n")
