@@ -177,6 +177,10 @@ class SourceSettings(Table):
     def converter(self) -> Converter:
         return Converter(hertz(self.offset), self.high_side, self.invert)
 
+    def fixed(self) -> dict[str, Any]:
+        """The keys that were given and that only a restart can change."""
+        return {key: getattr(self, key) for key in FIXED_KEYS if key in self.model_fields_set}
+
     def at_radio(self) -> Self:
         """The settings for the radio itself: no converter, and `center` where the converter puts it."""
         if not self.model_fields_set & CONVERTER_KEYS:

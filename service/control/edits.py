@@ -49,5 +49,4 @@ def _with_fixed_fields(source: Any, running: SourceSettings) -> Any:
     for key in FIXED_KEYS:
         if source.get(key) is not None and source[key] != getattr(running, key):
             raise PlanError(_FIXED, f"source.{key}")
-    fixed = running.model_dump(exclude_unset=True, include=set(FIXED_KEYS))
-    return {key: value for key, value in source.items() if key not in FIXED_KEYS} | fixed
+    return {key: value for key, value in source.items() if key not in FIXED_KEYS} | running.fixed()

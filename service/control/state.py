@@ -29,7 +29,7 @@ class SavedState:
         self._passed_over: tuple[str, str] | None = None
         self._discarded = ""
         self._base = tables = _changeable(plan)
-        fixed = {key: getattr(plan.source, key) for key in FIXED_KEYS if key in plan.source.model_fields_set}
+        fixed = plan.source.fixed()
         if fixed.get("path"):
             fixed["path"] = os.path.abspath(fixed["path"])
         self._origin = hashlib.sha256(json.dumps([tables, fixed], sort_keys=True).encode()).hexdigest()
@@ -60,9 +60,8 @@ class SavedState:
             if saved["origin"] != self._origin:
                 self.pass_over("superseded", f"the plan has changed since it was saved{self._where(saved)}")
                 return None
-            fixed = self._plan.source.model_dump(exclude_unset=True, include=set(FIXED_KEYS))
             tables = {table: saved["plan"][table] for table in _TABLES}
-            tables["source"] |= fixed
+            tables["source"] |= self._plan.source.fixed()
             return Plan.parse(self._plan.written() | tables), _whole(saved["revision"])
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             self._set_aside(
