@@ -5,8 +5,6 @@ import logging
 import time
 from collections.abc import Sequence
 
-import numpy as np
-
 from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.graph.ready import first_output, output_limit
 from chanbank.service.layout.layout import Layout
@@ -82,7 +80,7 @@ class Engine(Loop):
         if not self.ended:
             self._deliver(old.ends(handover.ending))
             for name, rows in handover.renumbered.items():
-                self._late_ends.setdefault(name, []).extend(old.ends(np.isin(np.arange(handover.old.size), rows)))
+                self._late_ends.setdefault(name, []).extend(old.ends(rows))
         if ring is not old.ring:
             # Before the run changes, since other threads take the position to belong to it.
             self.position = 0

@@ -22,7 +22,7 @@ class Handover:
         self.newcomers: list[Track] = []
         """The tracks that may have a channel that was not computed before."""
         self.ending = np.zeros(old.size, bool)
-        self.renumbered: dict[str, range] = {}
+        self.renumbered: dict[str, NDArray[np.bool_]] = {}
         """The old rows of each bank whose ids all change. Its subscribers should meet the new ones before these end."""
         self.gone = {name for name, track in old.tracks.items() if not _continues(track, new.tracks.get(name))}
         for name, track in new.tracks.items():
@@ -67,7 +67,8 @@ class Handover:
             if staying or not track.members:
                 self.ending[rows.start : rows.stop] = ~_among(before, staying)
             else:
-                self.renumbered[track.group.name] = rows
+                chosen = self.renumbered[track.group.name] = np.zeros(self.old.size, bool)
+                chosen[rows.start : rows.stop] = True
 
 
 def _continues(old: Track, new: Track | None) -> bool:
