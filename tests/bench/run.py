@@ -1,7 +1,7 @@
 """Measure chanbank against its peers and its targets.
 
-Each ratio comes from one run, in which the contenders take turns. Noise only adds time, so a figure is the best of
-its side's turns unless its note names another statistic. Run it on an idle machine.
+The contenders take turns within one run, and each turn of ours is divided by the same turn of the peer's. A ratio is
+the median of those, with their range, and each side's own figure is its median. Run it on an idle machine.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from bench.harness import chart, results
 from bench.harness.session import ROOT, Session, UnavailableError
 
 NAMES = [
-    *("bank", "oversampled", "workers", "live", "tuners", "latency"),
+    *("bank", "oversampled", "workers", "live", "tuners", "mixes", "routes", "latency"),
     *("changes", "scaling", "subnormal", "start", "idle", "avx2", "radio", "console", "sharding", "references"),
 ]
 OUTPUT = ROOT / "tests/bench/results"

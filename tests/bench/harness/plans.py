@@ -5,11 +5,14 @@ import json
 import numpy as np
 
 from bench.harness.signals import noise_file
+from support.mixes import SEEDS, mix
 from support.service import run, write_plan
 
 SPACING = 100_000
 STEEP = {"ripple_db": 1, "attenuation_db": 90}
 TUNER = {"rate": 25_000, "bandwidth": 20_000, "stop_bandwidth": 30_000, "ripple_db": 0.1, "attenuation_db": 80}
+# Few tuners on a slow source.
+_QUICK_SEEDS = 4, 15, 18
 
 
 def steep_bank(count, rate=None):
@@ -26,6 +29,12 @@ def scattered_tuners(count, rate):
     centers = np.random.default_rng(0).integers(-rate * 9 // 20, rate * 9 // 20, count)
     tuners = {f"t{number}": {"center": int(center), **TUNER} for number, center in enumerate(centers)}
     return {"source": {"rate": rate}, "tuners": tuners}
+
+
+def seeded_mixes(quick):
+    """By title."""
+    mixes = {seed: mix(seed) for seed in (_QUICK_SEEDS if quick else SEEDS)}
+    return {f"mix {seed}, {len(each.rates)} tuners on {each.rate / 1e6:g} MS/s": each for seed, each in mixes.items()}
 
 
 def played(plan, folder, pace=True):

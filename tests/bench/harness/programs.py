@@ -39,8 +39,11 @@ class Program(contextlib.ExitStack):
         self.callback(self.process.kill)
 
     def ask(self, **request):
-        print(json.dumps(request), file=self.process.stdin, flush=True)
+        self.tell(**request)
         return self.answer()
+
+    def tell(self, **request):
+        print(json.dumps(request), file=self.process.stdin, flush=True)
 
     def answer(self):
         # Libraries print there too.

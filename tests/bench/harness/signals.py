@@ -21,6 +21,16 @@ def blocks_of(samples, multiple=1):
     return samples[: len(samples) - len(samples) % size].reshape(-1, size)
 
 
+def noise_for(real):
+    return noise().view(np.float32) if real else noise()
+
+
+def live_blocks(samples, rate):
+    """Of 20 ms, which is the default latency_ms."""
+    size = rate // 50
+    return samples[: len(samples) - len(samples) % size].reshape(-1, size)
+
+
 def noise_file(folder, samples=2**24):
     """A cs16 recording, whose path is returned."""
     path = folder / f"noise{samples}.cs16"

@@ -16,8 +16,9 @@ def in_turns(contenders, turns):
     return figures
 
 
-def fastest(contenders, turns):
-    return {name: max(speeds) for name, speeds in in_turns(contenders, turns).items()}
+def cost_of(contender):
+    """The same contender, giving nanoseconds a sample."""
+    return lambda: 1000 / contender()
 
 
 def speed_of(process, blocks, seconds, clock=time.process_time):

@@ -3,17 +3,18 @@
 from bench.harness.plans import steep_bank, taps_per_path
 from bench.harness.results import Result
 from bench.harness.signals import noise
-from bench.harness.timing import fastest, library_speed
+from bench.harness.timing import in_turns, library_speed
 from bench.peers import fftw, liquid
 from bench.peers.sketch import sketch_speeds
 
 _LIQUID_TAPS = 16
-_TARGETS = {"liquid-dsp firpfbch": 8, "pyFFTW alone, in cache": 0.35, "sketch": 0.85}
+_LIQUID_TARGETS = {1024: 10, 4096: 9}
+_TARGETS = {"pyFFTW alone, in cache": 0.35, "sketch": 0.85}
 
 
 def measure(session):
     seconds = session.turn_seconds
-    for count in (1024, 4096):
+    for count, target in _LIQUID_TARGETS.items():
         plan = steep_bank(count)
         note = f"{liquid.description()}; {_LIQUID_TAPS} taps a path, and ours has {taps_per_path(plan, session.folder)}"
         contenders = {
@@ -23,8 +24,8 @@ def measure(session):
             "pyFFTW alone, from main memory": fftw.streaming_speed(count, seconds),
             **sketch_speeds(plan, seconds),
         }
-        speeds = fastest(contenders, session.turns)
+        speeds = in_turns(contenders, session.turns)
         ours = speeds.pop("ours")
-        for peer, speed in speeds.items():
-            more = {"at_least": _TARGETS.get(peer), "note": note if peer.startswith("liquid") else ""}
-            yield Result(f"{count:,} channels", ours, peer, speed, "MS/s", **more)
+        for peer, theirs in speeds.items():
+            more = {"at_least": target, "note": note} if peer.startswith("liquid") else {"at_least": _TARGETS.get(peer)}
+            yield Result.of_turns(f"{count:,} channels", ours, peer, theirs, "MS/s", **more)

@@ -3,7 +3,6 @@
 import contextlib
 import importlib.util
 import shutil
-import statistics
 
 from bench.harness.plans import played, some_topics, steep_bank
 from bench.harness.results import Result
@@ -35,8 +34,8 @@ def measure(session):
                     watch(service, seconds)
                 jumps = listener.report()["jumps"]
             lost = sum(service.get("/v1/status")["lost"]["source_samples"].values())
-        note = f"the median of its turns; {lost:,} source samples lost, and {jumps} jumps in 16 subscribed channels"
+        note = f"{lost:,} source samples lost, and {jumps} jumps in 16 subscribed channels"
         more = {"at_most": 1, "note": note, "sound": not (lost or jumps)}
-        yield Result(f"open, {count:,} channels", statistics.median(added), "limit", 5, "% of a core", **more)
-        before, after = 100 * closed[0].cores, 100 * statistics.median(each.cores for each in closed[1:])
-        yield Result(f"closed again, {count:,} channels", after, "never opened", before, "% of a core")
+        yield Result.of_turns(f"open, {count:,} channels", added, "limit", 5, "% of a core", **more)
+        before, *after = (100 * each.cores for each in closed)
+        yield Result.of_turns(f"closed again, {count:,} channels", after, "never opened", before, "% of a core")

@@ -20,9 +20,9 @@ _READ = _RATE // 50
 def measure(session):
     plan = played(steep_bank(1024, _RATE), session.folder)
     with serve(plan, session.folder) as service:
-        contenders = {"ours": lambda: watch(service, 1).cores, "theirs": lambda: _only_read(plan, 1)}
-        costs = {side: 100 * min(cores) for side, cores in in_turns(contenders, session.live_turns).items()}
-    yield Result("1,024 channels on 20 MS/s", peer="only reading", unit="% of a core", at_most=1.5, **costs)
+        contenders = {"ours": lambda: 100 * watch(service, 1).cores, "theirs": lambda: 100 * _only_read(plan, 1)}
+        costs = in_turns(contenders, session.live_turns)
+    yield Result.of_turns("1,024 channels on 20 MS/s", peer="only reading", unit="% of a core", at_most=1.5, **costs)
 
 
 def _only_read(plan, seconds):

@@ -1,15 +1,19 @@
 """The highest rate at which `chanbank serve` cuts a paced cs16 file into 1,024 channels and loses nothing.
 
 The service and its subscriber share the machine. GNU Radio has it alone, runs unpaced and discards its output.
+The search ends in one rate, which is divided by each of the turns that a peer took between its trials.
 """
 
 import functools
+import itertools
 import math
+import statistics
 
 from bench.harness.plans import played, some_topics, steep_bank, taps_per_path
 from bench.harness.results import Result
 from bench.harness.serving import fault_in, listen, serve
-from bench.harness.signals import noise_file
+from bench.harness.signals import noise, noise_file
+from bench.harness.timing import library_speed
 from bench.peers.filters import prototype
 from bench.peers.gnu_radio import GnuRadio
 
@@ -18,48 +22,48 @@ _STEP = 1.2
 _MOST_TRIALS = 12
 # Outputs in one call of GNU Radio's bank. Left to its scheduler, calls are tiny and it is much slower.
 _FRAMES = 64, 512
+_GNU_RADIO, _LIBRARY = "GNU Radio", "our library on one core"
+_TARGETS = {16: {_LIBRARY: 1}, _COUNT: {_GNU_RADIO: 5}}
 
 
 def measure(session):
-    taps = taps_per_path(steep_bank(_COUNT), session.folder)
+    plan = steep_bank(_COUNT)
+    taps = taps_per_path(plan, session.folder)
     with GnuRadio(session.folder) as gnu_radio:
-        peers = {channels: _Peer(session, gnu_radio, taps, channels) for channels in (16, _COUNT)}
-        untuned = peers[_COUNT].run(frames=0)["speed"]
-        for channels, target in ((16, 12), (_COUNT, 3)):
-            peer, title = peers[channels], f"{channels:,} subscribed"
-            rate, stretch, limit = _highest_rate(session, channels, peer.take_turn)
-            theirs = max(peer.best, untuned)
-            note = f"{limit}; {gnu_radio.description} with {taps} taps a path and {channels:,} outputs"
-            yield Result(title, rate / 1e6, "GNU Radio", theirs, "MS/s", at_least=target, note=note)
-            yield Result(title, rate / 1e6, "GNU Radio with default buffers and all outputs", untuned, "MS/s")
+        bank = {"count": _COUNT, "taps": prototype(_COUNT, taps).tolist(), "path": str(noise_file(session.folder))}
+        run = functools.partial(gnu_radio.ask, job="channelizer", seconds=0.3 if session.quick else 0.5, **bank)
+        untuned = run(outputs=_COUNT, frames=0)["speed"]
+        library, medians = library_speed(plan, noise(), session.turn_seconds), {}
+        for channels, targets in _TARGETS.items():
+            peers = {_GNU_RADIO: _tuned_turns(run, channels, untuned, session.live_turns)}
+            if _LIBRARY in targets:
+                peers[_LIBRARY] = iter(library, None)
+            rate, stretch, limit, speeds = _highest_rate(session, channels, peers)
+            medians[channels], title = statistics.median(speeds[_GNU_RADIO]), f"{channels:,} subscribed"
+            setting = f"{gnu_radio.description} with {taps} taps a path and {channels:,} outputs"
+            for peer, theirs in speeds.items():
+                more = {"at_least": targets.get(peer), "note": f"{limit}; {setting}" if peer == _GNU_RADIO else limit}
+                yield Result.of_turns(title, rate / 1e6, peer, theirs, "MS/s", **more)
+            yield Result(
+                title, rate / 1e6, "one run of GNU Radio with default buffers and all outputs", untuned, "MS/s"
+            )
             if stretch:
                 yield Result(f"{title}, memory at that rate", stretch.peak_megabytes, "limit", 500, "MB")
-    rate = 5e6 * max(peers[16].best, untuned)
+    rate = 5e6 * medians[16]
     stretch, fault = _trial(session, 16, rate)
     more = {"at_most": 1, "note": f"at {rate / 1e6:.0f} MS/s {fault or 'nothing was lost'}", "sound": not fault}
     yield Result("memory at 5 times GNU Radio's rate", stretch.peak_megabytes, "limit", 500, "MB", **more)
 
 
-class _Peer:
-    """Tries each way of setting GNU Radio up, then repeats the fastest."""
+def _tuned_turns(run, outputs, untuned, turns):
+    """Speeds of GNU Radio with whichever call size is fastest, and never below `untuned`.
 
-    def __init__(self, session, gnu_radio, taps, outputs):
-        bank = {"count": _COUNT, "taps": prototype(_COUNT, taps).tolist(), "outputs": outputs}
-        path, seconds = str(noise_file(session.folder)), 0.3 if session.quick else 0.7
-        self.run = functools.partial(gnu_radio.ask, job="channelizer", path=path, seconds=seconds, **bank)
-        self._speeds, self._turns_left = dict.fromkeys(_FRAMES, 0), len(_FRAMES) + (not session.quick)
-
-    @property
-    def best(self):
-        while self._turns_left:
-            self.take_turn()
-        return max(self._speeds.values())
-
-    def take_turn(self):
-        if self._turns_left:
-            self._turns_left -= 1
-            frames = max(self._speeds, key=lambda frames: self._speeds[frames] or math.inf)
-            self._speeds[frames] = max(self._speeds[frames], self.run(frames=frames)["speed"])
+    Each run takes seconds to set up, so the turns are few and the try that wins is the first of them.
+    """
+    speed, frames = max((run(outputs=outputs, frames=frames)["speed"], frames) for frames in _FRAMES)
+    yield max(untuned, speed)
+    for _ in range(turns - 1):
+        yield max(untuned, run(outputs=outputs, frames=frames)["speed"])
 
 
 def _prefixes(channels):
@@ -73,15 +77,20 @@ def _trial(session, channels, rate):
     return stretch, fault_in(stretch, heard, rate, channels)
 
 
-def _highest_rate(session, channels, between_trials):
-    """Start from the unpaced speed, step until one rate holds and the next fails, then close in."""
+def _highest_rate(session, channels, peers):
+    """Start from the unpaced speed, step until one rate holds and the next fails, then close in.
+
+    Gives that rate, its stretch, what stopped a higher one, and the speeds drawn from `peers`, one before each trial.
+    """
     with serve(played(steep_bank(_COUNT), session.folder, pace=False), session.folder) as service:
         rate = listen(service, _prefixes(channels), 0.5)[0].speed
     held, best, failed, limit = 0, None, math.inf, "no rate that was tried failed"
     # One hiccup of the machine would otherwise cap the whole search.
     second_chances = 0 if session.quick else 1
+    speeds = {name: [] for name in peers}
     for _ in range(_MOST_TRIALS):
-        between_trials()
+        for name, turns in peers.items():
+            speeds[name] += itertools.islice(turns, 1)
         stretch, fault = _trial(session, channels, rate)
         if fault and second_chances:
             second_chances -= 1
@@ -95,4 +104,4 @@ def _highest_rate(session, channels, between_trials):
             rate = math.sqrt(held * failed)
         elif held or failed < math.inf:
             rate = held * _STEP or failed / _STEP
-    return held, best, limit
+    return held, best, limit, speeds

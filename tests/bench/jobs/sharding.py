@@ -1,13 +1,15 @@
 """The unit costs of a head and its shards, and the sizing table of docs/explanation/cluster-sizing.md."""
 
+import functools
 import math
+import statistics
 from dataclasses import dataclass
 
 from bench.harness.plans import played
 from bench.harness.results import Result, show
 from bench.harness.serving import Listener, serve, start, watch
 from bench.harness.signals import noise
-from bench.harness.timing import library_speed
+from bench.harness.timing import in_turns, library_speed
 from chanbank.config.loading import load_plan
 from chanbank.service.layout.sharding.division import divide
 from chanbank.service.layout.sharding.plans import part_plans
@@ -31,7 +33,9 @@ class Units:
 
 
 def measure(session):
-    units = Units(*(link := _link(session)), _message(session, link[1]))
+    ingest, sends, receives = _link(session)
+    send, receive = statistics.median(sends), statistics.median(receives)
+    units = Units(ingest, send, receive, _message(session, send))
     columns = [_column(session, units, *case) for case in _CASES]
     print("\n| | " + " | ".join(f"{rate / 1e6:,.0f} MS/s" for rate, _, _ in _CASES) + " |")
     print("|---" * (len(columns) + 1) + "|")
@@ -39,21 +43,24 @@ def measure(session):
         cells = (f"{cell:,}" if isinstance(cell, int) else show(cell) for cell in (each[title] for each in columns))
         print(f"| {title} | {' | '.join(cells)} |")
     print()
-    yield Result("a link's receiving end", units.receive, "its sending end", units.send, "ns a byte")
+    yield Result.of_turns("a link's receiving end", receives, "its sending end", sends, "ns a byte")
 
 
 def _cores(session, service):
-    return min(watch(service, session.live_seconds).cores for _ in range(session.live_turns))
+    return statistics.median(watch(service, session.live_seconds).cores for _ in range(session.live_turns))
 
 
 def _compute(session, plan):
     """Nanoseconds for one input sample."""
     turn = library_speed(plan, noise(), session.turn_seconds)
-    return 1000 / max(turn() for _ in range(session.turns))
+    return 1000 / statistics.median(turn() for _ in range(session.turns))
 
 
 def _link(session):
-    """A head that passes its source on unfiltered, first alone and then with a shard that nobody listens to."""
+    """A head that passes its source on unfiltered, first alone and then with a shard that nobody listens to.
+
+    Gives the cost of ingest for a sample, and each turn's costs of sending and of receiving a byte.
+    """
     whole = {"center": 0, "rate": _LINK_RATE, "bandwidth": _LINK_RATE * 4 // 5}
     plan = {"source": {"rate": _LINK_RATE}, "tuners": {"all": whole}}
     computing = _compute(session, plan)
@@ -61,9 +68,13 @@ def _link(session):
         alone = _cores(session, head)
         with start({"source": {"kind": "upstream", "url": head.url, "channel": "all"}}, session.folder) as shard:
             until(lambda: shard.get("/v1/status")["samples_in"] > _LINK_RATE)
-            sending, receiving = _cores(session, head) - alone, _cores(session, shard)
-    ingest, send, receive = (1e9 * cores / _LINK_RATE for cores in (alone, sending, receiving))
-    return ingest, (send - computing) / _SAMPLE_BYTES, receive / _SAMPLE_BYTES
+            ends = {"head": head, "shard": shard}
+            watches = {name: functools.partial(watch, end, session.live_seconds) for name, end in ends.items()}
+            sending, receiving = in_turns(watches, session.live_turns).values()
+    # Nanoseconds a sample, for each core that is kept busy.
+    period = 1e9 / _LINK_RATE
+    sends = [(period * (stretch.cores - alone) - computing) / _SAMPLE_BYTES for stretch in sending]
+    return period * alone, sends, [period * stretch.cores / _SAMPLE_BYTES for stretch in receiving]
 
 
 def _message(session, send):

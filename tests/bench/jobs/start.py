@@ -1,6 +1,5 @@
 """From launching `chanbank serve`, with its caches warm, to a subscriber's first sample."""
 
-import statistics
 import time
 
 from bench.harness.plans import played, scattered_tuners, steep_bank
@@ -17,7 +16,7 @@ def measure(session):
     }
     for title, plan in plans.items():
         _, *warm = (_time(plan, session.folder) for _ in range(1 + session.live_turns))
-        yield Result(title, statistics.median(warm), "limit", 3, "s", at_most=1, note=f"the median of {len(warm)}")
+        yield Result.of_turns(title, warm, "limit", 3, "s", at_most=1)
 
 
 def _time(plan, folder):

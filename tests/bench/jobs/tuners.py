@@ -1,8 +1,9 @@
 """CPU for each tuner of 25 kS/s, with the source's cost taken off both sides, and the time that a change takes."""
 
 import functools
-import statistics
 import time
+
+import numpy as np
 
 from bench.harness.plans import TUNER, played, scattered_tuners
 from bench.harness.results import Result
@@ -38,43 +39,40 @@ class _Peer:
         designs = [two_stages(rate, TUNER, decimation) for decimation in _FIRST_DECIMATIONS[rate]]
         choices = [(stages, buffer) for stages in designs for buffer in _BUFFERS]
         self._stages, self._buffer = min(choices, key=lambda choice: self._cost(*choice))
-        self._totals, self._sources = [], []
         shape = " then ".join(f"by {decimation} with {len(taps)} taps" for decimation, taps in self._stages)
         self.description = f"{gnu_radio.description} decimates {shape}"
 
     def take_turn(self):
-        self._totals.append(self._cost(self._stages, self._buffer))
-        self._sources.append(self._cost([], self._buffer))
-
-    @property
-    def best(self):
-        return min(self._totals) - min(self._sources)
+        return self._cost(self._stages, self._buffer) - self._cost([], self._buffer)
 
     def _cost(self, stages, buffer):
         return 100 * self._ask(stages=stages, buffer=buffer)["seconds"] * self.rate / self._samples
 
 
 def _in_library(session, title, count, peer, target):
-    ours = library_speed(scattered_tuners(count, peer.rate), noise(), session.turn_seconds)
-    speed = max(in_turns({"ours": ours, "theirs": peer.take_turn}, session.turns)["ours"])
-    cost = 100 * peer.rate / (1e6 * speed) / count
-    return Result(title, cost, "GNU Radio", peer.best, _UNIT, at_most=target, note=peer.description)
+    speed = library_speed(scattered_tuners(count, peer.rate), noise(), session.turn_seconds)
+    contenders = {"ours": lambda: 100 * peer.rate / (1e6 * speed()) / count, "theirs": peer.take_turn}
+    costs = in_turns(contenders, session.turns)
+    return Result.of_turns(title, peer="GNU Radio", unit=_UNIT, at_most=target, note=peer.description, **costs)
 
 
 def _in_service(session, service, count, peer):
-    idle, busy, faults = [], [], []
+    turns, faults = [], []
     for _ in range(session.live_turns):
-        peer.take_turn()
-        idle.append(watch(service, 0.5).cores)
+        theirs, idle = peer.take_turn(), watch(service, 0.5).cores
         stretch, heard = listen(service, ["cf32/"], session.live_seconds)
         faults.append(fault_in(stretch, heard, peer.rate, count))
-        busy.append((bool(faults[-1]), stretch.cores))
-    lossy, cores = min(busy)
-    note = f"the whole service took {cores:.2f} cores, and {min(idle):.2f} with no subscriber"
-    more = {"at_most": 1 / 80, "note": f"{note}; {faults[0]}" if lossy else note, "sound": not lossy}
-    assert cores > min(idle), "the idle service was disturbed, so its cost cannot be taken off"
-    cost = 100 * (cores - min(idle)) / count
-    return Result(f"each of {count} on 20 MS/s, live", cost, "GNU Radio", peer.best, _UNIT, **more)
+        turns.append((stretch.cores, idle, theirs))
+    # A turn that lost samples did less work, so it counts only if all did.
+    whole = [turn for turn, fault in zip(turns, faults, strict=True) if not fault]
+    busy, idle, theirs = np.transpose(whole or turns)
+    note = f"the whole service took {np.median(busy):.2f} cores, and {np.median(idle):.2f} with no subscriber"
+    if len(whole) < len(turns):
+        note += f"; in {len(turns) - len(whole)} of {len(turns)} turns {next(filter(None, faults))}"
+    costs = 100 * (busy - idle) / count
+    assert np.median(costs) > 0, "the idle service was disturbed, so its cost cannot be taken off"
+    more = {"at_most": 1 / 80, "note": note, "sound": bool(whole)}
+    return Result.of_turns(f"each of {count} on 20 MS/s, live", costs, "GNU Radio", theirs, _UNIT, **more)
 
 
 def _changes(session, service):
@@ -93,7 +91,4 @@ def _changes(session, service):
                 service.ask(method, "/v1/tuners/extra", body)
                 taken.append(1000 * (time.perf_counter() - begun))
     for verb, taken in times.items():
-        note = f"the median of {len(taken)}; the slowest took {max(taken):.0f} ms"
-        yield Result(
-            f"{verb} one over REST beside 500", statistics.median(taken), "limit", 50, "ms", at_most=1, note=note
-        )
+        yield Result.of_turns(f"{verb} one over REST beside 500", taken, "limit", 50, "ms", at_most=1)
