@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -13,6 +13,7 @@ from chanbank.config.source import Decibels, SourceSettings
 
 MOST_BANK_CHANNELS = 65_536
 MOST_BANKS, MOST_TUNERS = 256, 8192
+RouteName = Literal["auto", "direct", "bank", "cascade", "convolution", "recombine"]
 
 
 class ChannelSettings(Table):
@@ -28,6 +29,8 @@ class ChannelSettings(Table):
     """Passband ripple, peak to peak."""
     attenuation_db: Annotated[Number, Field(ge=10, le=120)] = 80
     gain_db: Decibels = 0
+    route: RouteName = "auto"
+    """How it is computed. `auto` takes the cheapest way."""
 
     @functools.cached_property
     def as_written(self) -> dict[str, Any]:

@@ -81,15 +81,17 @@ class Group:
     ripple_db: float
     attenuation_db: float
     gain_db: float
+    route: str = "auto"
 
     @property
     def place(self) -> str:
         return f"{'banks' if self.is_bank else 'tuners'}.{self.name}"
 
     @property
-    def shape(self) -> tuple[Fraction, Fraction, Fraction, float, float, float]:
+    def shape(self) -> tuple[Fraction, Fraction, Fraction, float, float, float, str]:
         """Everything about a channel but its centre."""
-        return self.bandwidth, self.stop_bandwidth, self.rate, self.ripple_db, self.attenuation_db, self.gain_db
+        levels = self.ripple_db, self.attenuation_db, self.gain_db
+        return self.bandwidth, self.stop_bandwidth, self.rate, *levels, self.route
 
     @property
     def gain(self) -> float:
@@ -111,8 +113,9 @@ class Group:
         return int(self.first * bottom), int(self.spacing * bottom), bottom
 
     @functools.cached_property
-    def _shape_hash(self) -> int:
-        return hash(self.shape)
+    def shape_key(self) -> str:
+        """`shape` in a form that is quick to compare, since a plan's thousands of tuners are at every change."""
+        return repr((*self.shape[:3], *map(float, self.shape[3:6]), self.route))
 
     def channel_id(self, member: int) -> str:
         return f"{self.name}/{self.first_id + member}" if self.is_bank else self.name
@@ -168,7 +171,7 @@ def resolve(plan: Plan, span: Span) -> dict[str, Group]:
     total = sum(group.count for group in groups.values())
     if total > MOST_CHANNELS:
         raise PlanError(f"the plan has {total:,} channels, and the limit is {MOST_CHANNELS:,}", "banks")
-    if len({group._shape_hash for group in groups.values()}) > MOST_SHAPES:
+    if len({group.shape_key for group in groups.values()}) > MOST_SHAPES:
         raise PlanError(f"the limit is {MOST_SHAPES} different sets of rate, widths and levels", "tuners")
     return groups
 
@@ -258,7 +261,7 @@ def _group(
         limits.append(2 * spacing - bandwidth)
     stop = _optional(table.stop_bandwidth) or min(limits)
     first_id = table.first_id if isinstance(table, Bank) else 0
-    levels = table.ripple_db, table.attenuation_db, table.gain_db
+    levels = table.ripple_db, table.attenuation_db, table.gain_db, table.route
     group = Group(name, isinstance(table, Bank), first, spacing, count, first_id, bandwidth, stop, rate, *levels)
     if bandwidth >= rate:
         raise PlanError(

@@ -65,7 +65,7 @@ if [ "$purpose" != run ]; then
     requirements=deploy/requirements-test.txt
 fi
 if [ "$purpose" = bench ]; then
-    packages+=(gnuradio libliquid-dev libzmq3-dev)
+    packages+=(gnuradio libfftw3-dev libliquid-dev libzmq3-dev)
 fi
 if [ "$purpose" = arm ]; then
     packages+=(mmdebstrap)

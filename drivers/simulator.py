@@ -13,6 +13,7 @@ from chanbank.config.units import hertz
 from chanbank.drivers.source import Read, Source
 from chanbank.dsp.kernels.arrays import Samples
 from chanbank.dsp.stages.mixer import Mixer, word_of
+from chanbank.dsp.stages.stage import run_on
 
 DEFAULT_RATE = 2_400_000
 _PIECE = 2**16
@@ -108,7 +109,7 @@ class _Transmitter:
         if keying is None:
             return
         wave = np.empty((1, len(band)), np.complex64)
-        self._mix(self._envelope[:, index % self._period :], wave, index)
+        run_on(self._mix, self._envelope[:, index % self._period :], wave, index)
         band += wave[0] if isinstance(keying, int) else wave[0] * keying
 
     def _keying(self, index: int, count: int) -> NDArray[np.float32] | int | None:

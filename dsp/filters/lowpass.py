@@ -48,10 +48,13 @@ def half_band(passband: float, deviation: float, attenuation_db: float) -> Float
     return taps
 
 
+def nyquist_mask(paths: int, attenuation_db: float) -> Mask:
+    return Mask(0.25 / paths, 0.75 / paths, 10 ** (-attenuation_db / 20), attenuation_db)
+
+
 def nyquist(paths: int, attenuation_db: float) -> Floats:
     """A prototype whose `paths` shifted copies add up to exactly 1, and which stops from 0.75 of a spacing."""
-    mask = Mask(0.25 / paths, 0.75 / paths, 10 ** (-attenuation_db / 20), attenuation_db)
-    return _windowed(mask, lambda count: count | 1)
+    return _windowed(nyquist_mask(paths, attenuation_db), lambda count: count | 1)
 
 
 def kaiser(mask: Mask, length: int, decibels: float) -> Floats:

@@ -8,16 +8,15 @@ from typing import Protocol
 import numpy as np
 
 from chanbank.dsp.graph.stretch import Stretch
+from chanbank.dsp.graph.tasks import Task
 from chanbank.dsp.graph.tree import Demand, Node, grow
-from chanbank.dsp.kernels.arrays import Samples, empty_rows
+from chanbank.dsp.kernels.arrays import Samples
 from chanbank.dsp.kernels.subnormals import FLUSH_TO_ZERO, exchange_modes
-from chanbank.dsp.stages.stage import Run
 
 Job = Callable[[], None]
 
-_ROUND_SAMPLES = 2**18
+ROUND_SAMPLES = 2**18
 _LEAST_JOB_NANOSECONDS, _LONG_JOB_NANOSECONDS = 100_000, 400_000
-_CUT = 16
 
 
 class Workers(Protocol):
@@ -38,111 +37,105 @@ class Graph:
         """Nodes that are as in `previous` are not bound again. It may be running meanwhile."""
         self._nodes = nodes = grow(demands)
         self.leaves = [node for node in nodes if node.channels]
-        self._levels = [list(level) for _, level in itertools.groupby(nodes, lambda node: len(node.steps))]
-        self._costs = {node: node.cost() for node in nodes}
-        self._round = max([_ROUND_SAMPLES, *(4 * node.stage._geometry.length for node in nodes)])
-        self._held: dict[Node, tuple[range, Samples]] = {}
-        self._runs: dict[Node, Run] = {}
-        self._heirs: dict[Node, Node] = {}
-        """For an inner node of `previous`, the one here that gives the same samples."""
+        self._round = max([ROUND_SAMPLES, *(4 * node.stage._geometry.length for node in nodes)])
+        self._tasks: dict[Node, Task] = {}
+        self._heirs: list[tuple[Task, Task]] = []
+        """Each inner task of `previous` that gives the same samples as one here, with that one."""
         earlier = {(old.steps, bool(old.channels)): old for old in previous._nodes} if previous else {}
         for node in nodes:
             old = earlier.get((node.steps, bool(node.channels)))
             if previous and old and (old.sources, old.settings) == (node.sources, node.settings):
-                self._runs[node] = previous._runs[old]
+                run = previous._tasks[old].run
             else:
-                self._runs[node] = node.stage._bind(np.array(node.sources, np.int64), node.settings)
-            if old and not node.channels and old.identities == node.identities:
-                self._heirs[old] = node
+                run = node.stage._bind(np.array(node.sources, np.int64), node.settings)
+            self._tasks[node] = task = Task(node, run, self._tasks[node.parent] if node.parent else None)
+            if previous and old and not node.channels and old.identities == node.identities:
+                self._heirs.append((previous._tasks[old], task))
+        levels = itertools.groupby(nodes, lambda node: len(node.steps))
+        self._levels = [[self._tasks[node] for node in level] for _, level in levels]
+        self._inner = [self._tasks[node] for node in reversed(nodes) if not node.channels]
 
-    def inherit(self, previous: "Graph") -> None:
-        """Take over what `previous` keeps, as this one takes over its source."""
-        self._held = {node: previous._held[old] for old, node in self._heirs.items() if old in previous._held}
-        self._heirs = {}
+    def inherit(self) -> None:
+        """Take over what the previous graph keeps, as this one takes over its source."""
+        for old, task in self._heirs:
+            task.take_over(old)
+        self._heirs = []
 
     def forget(self) -> None:
         """Drop what is kept, after the source was overwritten while it was read."""
-        self._held.clear()
+        for task in self._inner:
+            task.forget()
 
     def compute(self, signal: Stretch, wanted: Mapping[Node, range], workers: Workers) -> dict[Node, Samples]:
         """New arrays [channel, sample] for a range of each leaf. An empty range says where a leaf will go on."""
-        results = {leaf: empty_rows(len(leaf.sources), len(outputs)) for leaf, outputs in wanted.items()}
-        longest = max((len(outputs) * float(leaf.reach.step) for leaf, outputs in wanted.items()), default=0)
-        # Short rounds keep what passes between stages in cache.
-        rounds = max(1, round(longest / (self._round * workers.count))) if len(self._levels) > 1 else 1
-        for parts in zip(*(_cut(outputs, rounds) for outputs in wanted.values()), strict=True):
-            targets = {
-                leaf: (part, _columns(results[leaf], wanted[leaf], part))
-                for leaf, part in zip(wanted, parts, strict=True)
-            }
-            self._compute_round(signal, targets, workers)
-        return results
-
-    def _compute_round(self, signal: Stretch, targets: dict[Node, tuple[range, Samples]], workers: Workers) -> None:
-        starts: dict[Node, int] = {}
-        stops: dict[Node, int] = {}
-        for node in reversed(self._nodes):
-            if node in starts:
-                targets[node] = self._extend(node, starts[node], stops.get(node, starts[node]))
-            if node in targets and node.parent:
-                fresh = targets[node][0]
-                window = node.stage._geometry.window(fresh)
-                starts[node.parent] = min(window.start, starts.get(node.parent, window.start))
-                if fresh:
-                    stops[node.parent] = max(window.stop, stops.get(node.parent, window.stop))
-        for level in self._levels:
-            jobs: list[Job] = []
-            for node in level:
-                fresh, out = targets.get(node, (range(0), _NOTHING))
-                shares = _shares(len(fresh) * self._costs[node], workers.count)
-                for part in filter(None, _cut(fresh, shares)):
-                    jobs.append(functools.partial(self._fill, node, signal, part, _columns(out, fresh, part)))
-            workers.run(jobs)
-
-    def _extend(self, node: Node, start: int, stop: int) -> tuple[range, Samples]:
-        """Make an inner node hold `start` to `stop`. Return the part still to compute, and the room for it."""
-        span, samples = self._held.get(node, (range(start, start), _NOTHING))
-        fresh = range(span.stop if span.start <= start <= span.stop else start, stop)
-        if not fresh:
-            return range(fresh.start, fresh.start), _NOTHING
-        extended = empty_rows(len(node.sources), stop - start)
-        if fresh.start > start:
-            extended[:, : fresh.start - start] = samples[:, start - span.start :]
-        self._held[node] = range(start, stop), extended
-        return fresh, extended[:, fresh.start - start :]
-
-    def _fill(self, node: Node, signal: Stretch, outputs: range, out: Samples) -> None:
-        geometry, run = node.stage._geometry, self._runs[node]
+        leaves = [(self._tasks[leaf], outputs) for leaf, outputs in wanted.items()]
+        results = {task.node: task.open(outputs) for task, outputs in leaves}
         modes = exchange_modes(FLUSH_TO_ZERO)
         try:
-            if node.parent:
-                span, samples = self._held[node.parent]
-                run(_columns(samples, span, geometry.window(outputs)), out, outputs.start)
-            else:
-                for part, window in signal.windows(geometry, outputs):
-                    run(window, _columns(out, outputs, part), part.start)
+            for parts in self._rounds(leaves, workers.count):
+                self._work_back(parts, signal)
+                for level in self._levels:
+                    _run_level(level, signal, workers)
+        except BaseException:
+            self.forget()
+            raise
         finally:
             exchange_modes(modes)
+            for task, _ in leaves:
+                task.forget()
+        return results
+
+    def _rounds(self, leaves: list[tuple[Task, range]], workers: int) -> Iterator[list[tuple[Task, range]]]:
+        """Short rounds keep what passes between stages in cache."""
+        longest = max([len(outputs) * task.pace for task, outputs in leaves], default=0) if self._inner else 0
+        if (rounds := round(longest / (self._round * workers))) > 1:
+            last = max(task.reach.window(outputs).stop for task, outputs in leaves if outputs)
+            for later in range(rounds - 1, 0, -1):
+                edge = last - int(longest) * later // rounds
+                cuts = [task.cut(outputs, task.reach.ready(edge)) for task, outputs in leaves]
+                yield [(task, range(rest.start, cut)) for (task, rest), cut in zip(leaves, cuts, strict=True)]
+                leaves = [(task, range(cut, rest.stop)) for (task, rest), cut in zip(leaves, cuts, strict=True)]
+        yield leaves
+
+    def _work_back(self, leaves: list[tuple[Task, range]], signal: Stretch) -> None:
+        for task, outputs in leaves:
+            task.make(outputs)
+        for task in self._inner:
+            if task.idle and task.parent and not task.parent.idle:
+                # Else its parent's wider rows would pile up while a slow channel waits for enough of its own.
+                reads = max(leaf.reach.window(outputs).stop for leaf, outputs in leaves if outputs)
+                task.keep_up(min(reads, signal.stop))
+            task.extend()
 
 
-_NOTHING = np.empty((0, 0), np.complex64)
+def _run_level(level: list[Task], signal: Stretch, workers: Workers) -> None:
+    if workers.count == 1:
+        for task in level:
+            if task.fresh:
+                task.fill(signal, task.fresh)
+        return
+    parts = [(task, part) for task in level if task.fresh for part in _shares(task, workers.count) if part]
+    if sum(len(part) * task.cost for task, part in parts) > _LEAST_JOB_NANOSECONDS:
+        workers.run([functools.partial(_fill, task, signal, part) for task, part in parts])
+    else:
+        for task, part in parts:
+            task.fill(signal, part)
 
 
-def _columns(samples: Samples, span: range, part: range) -> Samples:
-    """The columns of `part`, in an array that holds `span`. Kernels check nothing, so this does."""
-    if part.start < span.start or part.stop > span.stop:
-        raise IndexError(f"{part} is not within {span}")
-    return samples[:, part.start - span.start : part.stop - span.start]
+def _fill(task: Task, signal: Stretch, outputs: range) -> None:
+    modes = exchange_modes(FLUSH_TO_ZERO)
+    try:
+        task.fill(signal, outputs)
+    finally:
+        exchange_modes(modes)
 
 
-def _shares(nanoseconds: float, workers: int) -> int:
+def _shares(task: Task, workers: int) -> Iterator[range]:
     """One job for each worker, if they are worth the handing over; several if long, as a worker may be held up."""
-    if workers == 1 or nanoseconds < 2 * workers * _LEAST_JOB_NANOSECONDS:
-        return min(workers, 1 + int(nanoseconds / _LEAST_JOB_NANOSECONDS / 2))
-    return workers * min(4, max(1, int(nanoseconds / workers / _LONG_JOB_NANOSECONDS)))
-
-
-def _cut(outputs: range, pieces: int) -> Iterator[range]:
-    """Nearly equal parts, some perhaps empty, that start on whole cache lines."""
-    edges = [outputs.start + len(outputs) * piece // pieces // _CUT * _CUT for piece in range(pieces)]
-    return itertools.starmap(range, itertools.pairwise([*edges, outputs.start + len(outputs)]))
+    outputs, nanoseconds = task.fresh, len(task.fresh) * task.cost
+    if nanoseconds < 2 * workers * _LEAST_JOB_NANOSECONDS:
+        pieces = min(workers, 1 + int(nanoseconds / _LEAST_JOB_NANOSECONDS / 2))
+    else:
+        pieces = workers * min(4, max(1, int(nanoseconds / workers / _LONG_JOB_NANOSECONDS)))
+    edges = [task.cut(outputs, outputs.start + len(outputs) * piece // pieces) for piece in range(pieces)]
+    return itertools.starmap(range, itertools.pairwise([*edges, outputs.stop]))

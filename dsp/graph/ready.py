@@ -11,6 +11,11 @@ def first_output(reach: Reach, start: int) -> int:
     return reach.first_from(start) if start else 0
 
 
-def output_limit(reach: Reach, stop: int, ended: bool = False) -> int:
-    """The first that must wait for source sample `stop`. After an end the signal is zero, so only its time counts."""
-    return reach.at(stop) if ended else max(0, min(reach.ready(stop), reach.at(stop)))
+def output_limit(reach: Reach, stop: int, ended: bool = False, broken: bool = False) -> int:
+    """The first that must wait for source sample `stop`. After an end the signal is zero, so only its time counts.
+
+    If a gap has `broken` it off there, a frame is not waited for: with zeros for the rest, it gives what it can.
+    """
+    if ended:
+        return reach.at(stop)
+    return max(0, min(reach.sound(stop) if broken else reach.ready(stop), reach.at(stop)))

@@ -8,8 +8,10 @@ from fractions import Fraction
 from typing import Any
 
 from chanbank.config.resolve import Group, Span
+from chanbank.dsp.graph.convolving import Frames
+from chanbank.dsp.graph.joining import JoinableBank
 from chanbank.dsp.graph.ready import FEWEST_SAMPLES
-from chanbank.dsp.graph.steps import Mix, Offsets, Resample, Step
+from chanbank.dsp.graph.steps import Analyse, Mix, Offsets, Resample, Step
 from chanbank.dsp.graph.tree import Demand
 from chanbank.dsp.stages.geometry import Reach
 from chanbank.dsp.stages.stage import Stage
@@ -24,12 +26,21 @@ class Route:
     steps: tuple[Step, ...]
     shared: int = 0
     band_offset: Fraction = Fraction(0)
+    reason: str = ""
+    """Why the planner chose it."""
     _stages: list[Stage] = field(default_factory=list, init=False, repr=False)
 
     @property
     def offset(self) -> Fraction:
         """Of its first channel from the source's centre, in Hz."""
         return self.group.first - self.span.center
+
+    @functools.cached_property
+    def kind(self) -> str:
+        """Its name, as the key `route` has it."""
+        if isinstance(self.steps[0], Frames | JoinableBank):
+            return "recombine" if isinstance(self.steps[0], JoinableBank) else "convolution"
+        return ("direct", "bank", "cascade")[min(2, sum(isinstance(step, Analyse) for step in self.steps))]
 
     @property
     def designed(self) -> bool:

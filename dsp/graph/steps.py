@@ -1,8 +1,4 @@
-"""Steps: stages described but not yet designed, so that routes can be priced, compared and shared.
-
-Costs are nanoseconds on one core of the reference machine (docs/reference/performance.md). They are constants so
-that every host picks the same route.
-"""
+"""Steps: stages described but not yet designed, so that routes can be priced, compared and shared."""
 
 import functools
 import math
@@ -17,6 +13,7 @@ import numpy as np
 from chanbank.dsp.filters import lowpass
 from chanbank.dsp.filters.mask import Mask
 from chanbank.dsp.filters.remez import Floats
+from chanbank.dsp.graph import costs
 from chanbank.dsp.stages.abreast import AbreastResampler
 from chanbank.dsp.stages.analysis import AnalysisBank, widened_paths
 from chanbank.dsp.stages.mixer import Mixer, frequency_word
@@ -24,13 +21,8 @@ from chanbank.dsp.stages.real import BandSelector, HilbertDemodulator
 from chanbank.dsp.stages.resampler import TAP_MULTIPLE, Resampler
 from chanbank.dsp.stages.stage import Stage
 
-_MIX = 0.37
-_DOT_OUTPUT, _DOT_TAP, _PHASE_TAP, _CUBIC_TAP, _SCHEDULE = 0.7, 0.048, 0.07, 0.27, 1.9
-_ABREAST_OUTPUT, _ABREAST_TAP, _GATHER, ABREAST_MIX = 0.5, 0.033, 0.2, 0.15
 _CACHED_TAPS = 4096
 _LOW_ESTIMATE = 0.7
-_SLIDING_TAP, _FOLD_TAP, _FOLD_PATH, _BUTTERFLY, _SCATTER = 0.03, 0.05, 0.15, 0.075, 0.35
-_HILBERT_OUTPUT, _HILBERT_TAP = 0.9, 0.013
 
 
 @dataclass
@@ -85,6 +77,10 @@ class Step(ABC):
         """Each channel's setting for the stage. `offsets` is left with what later steps must take out."""
         return [None] * len(offsets.tops)
 
+    def draws_on(self, setting: Any) -> tuple[Any, ...]:
+        """The settings of the rows that it makes one from, given a channel's setting for the step before."""
+        return (setting,)
+
 
 # A stage that a running plan holds is never built again, which could fall to a streaming thread.
 _IN_USE: weakref.WeakValueDictionary[Step, Stage] = weakref.WeakValueDictionary()
@@ -97,33 +93,20 @@ def _cached_stage(step: Step) -> Stage:
     return stage
 
 
-def _length(mask: Mask, multiple: int) -> float:
+def expected_taps(mask: Mask, multiple: int) -> float:
     """The expected number of taps, which is infinite for a filter too long to make."""
     estimate = mask.estimated_length()
     return math.ceil(1.05 * estimate / multiple) * multiple if 2 * estimate < lowpass.MOST_TAPS else math.inf
 
 
 def _dot_cost(taps: float, each: float) -> float:
-    return _DOT_OUTPUT + taps * each * (1 if taps <= _CACHED_TAPS else 2)
+    return costs.DOT_OUTPUT + taps * each * (1 if taps <= _CACHED_TAPS else 2)
 
 
 def _mixer_settings(offsets: Offsets, gain: complex) -> list[Any]:
     settings = [(frequency_word(top, offsets.bottom), gain) for top in offsets.tops]
     offsets.tops = [0] * len(settings)
     return settings
-
-
-@functools.lru_cache(maxsize=1024)
-def _butterflies(size: int) -> float:
-    """log2(size) for a power of two. FFTW spends more on other factors, and far more on a large prime."""
-    total, factor = 0.0, 2
-    while size > 1:
-        factor = factor if factor * factor <= size else size
-        while size % factor == 0:
-            size //= factor
-            total += math.log2(factor) * (1 if factor == 2 else 1.4 if factor <= 13 else 8)
-        factor += 1
-    return total
 
 
 @dataclass(frozen=True)
@@ -141,9 +124,11 @@ class Analyse(Step):
 
     def cost(self, inputs: int, rows: int) -> float:
         size = widened_paths(self.paths, self.real)
-        tap = _SLIDING_TAP if size % self.hop == 0 and size <= 8 * self.hop else _FOLD_TAP
-        frame = _length(self.mask, size) * tap + size * (_FOLD_PATH + _BUTTERFLY * _butterflies(size))
-        return inputs * frame * (0.6 if self.real else 1) + rows * _SCATTER
+        tap = costs.SLIDING_TAP if size % self.hop == 0 and size <= 8 * self.hop else costs.FOLD_TAP
+        frame = expected_taps(self.mask, size) * tap + size * (
+            costs.FOLD_PATH + costs.BUTTERFLY * costs.butterflies(size)
+        )
+        return inputs * frame * (0.6 if self.real else 1) + rows * costs.SCATTER
 
     def taps(self) -> Floats:
         return lowpass.shortest(self.mask, widened_paths(self.paths, self.real))
@@ -173,7 +158,7 @@ class Mix(Step):
         return Fraction(1)
 
     def cost(self, inputs: int, rows: int) -> float:
-        return rows * _MIX
+        return rows * costs.MIX
 
     def _build(self) -> Stage:
         return Mixer(real=self.real)
@@ -207,13 +192,17 @@ class Resample(Step):
         return self.phases % self.step.denominator != 0
 
     def cost(self, inputs: int, rows: int) -> float:
-        taps = _length(self.mask, TAP_MULTIPLE * self.phases) / self.phases
+        taps = expected_taps(self.mask, TAP_MULTIPLE * self.phases) / self.phases
         if self.abreast:
-            each = _ABREAST_OUTPUT + taps * _ABREAST_TAP + float(self.step) * (_GATHER + ABREAST_MIX * self.mixing)
-            return rows * each + (_SCHEDULE + taps * _CUBIC_TAP * (1 + self.cubic)) * (rows > 1)
+            each = (
+                costs.ABREAST_OUTPUT
+                + taps * costs.ABREAST_TAP
+                + float(self.step) * (costs.GATHER + costs.ABREAST_MIX * self.mixing)
+            )
+            return rows * each + (costs.SCHEDULE + taps * costs.CUBIC_TAP * (1 + self.cubic)) * (rows > 1)
         if self.step.denominator == 1:
-            return rows * _dot_cost(taps, _DOT_TAP)
-        return rows * _dot_cost(taps, _PHASE_TAP) + _SCHEDULE + (taps * _CUBIC_TAP if self.cubic else 0)
+            return rows * _dot_cost(taps, costs.DOT_TAP)
+        return rows * _dot_cost(taps, costs.PHASE_TAP) + costs.SCHEDULE + (taps * costs.CUBIC_TAP if self.cubic else 0)
 
     def least_length(self) -> float:
         return self.least_taps() / self.phases
@@ -246,7 +235,7 @@ class Select(Step):
         return Fraction(self.decimation)
 
     def cost(self, inputs: int, rows: int) -> float:
-        return rows * (_MIX + _dot_cost(_length(self.mask, TAP_MULTIPLE), _DOT_TAP))
+        return rows * (costs.MIX + _dot_cost(expected_taps(self.mask, TAP_MULTIPLE), costs.DOT_TAP))
 
     def taps(self) -> Floats:
         return lowpass.shortest(self.mask, TAP_MULTIPLE)
@@ -271,7 +260,7 @@ class Hilbert(Step):
         return Fraction(2)
 
     def cost(self, inputs: int, rows: int) -> float:
-        return _HILBERT_OUTPUT + _HILBERT_TAP * _length(self.mask, 4) * 0.7
+        return costs.HILBERT_OUTPUT + costs.HILBERT_TAP * expected_taps(self.mask, 4) * 0.7
 
     def taps(self) -> Floats:
         return lowpass.half_band(self.mask.passband, self.mask.deviation, self.mask.attenuation_db)

@@ -1,6 +1,7 @@
 """Routes merged into one tree, in which each row of each step appears once."""
 
 import functools
+import itertools
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -79,13 +80,16 @@ def _add_rows(path: list[Node], demand: Demand) -> None:
     count = len(demand.settings[0])
     rows: list[int] = [0] * count
     identities: list[Hashable] = [None] * count
-    for node, settings in zip(path[:-1], demand.settings, strict=False):
+    for (node, child), settings in zip(itertools.pairwise(path), demand.settings, strict=False):
+        draws_on = child.step.draws_on
         for member, setting in enumerate(settings):
-            identities[member] = identity = identities[member], setting
+            # Rows that are joined into one lie side by side, and the first stands for them all.
+            drawn = draws_on(setting)
+            identities[member] = identity = identities[member], drawn
             row = node.identities.setdefault(identity, len(node.sources))
             if row == len(node.sources):
-                node.sources.append(rows[member])
-                node.settings.append(setting)
+                node.sources += [rows[member]] * len(drawn)
+                node.settings += drawn
             rows[member] = row
     leaf = path[-1]
     leaf.channels[demand.name] = slice(len(leaf.sources), len(leaf.sources) + count)

@@ -87,15 +87,18 @@ def fill_turns(words: Any, turns: Any) -> None:
 
 
 @kernel(
-    "void(i8[::1], i8, i8, u8[:, ::1], c16[::1], i8, UniTuple(u8, 2), i8, UniTuple(u8, 2), i8, i8, b1, i8, i8, i8, i8)"
+    "void(i8, i8, i8[::1], i8, i8, u8[:, ::1], c16[::1], c8[:, :, ::1], "
+    "UniTuple(u8, 2), i8, UniTuple(u8, 2), i8, i8, b1, i8, i8, i8, i8)"
 )
 def resample_abreast(
-    windows: Any,
+    x: int,
+    pitch: int,
+    sources: Any,
     rows: int,
     index: int,
     words: Any,
     gains: Any,
-    turns: int,
+    turns: Any,
     fraction: tuple[Any, Any],
     whole_step: int,
     fraction_step: tuple[Any, Any],
@@ -107,11 +110,11 @@ def resample_abreast(
     out_pitch: int,
     count: int,
 ) -> None:
-    """As `resample`, for the rows at the addresses `windows`, which begin at `index`. With `turns`, mix them first.
+    """As `resample`, for rows that begin at `index`. If there are `turns`, mix them first.
 
-    `windows`, `words` and `gains` are padded to a multiple of ROWS.
+    `sources`, `words` and `gains` are padded to a multiple of ROWS.
     """
-    width = length // 8
+    width, windows = length // 8, x + sources * pitch
     fitting = int((max(_MOMENTS_IN_CACHE, 3 * width) - width) / (whole_step + fraction_step[0] * 2.0**-64 + 1e-3))
     chunk = max(ROWS, min(_MOST_OUTPUTS, fitting) // ROWS * ROWS)
     offsets, weights, anchors = np.empty(chunk, np.int64), np.empty(chunk, np.int64), np.empty(ROWS, np.complex64)
@@ -134,11 +137,11 @@ def resample_abreast(
         span = offsets[size - 1] // _MOMENT + width
         for row in range(0, rows, ROWS):
             _gather(v.load_addresses(windows.ctypes.data + 8 * row), 8 * skipped, span, moments)
-            if turns:
-                _mix(moments, span, index + skipped, words[row:], gains[row:], turns + row * 16 * TURNS, anchors)
+            if len(turns):
+                _mix(moments, span, index + skipped, words[row:], gains[row:], turns[row // ROWS].ctypes.data, anchors)
             for n in range(0, size, ROWS):
                 starts, own = offsets.ctypes.data + 8 * n, taps.ctypes.data + 4 * n * width
                 target = out + row * out_pitch + 8 * (first + n)
                 _filter(moments, starts, own, width, target, out_pitch, min(ROWS, rows - row), size - n)
     # numba frees an array after its last use by name.
-    scratch[0] = 0
+    scratch[0] = windows[0] = 0

@@ -1,5 +1,6 @@
 """Arrays laid out as the kernels like them."""
 
+import ctypes
 import math
 from typing import Any
 
@@ -10,10 +11,15 @@ Samples = NDArray[Any]
 """complex64, or float32 for a real signal. Full scale is 1."""
 
 _LINE = 64
+_COMPLEX = np.dtype(np.complex64)
 
 
 def address(array: NDArray[Any]) -> int:
-    return int(array.ctypes.data)
+    try:
+        # Several times quicker, but only for an array that is contiguous, writable and not empty.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return int(array.ctypes.data)
 
 
 def sample_type(real: bool) -> np.dtype[Any]:
@@ -22,8 +28,7 @@ def sample_type(real: bool) -> np.dtype[Any]:
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """An empty array that starts on a cache line."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.empty(size + _LINE, np.uint8)
+    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _LINE, np.uint8)
     return np.ndarray(shape, dtype, memory, -address(memory) % _LINE)
 
 
@@ -40,4 +45,12 @@ def row_pitch(size: int) -> int:
 
 def empty_rows(rows: int, count: int) -> Samples:
     """complex64[rows, count], with each row contiguous."""
-    return aligned((rows, row_pitch(8 * count) // 8), np.complex64)[:, :count]
+    return placed_rows(rows, count)[0]
+
+
+def placed_rows(rows: int, count: int) -> tuple[Samples, int, int]:
+    """`empty_rows`, with its address and its pitch."""
+    pitch = row_pitch(8 * count)
+    memory = np.empty(rows * pitch + _LINE, np.uint8)
+    start = address(memory)
+    return np.ndarray((rows, count), _COMPLEX, memory, -start % _LINE, (pitch, 8)), start + -start % _LINE, pitch

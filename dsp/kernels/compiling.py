@@ -13,7 +13,7 @@ Kernel = Callable[..., Any]
 _PREBUILT = adopt_prebuilt()
 
 
-def kernel(signature: str) -> Callable[[Kernel], Kernel]:
+def kernel(signature: Any) -> Callable[[Kernel], Kernel]:
     """Compile at import, so that nothing compiles while samples flow. The kernel runs outside the GIL."""
 
     def build(function: Kernel) -> Kernel:
@@ -25,6 +25,12 @@ def kernel(signature: str) -> Callable[[Kernel], Kernel]:
         return compiled
 
     return build
+
+
+def entry_point(compiled: Any) -> int:
+    """The address of a kernel as a C function. Other kernels call it there, so that it is compiled only once."""
+    (result,) = compiled.overloads.values()
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_cfunc_wrapper_name))
 
 
 def inlined(function: Kernel) -> Kernel:

@@ -145,10 +145,13 @@ def resample(
     scratch[:1] = 0
 
 
-@kernel("void(f4[::1], f4[::1], f4, f4, b1, f4[::1])")
-def demodulate_half_band(x: Any, taps: Any, middle: float, sign: float, odd_start: bool, out: Any) -> None:
-    """I is every second sample of `x`, and Q is `taps` run over the others. Both change sign with each output."""
-    count, depth, group = len(out) // 2, len(taps), ROWS * LANES
+@kernel("void(i8, f4[::1], f4, f4, b1, i8, i8)")
+def demodulate_half_band(
+    source: int, taps: Any, middle: float, sign: float, odd_start: bool, sink: int, count: int
+) -> None:
+    """I is every second sample, and Q is `taps` run over the others. Both change sign with each output."""
+    depth, group = len(taps), ROWS * LANES
+    x, out = v.floats_at(source, 2 * (count + depth)), v.floats_at(sink, 2 * count)
     chunk = 8 * group
     others, filtered = np.zeros(chunk + depth, np.float32), np.empty(chunk, np.float32)
     flips = np.ones(chunk, np.float32)

@@ -16,6 +16,8 @@ from chanbank.dsp.graph.steps import Resample
 # At worst the stop edge lies at the input rate, and images at each multiple of it on both sides. Under a stopband
 # that falls as 1 / f from remez.KNEE, they add up to 2 (1 + KNEE^2 (pi^2 / 6 - 1)) times one at the edge: 7.2 dB.
 _IMAGES_DB = 7.5
+# A real tone is two complex ones. Both may leak, and land on one frequency in phase.
+_MIRROR_DB = 6.03
 _PHASE_ERROR = 0.001
 _SMALL_TABLE_TAPS = 32_768
 
@@ -36,14 +38,14 @@ class Budget:
     """Many channels take these same filters."""
 
     @classmethod
-    def of(cls, group: Group, source_rate: Fraction) -> "Budget":
+    def of(cls, group: Group, source_rate: Fraction, real: bool) -> "Budget":
         width, stop = group.bandwidth, group.stop_bandwidth
         if group.rate != source_rate:
             # The source repeats every `source_rate`. No copy of a wanted tone may come through beside it.
             width = width if width < source_rate * Fraction(999, 1000) else source_rate * Fraction(49, 50)
             stop = min(stop, 2 * source_rate - width)
         # Near 120 dB, rounding to float32 takes a share.
-        attenuation = group.attenuation_db + (group.attenuation_db > 110)
+        attenuation = group.attenuation_db + (group.attenuation_db > 110) + _MIRROR_DB * real
         return cls(float(width) / 2, float(stop) / 2, group.rate, deviation_of(group.ripple_db), attenuation)
 
     @property

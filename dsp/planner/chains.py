@@ -7,14 +7,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from chanbank.dsp.filters.mask import Mask
-from chanbank.dsp.graph.steps import Resample, Step
-from chanbank.dsp.kernels.vectors import ROWS
+from chanbank.dsp.graph import costs
+from chanbank.dsp.graph.steps import Step
 from chanbank.dsp.planner.budget import Budget, resampler
 
 _OVERSAMPLINGS = (1.15, 1.3, 1.6, 2, 2.5, 3.2, 4.5, 8)
 _LARGEST_EASY_DECIMATION = 512
-# Nanoseconds of Python for each step in a second of signal, so that no step is added for a trifling gain.
-_STEP_OVERHEAD = 1e6
 
 Decimator = Callable[[int, Mask], Step]
 
@@ -31,9 +29,14 @@ class Chain:
 
 
 def link(step: Step, rate: Fraction, inputs: int, rows: int) -> Chain:
-    """One step, on input at `rate`."""
-    overhead = _STEP_OVERHEAD / (ROWS if isinstance(step, Resample) and step.abreast and rows == 1 else 1)
+    """One step, on input at `rate`. With no `inputs`, only what more rows add to a step that is paid for."""
+    overhead = costs.STEP * costs.BLOCKS_A_SECOND * bool(inputs)
     return Chain((step,), float(rate) / float(step.ratio) * step.cost(inputs, rows) + overhead)
+
+
+def occupied(channels: int, bins: int) -> int:
+    """How many of a bank's bins hold one of so many scattered channels."""
+    return max(1, round(bins * (1 - (1 - 1 / bins) ** channels)))
 
 
 def cheapest(chains: Iterable[Chain]) -> Chain:

@@ -1,114 +1,119 @@
-"""The planner: the cheapest route for each bank or tuner."""
+"""The planner: the routes with which a plan's banks and tuners together cost least."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 
-from chanbank.config.errors import PlanError
 from chanbank.config.resolve import Group, Span
-from chanbank.dsp.filters.lowpass import MOST_TAPS
-from chanbank.dsp.filters.mask import Mask
 from chanbank.dsp.graph.route import Route
-from chanbank.dsp.graph.steps import Analyse, Mix, Step
-from chanbank.dsp.kernels.vectors import ROWS
+from chanbank.dsp.graph.steps import Hilbert, Step
+from chanbank.dsp.planner import coarse, convolution, recombination
+from chanbank.dsp.planner.banks import on_raster
 from chanbank.dsp.planner.budget import Budget
-from chanbank.dsp.planner.chains import Chain, beginning_with, cheapest, link
-from chanbank.dsp.planner.tuners import Surroundings, is_coarse, tuning, zone_margin
+from chanbank.dsp.planner.chains import Chain, link
+from chanbank.dsp.planner.direct import direct
+from chanbank.dsp.planner.needs import Input, Need, zone_margin
+from chanbank.dsp.planner.reasons import explained, refusal
+from chanbank.dsp.planner.sharing import Offer, choose
 
-_MOST_PATHS = 2**18
+_CROWD = 8
+_TOO_LATE = "convolution would be cheaper, but a sample would wait longer than `latency_ms` for its frame"
 
-Priced = tuple[float, Route]
 
-
-def plan_routes(span: Span, groups: Mapping[str, Group], running: Mapping[str, Route]) -> dict[str, Route]:
-    """Route every group, with no filter designed. One whose channels have not changed keeps its `running` steps."""
+def plan_routes(
+    span: Span, groups: Mapping[str, Group], running: Mapping[str, Route], latency_ms: float
+) -> dict[str, Route]:
+    """Route every group, with no filter designed. One that is unchanged, or only moved, keeps its `running` steps."""
     routes = {name: kept for name, group in groups.items() if name in running and (kept := _kept(running[name], group))}
-    stopbands = tuple(sorted(float(group.stop_bandwidth) / 2 for group in groups.values() if group.count == 1))
-    firsts = set({id(route.steps[0]): route.steps[0] for route in running.values()}.values())
-    # The most demanding go first, so that the coarse banks they make can serve the rest.
-    order = sorted(groups.keys() - routes.keys(), key=lambda name: (_leniency(groups[name]), name))
-    for name in order:
-        coarse = frozenset(step for step in firsts if isinstance(step, Analyse) and is_coarse(step))
-        around = Surroundings(span.rate, span.real, coarse, stopbands)
-        cost, route = min(_candidates(span, around, groups[name]), key=lambda priced: priced[0])
-        if cost == math.inf:
-            raise too_sharp(groups[name], f"needs a filter of more than {MOST_TAPS // 2:,} taps")
-        routes[name] = route
-        firsts.add(route.steps[0])
+    fresh: dict[Hashable, list[Group]] = {}
+    for name in sorted(groups.keys() - routes.keys()):
+        fresh.setdefault(_likeness(groups[name]), []).append(groups[name])
+    settled: dict[Hashable, list[Route]] = {}
+    for route in routes.values() if fresh else ():
+        settled.setdefault(_likeness(route.group), []).append(route)
+    for likeness in list(fresh):
+        # Alike tuners are computed together, so a newcomer joins a crowd with no search.
+        if len(crowd := [route for route in settled.get(likeness, ()) if _movable(route)]) >= _CROWD:
+            routes |= {group.name: replace(crowd[-1], group=group) for group in fresh.pop(likeness)}
+    if fresh:
+        # An output waits for its frame and then for its block, and both together may take twice `latency_ms`.
+        patience = latency_ms / 1000 * float(span.rate)
+        found = _search(span, list(fresh.values()), list(routes.values()), patience)
+        for alike, route in zip(fresh.values(), found, strict=True):
+            routes |= {group.name: replace(route, group=group) for group in alike}
     return {name: routes[name] for name in groups}
 
 
-def too_sharp(group: Group, reason: str) -> PlanError:
-    cure = "widen the gap between `bandwidth` and `stop_bandwidth`"
-    return PlanError(f"{reason}; {cure}", f"{group.place}.stop_bandwidth")
+def _likeness(group: Group) -> Hashable:
+    return group.name if group.count > 1 else group.shape_key
+
+
+def _movable(route: Route) -> bool:
+    """Its steps serve at any centre."""
+    return route.group.count == 1 and not isinstance(route.steps[0], Hilbert)
 
 
 def _kept(route: Route, group: Group) -> Route | None:
     old = route.group
     if old is group or old == group:
         return route
-    return replace(route, group=group) if replace(old, first_id=group.first_id) == group else None
+    same = replace(old, first_id=group.first_id, first=group.first if _movable(route) else old.first)
+    return replace(route, group=group) if same == group else None
 
 
-def _leniency(group: Group) -> tuple[float, ...]:
-    return -group.attenuation_db, group.ripple_db, -float(group.stop_bandwidth)
+def _search(span: Span, alikes: Sequence[list[Group]], kept: Sequence[Route], patience: float) -> Iterator[Route]:
+    """A route for the first of each list. With `auto`, frames may delay an output by `patience` source samples."""
+    source = Input(span.rate, span.real)
+    needs = [_need(span, source, alike) for alike in alikes]
+    prices = _fronts(source, needs, kept, patience)
+    offers = [list(_offers(span, source, alike[0], need, prices)) for alike, need in zip(alikes, needs, strict=True)]
+    for alike, own in zip(alikes, offers, strict=True):
+        tried, own[:] = bool(own), [offer for offer in own if offer.cost < math.inf]
+        if not own:
+            raise refusal(alike[0], tried)
+    prompt = [[each for each in own if convolution.wait(each.route.steps) <= patience] or own for own in offers]
+    chosen = choose(prompt, prices)
+    patient = chosen if prompt == offers else choose(offers, prices)
+    for offer, rivals, otherwise in zip(chosen, prompt, patient, strict=True):
+        late = offer.route.group.route == "auto" and otherwise.route.kind == "convolution" != offer.route.kind
+        yield replace(offer.route, reason=_TOO_LATE if late else explained(offer, rivals, chosen, prices))
 
 
-def _candidates(span: Span, around: Surroundings, group: Group) -> Iterator[Priced]:
-    budget, offset = Budget.of(group, around.rate), group.first - span.center
-    if group.count > 1:
-        yield from _on_source_grid(span, around, group, budget)
-        yield from _in_own_band(span, around, group, budget)
-    last = offset + (group.count - 1) * group.spacing
-    chain = tuning(around, budget, group.count, zone_margin(around, offset, last, budget.stopband))
-    yield chain.cost, Route(span, group, chain.steps)
+def _need(span: Span, source: Input, alike: Sequence[Group]) -> Need:
+    budget = Budget.of(alike[0], span.rate, span.real)
+    ends = ((group.first - span.center, group.center(group.count - 1) - span.center) for group in alike)
+    margin = min(zone_margin(source, low, high, budget.stopband) for low, high in ends) if span.real else 0
+    return Need(budget, sum(group.count for group in alike), margin, alike[0].route)
 
 
-def _bank(rate: Fraction, real: bool, paths: int, group: Group, budget: Budget) -> Chain:
-    """An analysis bank whose bins include every centre, and whatever follows it."""
-
-    def analyse(hop: int, mask: Mask) -> Step:
-        return Analyse(paths, hop, mask, real, group.gain)
-
-    if paths > _MOST_PATHS:
-        return cheapest([])
-    hops = [paths // phases for phases in (1, 2, 3, 4) if paths % phases == 0]
-    return cheapest(beginning_with(analyse, rate, replace(budget, abreast=group.count >= ROWS), 1, group.count, hops))
-
-
-def _on_source_grid(span: Span, around: Surroundings, group: Group, budget: Budget) -> Iterator[Priced]:
-    """One bank across the whole source: with paths enough for the offset too, or after a mixer."""
-    rate, offset = around.rate, group.first - span.center
-    paths = (group.spacing / rate).denominator
-    with_offset = math.lcm(paths, (offset / rate).denominator)
-    chain = _bank(rate, around.real, with_offset, group, budget)
-    yield chain.cost, Route(span, group, chain.steps)
-    if with_offset != paths:
-        chain = link(Mix(around.real), rate, 1, 1) + _bank(rate, False, paths, group, budget)
-        yield chain.cost, Route(span, group, chain.steps, 1, offset)
+def _fronts(source: Input, needs: Sequence[Need], kept: Sequence[Route], patience: float) -> dict[Step, float]:
+    """The first steps that might be shared, and their prices. Those that are running are paid for."""
+    fronts: set[Step] = set()
+    for need in needs:
+        if need.allows("bank") or need.allows("cascade"):
+            fronts.update(coarse.banks_for(source, need))
+        if need.allows("recombine"):
+            fronts.update(recombination.cuts_for(source, need))
+    if convolved := [need for need in needs if need.allows("convolution")]:
+        fronts.update(convolution.frames_for(source, convolved, patience))
+    # Tuners that come one by one would never open a front. So those that came alone are counted as its users too.
+    fresh, lone = sum(need.rows for need in needs), sum(route.kind == "direct" for route in kept)
+    prices = {front: link(front, source.rate, 1, 0).cost * fresh / (fresh + lone) for front in fronts}
+    prices |= dict.fromkeys({id(route.steps): route.steps[0] for route in kept}.values(), 0)
+    return dict(sorted(prices.items(), key=lambda item: repr(item[0])))
 
 
-def _in_own_band(span: Span, around: Surroundings, group: Group, budget: Budget) -> Iterator[Priced]:
-    """Tune to the band that the bank covers, at a rate that its spacing divides, and put the bank there."""
-    reach = group.count // 2 * group.spacing
-    middle = group.first - span.center + reach
-    passband, kept = float(reach) + budget.passband, float(reach) + budget.stopband
-    for paths in _band_sizes((passband + kept) / float(group.spacing), around.rate, group):
-        rate = paths * group.spacing
-        # Between `kept` and the stop edge lies what no channel hears, so it may fold onto itself.
-        band_budget = replace(budget, passband=passband, stopband=float(rate) - kept, rate=rate, only_helpers=True)
-        band = tuning(around, band_budget, 1, zone_margin(around, middle, middle, band_budget.stopband))
-        spent = budget.spend(sum(step.filters for step in band.steps))
-        chain = band + _bank(rate, False, paths, group, spent)
-        yield chain.cost, Route(span, group, chain.steps, len(band.steps), middle)
-
-
-def _band_sizes(least: float, source_rate: Fraction, group: Group) -> list[int]:
-    """Path counts a little above `least`: quick to transform, or in a simple ratio to the source or the output."""
-    low, high = math.ceil(1.08 * least), math.ceil(2.2 * least)
-    units = (1, 3, 5, (group.rate / group.spacing).numerator)
-    sizes = {unit << shift for unit in units for shift in range(19) if low <= unit << shift <= high}
-    whole = (source_rate / group.spacing).numerator
-    divisors = [size for size in range(low, min(high, _MOST_PATHS) + 1) if whole % size == 0]
-    return sorted(sizes.union(divisors[:3]))
+def _offers(span: Span, source: Input, group: Group, need: Need, fronts: Iterable[Step]) -> Iterator[Offer]:
+    if group.count > 1 and (need.allows("bank") or need.allows("cascade")):
+        priced = on_raster(span, group, need.budget)
+        yield from (Offer(cost, None, route) for cost, route in priced if route.steps and need.allows(route.kind))
+    if need.allows("direct"):
+        chain = direct(source, need)
+        yield Offer(chain.cost, None, Route(span, group, chain.steps))
+    ways: list[Callable[[Input, Need, Step], Iterator[Chain]]] = []
+    ways += [coarse.behind_bank] * (need.allows("bank") or need.allows("cascade"))
+    ways += [convolution.behind_frames] * need.allows("convolution")
+    ways += [recombination.behind_cut] * need.allows("recombine")
+    for front in fronts:
+        chains = (chain for way in ways for chain in way(source, need, front))
+        yield from (Offer(chain.cost, front, Route(span, group, chain.steps)) for chain in chains)

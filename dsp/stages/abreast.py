@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from chanbank.dsp.kernels.abreast import TURNS, fill_turns, resample_abreast
-from chanbank.dsp.kernels.arrays import Samples, address, aligned
+from chanbank.dsp.kernels.arrays import aligned
 from chanbank.dsp.kernels.vectors import ROWS
 from chanbank.dsp.stages.mixer import as_arrays
 from chanbank.dsp.stages.resampler import Resampler
@@ -29,11 +29,12 @@ class AbreastResampler(Resampler):
         turns = aligned((len(mixed) // ROWS, 2 * TURNS, ROWS), np.complex64)
         fill_turns(words, turns)
 
-        def run(window: Samples, out: Samples, start: int) -> None:
+        def run(window: int, pitch: int, out: int, out_pitch: int, start: int, count: int) -> None:
             skipped, filtering = self._filtering(start)
-            windows = address(window) + 8 * skipped + padded * window.strides[0]
+            windows = window + 8 * skipped
             index = self._geometry.window(range(start, start + 1)).start + skipped
-            mixer = index, words, gains, address(turns) if self._mixing else 0
-            resample_abreast(windows, len(sources), *mixer, *filtering, address(out), out.strides[0], out.shape[1])
+            resample_abreast(
+                windows, pitch, padded, len(sources), index, words, gains, turns, *filtering, out, out_pitch, count
+            )
 
         return run

@@ -2,46 +2,61 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 
+_LINE_SAMPLES = 16
 
-@dataclass(frozen=True)
+
 class Geometry:
     """Output n reads `length` inputs, starting at floor(n * step) - before."""
 
-    step: Fraction
-    before: int
-    length: int
+    def __init__(self, step: Fraction, before: int, length: int) -> None:
+        self.step, self.before, self.length = step, before, length
+        self._top, self._bottom = step.as_integer_ratio()
+        self.spread = length - 1 + (self._bottom > 1)
+        """How many more inputs a run of outputs can read than lie between its ends."""
+        self.ahead = length - 1 - before
+        """How many inputs after its own time an output waits for, at most."""
 
     def window(self, outputs: range) -> range:
         """The inputs that `outputs` read."""
-        top, bottom = self.step.numerator, self.step.denominator
-        last = (outputs.stop - 1) * top // bottom
-        return range(outputs.start * top // bottom - self.before, last - self.before + self.length)
+        last = (outputs.stop - 1) * self._top // self._bottom
+        return range(outputs.start * self._top // self._bottom - self.before, last - self.before + self.length)
 
     def first_from(self, start: int) -> int:
         """The first output that reads nothing before input `start`."""
-        return -(-(start + self.before) * self.step.denominator // self.step.numerator)
+        return -(-(start + self.before) * self._bottom // self._top)
 
     def ready(self, stop: int) -> int:
         """The first output that reads input `stop` or a later one."""
         return self.first_from(stop - self.length + 1)
+
+    def sound(self, stop: int) -> int:
+        """The first output that would be wrong if the inputs were zero from `stop` on."""
+        return self.ready(stop)
+
+    def whole(self, stop: int) -> int:
+        """`stop`, moved on over the outputs that come with the one before it at no further cost."""
+        return stop
+
+    def cut(self, start: int, index: int) -> int:
+        """A good place at or before `index` to divide the outputs from `start` on: here, a cache line's start."""
+        return index - (index - start) % _LINE_SAMPLES
 
 
 class Reach:
     """The geometry of stages in series, from the source to the last one's output."""
 
     def __init__(self, stages: Sequence[Geometry]) -> None:
-        self._stages = stages
-        self.step = math.prod((stage.step for stage in stages), start=Fraction(1))
-        behind, length = Fraction(0), Fraction(1)
-        for stage in reversed(stages):
-            behind = behind * stage.step + stage.before + (stage.step.denominator > 1)
-            length = (length - 1) * stage.step + stage.length + (stage.step.denominator > 1)
-        self.length = math.ceil(length)
+        self._stages, self.step = stages, Fraction(1)
+        spread = ahead = Fraction(0)
+        for stage in stages:
+            spread, ahead = spread + stage.spread * self.step, ahead + stage.ahead * self.step
+            self.step *= stage.step
+        self._top, self._bottom = self.step.as_integer_ratio()
+        self.length = math.ceil(spread) + 1
         """No output depends on more source samples than this."""
-        self.ahead = max(0, math.ceil(length - 1 - behind))
+        self.ahead = max(0, math.ceil(ahead))
         """About how many source samples after an output's own time it waits for."""
 
     def window(self, outputs: range) -> range:
@@ -59,6 +74,11 @@ class Reach:
             stop = stage.ready(stop)
         return stop
 
+    def sound(self, stop: int) -> int:
+        for stage in self._stages:
+            stop = stage.sound(stop)
+        return stop
+
     def at(self, index: int) -> int:
         """The first output whose time is not before source sample `index`."""
-        return -(-index * self.step.denominator // self.step.numerator)
+        return -(-index * self._bottom // self._top)

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chanbank.dsp.kernels.arrays import Samples, address, aligned
+from chanbank.dsp.kernels.arrays import Samples, aligned
 from chanbank.dsp.kernels.mixing import TABLE_PITCH, fill_tables, mix
 from chanbank.dsp.stages.geometry import Geometry
 from chanbank.dsp.stages.stage import Run, Stage
@@ -48,8 +48,7 @@ class Mixer(Stage):
         tables = aligned((len(words), TABLE_PITCH), np.complex64)
         fill_tables(words, tables)
 
-        def run(window: Samples, out: Samples, start: int) -> None:
-            rows, target = (address(window), window.strides[0], sources), (address(out), out.strides[0], out.shape[1])
-            mix(*rows, self._real, words, gains, address(tables), start, *target)
+        def run(window: int, pitch: int, out: int, out_pitch: int, start: int, count: int) -> None:
+            mix(window, pitch, sources, self._real, words, gains, tables, start, out, out_pitch, count)
 
         return run

@@ -38,10 +38,10 @@ class HilbertDemodulator(Stage):
         return self._apply(samples, start, [1 if zone % 2 else -1])[..., 0, :]
 
     def _bind(self, sources: NDArray[np.int64], settings: Sequence[int]) -> Run:
-        def run(window: Samples, out: Samples, start: int) -> None:
-            for source, sign, row in zip(sources, settings, out, strict=True):
-                floats = row.view(np.float32)
-                demodulate_half_band(window[source], self._quadrature, self._middle, sign, start % 2, floats)
+        def run(window: int, pitch: int, out: int, out_pitch: int, start: int, count: int) -> None:
+            for row, (source, sign) in enumerate(zip(sources.tolist(), settings, strict=True)):
+                taps = self._quadrature, self._middle
+                demodulate_half_band(window + source * pitch, *taps, sign, start % 2, out + row * out_pitch, count)
 
         return run
 
@@ -73,9 +73,9 @@ class BandSelector(Stage):
         turns = [(word * self._decimation % 2**128, gain) for word, gain in settings]
         mix = Mixer()._bind(np.arange(len(turns), dtype=np.int64), turns)
 
-        def run(window: Samples, out: Samples, start: int) -> None:
-            rows, target = (address(window), window.strides[0], sources), (address(out), out.strides[0], out.shape[1])
-            decimate(*rows, 4 * self._decimation, True, address(taps), taps.strides[0], 8 * len(offsets), *target)
-            mix(out, out, start)
+        def run(window: int, pitch: int, out: int, out_pitch: int, start: int, count: int) -> None:
+            filtering = 4 * self._decimation, True, address(taps), taps.strides[0], 8 * len(offsets)
+            decimate(window, pitch, sources, *filtering, out, out_pitch, count)
+            mix(out, out_pitch, out, out_pitch, start, count)
 
         return run

@@ -56,13 +56,12 @@ class Resampler(Stage):
         table, length = address(self._table), 4 * self._table.shape[-1]
         top = self._geometry.step.numerator
 
-        def run(window: Samples, out: Samples, start: int) -> None:
-            target = address(out), out.strides[0], out.shape[1]
+        def run(window: int, pitch: int, out: int, out_pitch: int, start: int, count: int) -> None:
             if self._phases == 1 and not self._cubic:
-                decimate(address(window), window.strides[0], sources, 8 * top, False, table, 0, length, *target)
+                decimate(window, pitch, sources, 8 * top, False, table, 0, length, out, out_pitch, count)
                 return
             skipped, filtering = self._filtering(start)
-            resample(address(window) + 8 * skipped, window.strides[0], sources, *filtering, *target)
+            resample(window + 8 * skipped, pitch, sources, *filtering, out, out_pitch, count)
 
         return run
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from chanbank.dsp.kernels.arrays import Samples, empty_rows, sample_type
+from chanbank.dsp.kernels.arrays import Samples, address, empty_rows, sample_type
 from chanbank.dsp.stages.geometry import Geometry
 
-Run = Callable[[Samples, Samples, int], None]
-"""Given exactly the input window [row, sample], fill the outputs [row, sample] that start at an absolute index."""
+Run = Callable[[int, int, int, int, int, int], None]
+"""Takes the address and row pitch of the input window, those of the outputs, their first index and their count."""
 
 
 class Stage(ABC):
@@ -20,6 +20,8 @@ class Stage(ABC):
 
     _geometry: Geometry
     _real = False
+    _reads_pieces = False
+    """In place of a window it takes `Stretch.table`, since its windows are too long to copy at a seam."""
 
     @abstractmethod
     def _bind(self, sources: NDArray[np.int64], settings: Sequence[Any]) -> Run:
@@ -41,8 +43,13 @@ class Stage(ABC):
             inside = signal.reshape(rows, count)[:, low - start : high - start]
             padded[:, low - window.start : high - window.start] = inside
             sources = np.repeat(np.arange(rows, dtype=np.int64), len(settings))
-            self._bind(sources, [*settings] * rows)(padded, out, outputs.start)
+            run_on(self._bind(sources, [*settings] * rows), padded, out, outputs.start)
         return out.reshape(*signal.shape[:-1], len(settings), len(outputs))
+
+
+def run_on(run: Run, window: Samples, out: Samples, start: int) -> None:
+    """For arrays [row, sample]."""
+    run(address(window), window.strides[0], address(out), out.strides[0], start, out.shape[1])
 
 
 def centred_taps(taps: ArrayLike) -> NDArray[np.float64]:

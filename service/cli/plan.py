@@ -25,10 +25,11 @@ def describe(plan: Plan, as_json: bool) -> str:
 
 def _report(layout: Layout, estimate: summary.Estimate) -> dict[str, Any]:
     plan, routes = layout.plan, layout.routes
+    why = {name: {"route_reason": route.reason} for name, route in routes.items()}
     return {
         "source": summary.summarise_span(layout.span),
-        "banks": {name: summary.summarise_bank(routes[name]) for name in plan.banks},
-        "tuners": {name: summary.summarise_tuner(routes[name]) for name in plan.tuners},
+        "banks": {name: dict(summary.summarise_bank(routes[name])) | why[name] for name in plan.banks},
+        "tuners": {name: dict(summary.summarise_tuner(routes[name])) | why[name] for name in plan.tuners},
         **dict(estimate),
         "channels": [row for route in routes.values() for row in summary.list_channels(route.group, layout.span)],
     }
@@ -47,6 +48,7 @@ def _lines(layout: Layout, estimate: summary.Estimate) -> Iterator[str]:
             f"  {show(group.rate, 'S/s')}; passes {show(group.bandwidth)} within {group.ripple_db:g} dB; "
             f"{group.attenuation_db:g} dB down outside {show(group.stop_bandwidth)}"
         )
+        yield f"  Route {route.kind}: {route.reason}"
     rows = [("Route", "rows", "rate", "taps", "delay", "cores"), *_tree(estimate.route, "")]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     yield ""

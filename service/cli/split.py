@@ -71,7 +71,7 @@ def _pump(source: Converted[FileSource], layout: Layout, files: ChannelFiles, id
         while True:
             read = source.read(block)
             if read.lost:
-                channelizer._skip(read.lost)
+                write(channelizer._indices(), channelizer._skip(read.lost))
             write(channelizer._indices(), channelizer.process(block[: read.count]))
             count += read.count
             progress.advance(task, read.count)

@@ -49,6 +49,10 @@ class Channelizer:
         self._corrections = Corrections(float(layout.span.rate), source.dc_removal, source.iq_correction)
         self._graph = Graph(route.whole for route in layout.routes.values())
         self._next = {leaf: leaf.reach.at(self._position) for leaf in self._graph.leaves}
+        self._names: Outputs = dict.fromkeys(layout.routes, np.zeros(0, np.complex64))
+        banks = {name for name, route in layout.routes.items() if route.group.is_bank}
+        self._tuners = {leaf for leaf in self._graph.leaves if banks.isdisjoint(leaf.channels)}
+        """The leaves with a name for each row."""
         self._history = np.zeros(0, sample_type(layout.span.real))
         self._held = 0
         self._ended = False
@@ -63,11 +67,12 @@ class Channelizer:
         kind = self._history.dtype
         if block.ndim != 1 or (block.size and block.dtype.kind not in ("fiu" if self._layout.span.real else "c")):
             raise ValueError(f"this source takes one row of {kind} samples, not {block.dtype} of shape {block.shape}")
-        block = np.require(block if block.size else np.zeros(0, kind), kind, ["C", "A"])
+        if block.dtype != kind or not (block.flags.c_contiguous and block.flags.aligned):
+            block = np.array(block, kind) if block.size else np.zeros(0, kind)
         if self._conjugates or self._corrections.active:
             block = block.conj() if self._conjugates else block.copy()
             self._corrections.apply(block)
-        outputs = self._advance(block, ended=False)
+        outputs = self._advance(block)
         self._remember(block)
         return outputs
 
@@ -82,26 +87,36 @@ class Channelizer:
         """The index of the next output of each bank and tuner."""
         return {name: index for leaf, index in self._next.items() for name in leaf.channels}
 
-    def _skip(self, lost: int) -> None:
-        """Step over a gap in the input. Outputs whose filters touch it are left out."""
+    def _skip(self, lost: int) -> Outputs:
+        """Step over a gap in the input, and return the last outputs before it. Those that it touches are left out."""
+        outputs = self._advance(self._history[:0], broken=True)
         self._position += lost
         self._held = 0
         self._next = {leaf: max(index, first_output(leaf.reach, self._position)) for leaf, index in self._next.items()}
+        return outputs
 
-    def _advance(self, block: Samples, ended: bool) -> Outputs:
+    def _advance(self, block: Samples, ended: bool = False, broken: bool = False) -> Outputs:
         if self._ended:
             raise ValueError("flush() has ended this stream; make a new Channelizer for another")
         signal = Stretch([(self._position - self._held, self._history[: self._held]), (self._position, block)])
         stop = self._position + len(block)
         wanted = {
-            leaf: range(start, max(start, output_limit(leaf.reach, stop, ended))) for leaf, start in self._next.items()
+            leaf: range(start, max(start, output_limit(leaf.reach, stop, ended, broken)))
+            for leaf, start in self._next.items()
         }
         results = self._graph.compute(signal, wanted, self._pool)
         self._position, self._next = stop, {leaf: outputs.stop for leaf, outputs in wanted.items()}
-        named = {name: rows[part] for leaf, rows in results.items() for name, part in leaf.channels.items()}
-        return {
-            name: named[name] if route.group.is_bank else named[name][0] for name, route in self._layout.routes.items()
-        }
+        named = self._names.copy()
+        for leaf, rows in results.items():
+            if leaf in self._tuners:
+                named.update(zip(leaf.channels, rows, strict=False))
+            else:
+                routes = self._layout.routes
+                named |= {
+                    name: rows[part if routes[name].group.is_bank else part.start]
+                    for name, part in leaf.channels.items()
+                }
+        return named
 
     def _remember(self, block: Samples) -> None:
         """Keep what later outputs will read. Small blocks are appended, to spare copying a long filter for each."""

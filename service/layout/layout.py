@@ -13,7 +13,8 @@ from chanbank.config.units import hertz
 from chanbank.dsp.filters.lowpass import DesignError
 from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.tree import Node, grow
-from chanbank.dsp.planner.planner import plan_routes, too_sharp
+from chanbank.dsp.planner.planner import plan_routes
+from chanbank.dsp.planner.reasons import too_sharp
 
 LONGEST_FILTER = 2**27
 """Source samples. The ring must hold a whole filter."""
@@ -77,7 +78,7 @@ def sketch(
     fresh = [name for name, group in groups.items() if name not in before or before[name].group is not group]
     for name in fresh:
         _check_rates(groups[name], span)
-    routes = plan_routes(span, groups, before)
+    routes = plan_routes(span, groups, before, plan.server.latency_ms)
     for name in fresh:
         _check_window(routes[name])
     return Layout(plan, span, routes, private, revision)

@@ -16,6 +16,7 @@ from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.steps import Analyse
 from chanbank.dsp.graph.tree import Node
 from chanbank.dsp.kernels.arrays import empty_rows
+from chanbank.dsp.stages.stage import run_on
 from chanbank.service.layout.layout import Layout
 from chanbank.service.layout.sizes import block_samples, ring_samples, sample_bytes
 
@@ -52,7 +53,9 @@ class ShapeSummary(Reply):
     attenuation_db: float
     gain_db: float
     delay_seconds: float
-    """How long an output waits for source samples after its own time."""
+    """How long an output waits for source samples after its own time, at most."""
+    route: str
+    """How it is computed: direct, bank, cascade, convolution or recombine."""
 
 
 class BankSummary(ShapeSummary):
@@ -120,6 +123,7 @@ def summarise_shape(route: Route) -> ShapeSummary:
         attenuation_db=group.attenuation_db,
         gain_db=group.gain_db,
         delay_seconds=route.reach.ahead / float(route.span.rate),
+        route=route.kind,
     )
 
 
@@ -192,6 +196,6 @@ def host_slowness() -> float:
     times = []
     for _ in range(12):
         begun = time.perf_counter_ns()
-        run(window, out, 0)
+        run_on(run, window, out, 0)
         times.append(time.perf_counter_ns() - begun)
     return min(times) / (frames * step.cost(1, 64))

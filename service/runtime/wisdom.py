@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pyfftw
 
-from chanbank.dsp.kernels.vectors import CPU_FEATURES
+from chanbank.dsp.kernels.emitting import CPU_FEATURES
 
 
 def _file() -> Path:

@@ -158,7 +158,7 @@ class Engine(Loop):
         begun, segment, rate = time.monotonic(), self._segment, float(self.ring.span.rate)
         ending = last and contents.ended and stop == contents.head
         lanes = self.places.lanes
-        wanted = {lane.leaf: lane.due(output_limit(lane.reach, stop, ending), last) for lane in lanes}
+        wanted = {lane.leaf: lane.due(output_limit(lane.reach, stop, ending, last), last) for lane in lanes}
         needed = min((leaf.reach.window(outputs).start for leaf, outputs in wanted.items() if outputs), default=None)
         if needed is not None:
             segment = next((each for each in contents.segments if each.start == segment.start), segment)

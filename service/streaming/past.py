@@ -77,7 +77,8 @@ def recall(ring: Ring, route: Route, demands: Sequence[Demand], wanted: range) -
 def between_gaps(contents: Contents, route: Route, wanted: range) -> Iterator[tuple[Segment, range]]:
     """For each segment, the `wanted` outputs that it gives unless it is overwritten."""
     for segment in contents.segments:
-        stop = output_limit(route.reach, segment.stop, contents.ended and segment is contents.segments[-1])
+        newest = segment is contents.segments[-1]
+        stop = output_limit(route.reach, segment.stop, contents.ended and newest, not newest)
         yield segment, range(max(wanted.start, first_output(route.reach, segment.start)), min(wanted.stop, stop))
 
 

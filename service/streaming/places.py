@@ -48,7 +48,7 @@ class Places:
                 new._carry(self, before, track, position / ring.span.rate)
             for track in handover.newcomers if self._unaware else ():
                 new._tell_of_join(track)
-            handover.new.graph.inherit(handover.old.graph)
+            handover.new.graph.inherit()
         else:
             new._flags[:-1] = Flag.CHANGED * going_on
         new._open_lanes()

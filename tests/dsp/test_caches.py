@@ -81,7 +81,7 @@ def test_the_best_target_is_one_that_the_cpu_can_run_and_the_folder_has(tmp_path
 @only_x86
 def test_a_prebuilt_folder_sets_the_width_of_the_vectors(tmp_path):
     (tmp_path / "x86-64-v2").mkdir()
-    code = "from chanbank.dsp.kernels import vectors as v; print(v.config.CPU_NAME, v.LANES)"
+    code = "from chanbank.dsp.kernels import emitting as e; print(e.config.CPU_NAME, e.LANES)"
     output = subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"CHANBANK_KERNELS": str(tmp_path)})
     assert output == b"x86-64-v2 8\n"
 
@@ -102,7 +102,8 @@ def test_bad_fft_plans_give_the_same_samples(monkeypatch, tmp_path, damage):
         pyfftw.forget_wisdom()
         transform.cache_clear()
         with remembering_transforms():
-            return AnalysisBank(np.hanning(65) / 32, 16, 16)(noise)
+            # Only a bank that is large, or whose size has a large prime, is left to FFTW.
+            return AnalysisBank(np.hanning(65) / 32, 8192, 512)(noise)
 
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     expected = samples()

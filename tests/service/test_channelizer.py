@@ -177,16 +177,17 @@ def test_a_tuner_has_the_same_level_wherever_it_lies(neighbours):
         center = 1_000_000 + step * 1_000_000 // 16
         plan = {"source": {"rate": "16M"}, "tuners": others | {"t": {"center": center, "bandwidth": "200k"}}}
         for offset in (-100_000, 100_000):
-            samples = Channelizer(plan).process(tone(center + offset, 16_000_000, 16_000))["t"]
-            assert_tone(samples[80:], 80, 250_000, offset)
+            samples = run_whole(Channelizer(plan), tone(center + offset, 16_000_000, 16_000))["t"]
+            assert_tone(samples[80:-80], 80, 250_000, offset)
 
 
-def test_many_tuners_share_one_coarse_bank():
-    tuners = {f"t{n}": {"center": 39_001 * n - 9_800_000, "rate": "25k"} for n in range(500)}
+@pytest.mark.parametrize(("route", "shared"), [("auto", "transform"), ("bank", "analysis")])
+def test_many_tuners_share_one_first_stage(route, shared):
+    tuners = {f"t{n}": {"center": 39_001 * n - 9_800_000, "rate": "25k", "route": route} for n in range(500)}
     channelizer = Channelizer({"source": {"rate": "20M"}, "tuners": tuners})
     (first,) = {route.steps[0] for route in channelizer._layout.routes.values()}
-    assert first.name == "analysis"
-    outputs = channelizer.process(tone(39_001 * 77 - 9_800_000 + 9000, 20_000_000, 200_000))
+    assert first.name == shared
+    outputs = channelizer.process(tone(39_001 * 77 - 9_800_000 + 9000, 20_000_000, 400_000))
     assert_tone(outputs.pop("t77")[60:], 60, 25_000, 9000)
     assert decibels(max(level(samples[60:]) for samples in outputs.values()) / 0.5) < -80
 

@@ -214,16 +214,17 @@ def test_a_filter_longer_than_the_ring_starts_flagged_once_its_window_is_there(s
 @pytest.mark.parametrize("during_a_block", [False, True])
 def test_after_the_ring_laps_the_workers_samples_keep_their_true_index(receive, during_a_block):
     receiver, subscription = receive(PLAN | {"server": {"history_seconds": 0.01}}, "b/9")
-    blocks, ring, pool = [started(subscription)], receiver.ingest.ring, receiver.engine.pool
+    blocks, ring = [started(subscription)], receiver.ingest.ring
+    graph = receiver.engine.places.program.graph
 
-    def stall(jobs=()):
-        vars(pool).pop("run", None)
+    def stall(*block):
+        vars(graph).pop("compute", None)
         end = ring.contents.head + 2 * ring.capacity
         until(lambda: ring.contents.head > end)
-        pool.run(jobs)
+        return block and graph.compute(*block)
 
     if during_a_block:
-        pool.run = stall
+        graph.compute = stall
     else:
         receiver.engine.call(stall)
     blocks += take_until(subscription, lambda block: block.lost > ring.capacity // 16)

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from chanbank.config.errors import PlanError
 from chanbank.config.resolve import Group, Span
+from chanbank.dsp.graph import costs
 from chanbank.dsp.graph.ready import FEWEST_SAMPLES
 from chanbank.dsp.graph.steps import Analyse, Step
 from chanbank.dsp.planner.planner import plan_routes
@@ -17,14 +18,13 @@ SAMPLE_BYTES = 8
 SENDING, RECEIVING = 8.0, 11.0
 """For one sample on a link. Receiving includes the copy into the ring."""
 _MESSAGE = 2500
-_STEP = 1e6
 
 
-def computing(span: Span, groups: Iterable[Group]) -> float:
+def computing(span: Span, groups: Iterable[Group], latency_ms: float) -> float:
     """By the planner's costs, with no filter designed. It is infinite if there is no route."""
     # Without names and about 0 Hz, so that parts which are alike are priced once.
     alike = tuple(replace(group, name="", first=group.first - span.center, first_id=0) for group in groups)
-    return _computing(Span(span.rate, Fraction(0), span.real), alike)
+    return _computing(Span(span.rate, Fraction(0), span.real), alike, latency_ms)
 
 
 def publishing(group: Group, latency_ms: float) -> float:
@@ -35,13 +35,14 @@ def publishing(group: Group, latency_ms: float) -> float:
 
 def part_cost(span: Span, groups: Sequence[Group], latency_ms: float, linked: bool) -> float:
     sent = sum(group.count * publishing(group, latency_ms) for group in groups)
-    return computing(span, groups) + sent + linked * RECEIVING * float(span.rate)
+    return computing(span, groups, latency_ms) + sent + linked * RECEIVING * float(span.rate)
 
 
 @functools.lru_cache(maxsize=4096)
-def _computing(span: Span, groups: tuple[Group, ...]) -> float:
+def _computing(span: Span, groups: tuple[Group, ...], latency_ms: float) -> float:
     try:
-        routes = plan_routes(span, {f"{number:05}": each for number, each in enumerate(groups)}, {})
+        named = [replace(group, name=f"{number:05}") for number, group in enumerate(groups)]
+        routes = plan_routes(span, {group.name: group for group in named}, {}, latency_ms)
     except PlanError:
         return math.inf
     rows = Counter[tuple[Step, ...]]()
@@ -58,6 +59,6 @@ def _computing(span: Span, groups: tuple[Group, ...]) -> float:
     total = 0.0
     for steps in rows:
         outputs = float(span.rate / math.prod(step.ratio for step in steps))
-        total += outputs * steps[-1].cost(distinct(steps[:-1]), distinct(steps)) + _STEP
+        total += outputs * steps[-1].cost(distinct(steps[:-1]), distinct(steps)) + costs.STEP * costs.BLOCKS_A_SECOND
     # The last bit of a logarithm may differ between hosts, and must not decide a tie.
     return round(total, -1)

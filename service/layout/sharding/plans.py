@@ -60,7 +60,8 @@ def _channels(groups: Iterable[Group]) -> Tables:
             place = {"first": _exact(group.first), "spacing": _exact(group.spacing), **raster}
         widths = {key: _exact(getattr(group, key)) for key in ("bandwidth", "stop_bandwidth", "rate")}
         levels = {key: getattr(group, key) for key in ("ripple_db", "attenuation_db", "gain_db")}
-        tables.setdefault("banks" if group.is_bank else "tuners", {})[group.name] = place | widths | levels
+        route = {} if group.route == "auto" else {"route": group.route}
+        tables.setdefault("banks" if group.is_bank else "tuners", {})[group.name] = place | widths | levels | route
     return tables
 
 

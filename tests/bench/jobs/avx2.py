@@ -5,7 +5,7 @@ from bench.harness.programs import probe
 from bench.harness.results import Result
 from bench.harness.session import UnavailableError
 from bench.harness.timing import in_turns
-from chanbank.dsp.kernels.vectors import CPU_FEATURES
+from chanbank.dsp.kernels.emitting import CPU_FEATURES
 from support.service import write_plan
 
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
