@@ -10,10 +10,11 @@ import numpy as np
 
 from chanbank.dsp.filters.mask import deviation_of
 from chanbank.dsp.filters.remez import Floats
+from chanbank.dsp.graph.convolving import Pick
 from chanbank.dsp.graph.route import Route
 from chanbank.dsp.sizing.filters import Filter
 from chanbank.dsp.sizing.gain import Gain, decibels
-from chanbank.dsp.sizing.response import ChannelResponse, is_real
+from chanbank.dsp.sizing.response import ChannelResponse
 
 _PASSBAND_POINTS = 2049
 # A prime, so that the points do not keep in step with the lobes.
@@ -65,8 +66,8 @@ def channel_figures(route: Route, member: int) -> Figures:
 def heard(route: Route, member: int) -> tuple[float, float]:
     """The offsets from a channel's centre, in Hz, between which the source holds each of its frequencies once."""
     half = route.span.rate / 2
-    below = (route.offset + member * route.group.spacing) % half if is_real(route) else half
-    return float(-below), float(half - below if is_real(route) else half)
+    below = (route.offset + member * route.group.spacing) % half if route.span.real else half
+    return float(-below), float(half - below if route.span.real else half)
 
 
 def telling_offsets(route: Route, member: int) -> Floats:
@@ -79,6 +80,11 @@ def telling_offsets(route: Route, member: int) -> Floats:
     ratios = set(itertools.accumulate((step.ratio for step in route.steps), operator.mul))
     for ratio, multiple in itertools.product(ratios, (-3, -2, -1, 1, 2, 3)):
         parts.append(multiple * float(route.span.rate / ratio) + np.linspace(-stopband, stopband, 257))
+    for step in route.steps:
+        if isinstance(step, Pick):
+            # A frame's leak has a null at every bin, and is strongest just beyond the filter's own stop edge.
+            beyond = (step.mask.stopband + np.linspace(-1, 8, 145) / step.framing.size) * float(route.span.rate)
+            parts += [beyond, -beyond]
     offsets = np.unique(np.concatenate(parts))
     return offsets[(low <= offsets) & (offsets <= high)]
 

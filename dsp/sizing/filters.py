@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from chanbank.dsp.filters.mask import Mask, deviation_of
 from chanbank.dsp.filters.remez import Floats
+from chanbank.dsp.graph.convolving import Pick
+from chanbank.dsp.graph.joining import Join, JoinableBank
 from chanbank.dsp.graph.steps import Analyse, Hilbert, Resample, Select, Step
 from chanbank.dsp.sizing.errors import SizingError
 from chanbank.dsp.sizing.gain import Gain
@@ -42,11 +44,17 @@ class Filter:
     paths: int
     hop: Fraction
     real: bool = False
+    joinable: bool = False
+    """Its shifted copies add up to 1, which is more than `mask` says."""
 
     @classmethod
     def of(cls, step: Step) -> "Filter":
         if isinstance(step, Analyse):
-            return cls(step.taps(), step.mask, step.paths, step.ratio, step.real)
+            return cls(step.taps(), step.mask, step.paths, step.ratio, step.real, isinstance(step, JoinableBank))
+        if isinstance(step, Join):
+            return cls(step.taps(), step.mask, step.paths, Fraction(1))
+        if isinstance(step, Pick):
+            raise SizingError("a convolution weighs the bins of a transform, so it has no polyphase filter")
         if isinstance(step, Resample):
             paths = step.phases if step.phases > 1 else math.ceil(step.ratio)
             return cls(step.taps(), step.mask, paths, step.ratio * step.phases)

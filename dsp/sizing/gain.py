@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from chanbank.dsp.filters.remez import Floats
 
@@ -26,6 +27,13 @@ class Gain:
 
     def __call__(self, frequencies: Floats) -> Floats:
         """Amplitudes, in the shape of `frequencies`, which are in cycles per sample."""
+        return np.abs(self._centred(frequencies))
+
+    def signed(self, frequencies: Floats) -> Floats:
+        """The same with their signs, for taps that are symmetric about the one at len // 2."""
+        return self._centred(frequencies).real
+
+    def _centred(self, frequencies: Floats) -> NDArray[np.complex128]:
         place = np.abs(frequencies - np.round(frequencies)) * self._size
         below = place.astype(np.int64)
         distances = [place - below - node for node in _NODES]
@@ -33,4 +41,4 @@ class Gain:
         for index, node in enumerate(_NODES):
             scale = math.prod(node - other for other in _NODES if other != node)
             total += self._table[below + index] * (math.prod(distances[:index] + distances[index + 1 :]) / scale)
-        return np.abs(total)
+        return total

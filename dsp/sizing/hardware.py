@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
+from chanbank.dsp.graph.convolving import Frames, Pick
+from chanbank.dsp.graph.joining import Join
 from chanbank.dsp.graph.steps import Analyse, Hilbert, Mix, Resample, Select
 from chanbank.dsp.graph.tree import Node
 from chanbank.dsp.sizing.filters import Filter
@@ -46,14 +48,19 @@ def bank_blocks(bank: Filter, frames: Fraction, inputs: int = 1) -> list[Circuit
     """The polyphase filter and the FFT, which make `frames` for each source sample from each of `inputs` streams."""
     parts, paths = 1 if bank.real else 2, bank.paths
     results, words = frames * paths * inputs, paths * bank.depth
-    # Radix 2 takes log2(paths) / 2 complex products for each point, and half of that on real input.
-    butterflies = math.ceil(parts * math.log2(paths))
     return [
         Circuit(
             f"polyphase filter, {paths} x {bank.depth}", results, parts * bank.depth, parts * words * inputs, words
         ),
-        Circuit(f"FFT, {paths} points", results, butterflies, parts * paths * inputs, paths),
+        _fft_block("FFT", paths, frames, inputs, bank.real),
     ]
+
+
+def _fft_block(name: str, points: int, frames: Fraction, streams: int, real: bool = False) -> Circuit:
+    """Radix 2 takes log2(points) / 2 complex products for each point, and half of that on real input."""
+    parts = 1 if real else 2
+    butterflies = math.ceil(parts * math.log2(points))
+    return Circuit(f"{name}, {points} points", frames * points * streams, butterflies, parts * points * streams, points)
 
 
 def hilbert_block(length: int, outputs: Fraction) -> Circuit:
@@ -66,6 +73,25 @@ def node_blocks(node: Node) -> list[Circuit]:
     rows, inputs = len(node.sources), len(set(node.sources))
     if isinstance(step, Analyse):
         return bank_blocks(Filter.of(step), outputs, inputs)
+    if isinstance(step, Frames):
+        framing = step.framing
+        return [_fft_block("FFT", framing.size, Fraction(1, framing.hop), 1, framing.real)]
+    if isinstance(step, Pick):
+        frames = Fraction(1, step.framing.hop)
+        return [
+            Circuit(f"weights, {step.bins} bins", frames * step.bins * rows, 2, 0, step.bins),
+            _fft_block("inverse FFT", step.size, frames, rows),
+            Circuit("mixer", outputs * rows, _COMPLEX_PRODUCT, 0, 0),
+        ]
+    if isinstance(step, Join):
+        # Each output sums one tap from each of the frames that the filter spans.
+        hop = step.paths // 2
+        depth = -(-length // hop)
+        words = 2 * step.paths * depth * rows
+        return [
+            _fft_block("inverse FFT", step.paths, outputs / hop, rows),
+            Circuit(f"synthesis filter, {hop} x {depth}", outputs * rows, 2 * depth, words, length),
+        ]
     if isinstance(step, Hilbert):
         return [hilbert_block(length, outputs * rows)]
     if isinstance(step, Select):

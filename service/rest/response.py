@@ -37,7 +37,7 @@ def get_response(
     points: Annotated[int, Query(ge=16, le=8192, description="Offsets across `width`.")] = 1024,
     width: Annotated[float | None, Query(gt=0, le=1e13, description="Hz. By default, three stop widths.")] = None,
 ) -> ResponseCurve:
-    """A channel's frequency response from the taps that it runs, and the mask that it must meet."""
+    """A channel's frequency response from the filters that it runs, and the mask that it must meet."""
     layout = receiver.engine.layout
     route, member = existing_channel(layout, channel)
     group, center = route.group, route.group.center(member)

@@ -17,9 +17,11 @@ SIGNALS = [
 ]
 PLAN = {
     "source": {"rate": "1M", "center": "100M", "signals": SIGNALS, "noise_db": -90},
-    "banks": {"b": {"count": 8, "first_id": 10}},
+    "banks": {"b": {"count": 8, "first_id": 10, "route": "bank"}},
     "tuners": {
-        "t": {"center": "99.8M", "rate": "12k", "gain_db": 6},
+        "t": {"center": "99.8M", "rate": "12k", "gain_db": 6, "route": "direct"},
+        "framed": {"center": "99.8M", "rate": "12k", "gain_db": 6, "route": "convolution"},
+        "joined": {"center": "100.1M", "rate": "200k", "route": "recombine"},
         "wide": {"center": "100M", "rate": "2M", "bandwidth": "500k"},
     },
 }
@@ -68,14 +70,23 @@ def test_levels_give_power_and_subscriptions(service):
     assert service.get("/v1/levels", name="gone")["levels"] == {}
 
 
-@pytest.mark.parametrize("channel", ["b/10", "b/15", "t"])
+@pytest.mark.parametrize("channel", ["b/10", "b/15", "t", "framed", "joined"])
 def test_a_response_meets_its_mask_within_the_span(service, channel):
     curve = service.get("/v1/response", channel=channel, points=256)
     offsets, levels = np.array(curve["offsets"]), np.array(curve["response_db"]) - curve["gain_db"]
     assert curve["bandwidth"] / 2 in offsets
     assert curve["center"] + offsets[0] >= 99.5e6
     assert abs(levels[abs(offsets) <= curve["bandwidth"] / 2]).max() <= curve["ripple_db"] / 2
-    assert -100 < levels[abs(offsets) >= curve["stop_bandwidth"] / 2].max() <= -curve["attenuation_db"]
+    assert -130 < levels[abs(offsets) >= curve["stop_bandwidth"] / 2].max() <= -curve["attenuation_db"]
+
+
+def test_the_consoles_edits_keep_a_route(serve):
+    service = serve(PLAN)
+    assert service.ask("PATCH", "/v1/tuners/framed", {"center": "99.9M", "bandwidth": "8k"})["route"] == "convolution"
+    # Undoing a deletion puts back what the plan had.
+    written = service.get("/v1/plan")["tuners"]["framed"]
+    service.ask("DELETE", "/v1/tuners/framed")
+    assert service.ask("PUT", "/v1/tuners/framed", written)["resolved"]["route"] == "convolution"
 
 
 @pytest.mark.parametrize("route", ["/v1/response", "/v1/audio"])

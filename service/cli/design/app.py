@@ -1,5 +1,6 @@
 """The commands of `chanbank design`. Each imports its work when it runs, so that other commands start at once."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -177,4 +178,6 @@ def _answer(output: OutputFlags, work: "Callable[[], Report]") -> None:
         raise ChanbankError(str(error)) from None
     if plot:
         write_file(plot, draw(report.charts()).encode())
+    if output.as_json and report.note:
+        print(report.note, file=sys.stderr)
     print(report.json() if output.as_json else report.text())

@@ -25,12 +25,13 @@ def budget(
     choice: Choice, clock: Fraction, rate: Fraction | None, sample_bits: int, bits: int, half_band: float | None
 ) -> Report:
     if choice.plan is None:
-        blocks, rate = _of_bank(choice, half_band), rate or clock
+        blocks, rate, note = _of_bank(choice, half_band), rate or clock, ""
     elif rate or half_band:
         raise PlanError("cannot go with a plan, which has its own source", "--rate" if rate else "--half-band")
     else:
         subjects.refuse(choice, "cannot go with hardware, which lists every stage", "stage")
-        routes = [channel.route for channel in subjects.channels(choice)]
+        found = subjects.channels(choice, polyphase=True)
+        routes, note = [channel.route for channel in found], subjects.note_on(found)
         blocks = [block for node in grow(route.whole for route in routes) for block in node_blocks(node)]
         rate = routes[0].span.rate
     rows: list[dict[str, Any]] = [
@@ -40,11 +41,11 @@ def budget(
     heading = f"{show(rate, 'S/s')} at a clock of {show(clock)}, with {sample_bits}-bit samples and {bits}-bit taps."
     table = ReportTable(_COLUMNS, [*rows, {"name": "total", "lanes": None, **total}])
     data = {"rate": rate, "clock": clock, "sample_bits": sample_bits, "coefficient_bits": bits}
-    return Report(data | {"blocks": rows, "total": total}, [heading, table])
+    return Report(data | {"blocks": rows, "total": total}, [heading, table], note=note)
 
 
 def _of_bank(choice: Choice, half_band: float | None) -> list[Circuit]:
-    bank = subjects.one_filter(choice)
+    bank, _ = subjects.one_filter(choice)
     taps = subjects.hilbert_taps(half_band, bank)
     if taps is None:
         return bank_blocks(bank, 1 / bank.hop)

@@ -22,8 +22,9 @@ def export(choice: Choice, path: Path, order: Order, bits: int | None, half_band
     if suffix not in (".csv", ".npy", ".coe"):
         raise PlanError("the name must end in .csv, .npy or .coe", "--out")
     bits = bits or (_COE_BITS if suffix == ".coe" else None)
+    note = ""
     if half_band is None:
-        design = subjects.one_filter(choice)
+        design, note = subjects.one_filter(choice)
         taps, paths = design.taps, design.paths
         meets = design.mask.met_by((rounded(design, bits) if bits else design).taps)
     elif choice != Choice(attenuation=choice.attenuation):
@@ -38,4 +39,4 @@ def export(choice: Choice, path: Path, order: Order, bits: int | None, half_band
     write_file(path, as_coe(values, about) if suffix == ".coe" else (as_csv if suffix == ".csv" else as_npy)(values))
     data = {"file": str(path), "taps": len(taps), "paths": paths, "order": order, "bits": bits, "meets_mask": meets}
     warning = "They do not meet the mask; see `chanbank design bits`." if meets is False else ""
-    return Report(data | {"gain": words.scale if words else 1}, [f"Wrote {path}: {about}.", warning])
+    return Report(data | {"gain": words.scale if words else 1}, [f"Wrote {path}: {about}.", warning], note=note)

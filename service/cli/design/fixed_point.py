@@ -23,7 +23,7 @@ _HEADROOMS_DB = (0, 1, 2, 3, 4, 5, 6, 9, 12, 18, 24)
 
 
 def word_lengths(choice: Choice, loss_db: float) -> Report:
-    design = subjects.one_filter(choice)
+    design, note = subjects.one_filter(choice)
     meeting, near = fewest_bits_for_mask(design), fewest_bits_within(design, loss_db)
     marks = [bits for bits in (meeting, near) if bits] or [WORD_LENGTHS[-1]]
     shown = [bits for bits in WORD_LENGTHS if min(marks) - 4 <= bits <= max(marks) + 3]
@@ -41,11 +41,11 @@ def word_lengths(choice: Choice, loss_db: float) -> Report:
     ]
     found = {"fewest_bits_for_mask": meeting, "fewest_bits_within_loss": near, "loss_db": loss_db}
     plotted = {f"{bits} bits": rounded(design, bits) for bits in sorted(marks)} | {"unrounded": design}
-    return Report(facts | found | {"unrounded": unrounded, "rows": rows}, parts, lambda: filter_charts(plotted))
+    return Report(facts | found | {"unrounded": unrounded, "rows": rows}, parts, lambda: filter_charts(plotted), note)
 
 
 def snr(choice: Choice, arithmetic: Arithmetic, frames: int) -> Report:
-    result, facts, heading = _run(choice, arithmetic, frames)
+    result, facts, heading, note = _run(choice, arithmetic, frames)
     series = {"filters only": result.filter_snr_db, "filters and FFT": result.fft_snr_db}
     rows = [{"name": name} | _summary(values) for name, values in series.items()]
     columns = [ReportColumn("name", "in fixed point"), ReportColumn("mean_db", "mean SNR\ndB", ".2f")]
@@ -54,11 +54,11 @@ def snr(choice: Choice, arithmetic: Arithmetic, frames: int) -> Report:
     lines = [Line(name, np.arange(len(values)), values) for name, values in series.items()]
     data = facts | {"filters": _summary(result.filter_snr_db), "filters_and_fft": _summary(result.fft_snr_db)}
     parts: list[ReportTable | str] = [heading, ReportTable(columns, rows), _saturation(result)]
-    return Report(data, parts, lambda: [Chart("SNR against double precision", "bin", "SNR, dB", lines)])
+    return Report(data, parts, lambda: [Chart("SNR against double precision", "bin", "SNR, dB", lines)], note)
 
 
 def vectors(choice: Choice, arithmetic: Arithmetic, frames: int, folder: Path) -> Report:
-    result, facts, heading = _run(choice, arithmetic, frames)
+    result, facts, heading, note = _run(choice, arithmetic, frames)
     files = []
     for name, values in result.vectors.items():
         lines = values.reshape(-1, 2) if values.ndim > 1 else values
@@ -69,13 +69,13 @@ def vectors(choice: Choice, arithmetic: Arithmetic, frames: int, folder: Path) -
         ReportColumn("lines", "lines", ","),
         ReportColumn("shape", "shape", lambda s: f"{list(s)}"),
     ]
-    report = Report(facts | {"files": files}, [heading, ReportTable(columns, files), _saturation(result)])
+    report = Report(facts | {"files": files}, [heading, ReportTable(columns, files), _saturation(result)], note=note)
     write_file(folder / "vectors.json", f"{report.json()}\n".encode())
     return report
 
 
-def _run(choice: Choice, given: Arithmetic, frames: int) -> tuple[Trial, dict[str, Any], str]:
-    bank = subjects.one_filter(choice, bank=True)
+def _run(choice: Choice, given: Arithmetic, frames: int) -> tuple[Trial, dict[str, Any], str, str]:
+    bank, note = subjects.one_filter(choice, bank=True)
     half_band = subjects.hilbert_taps(given.half_band, bank)
     words = Words(
         sample_bits=given.sample_bits,
@@ -103,7 +103,7 @@ def _run(choice: Choice, given: Arithmetic, frames: int) -> tuple[Trial, dict[st
         f"Bits: {words.sample_bits} in samples, {words.coefficient_bits} in taps, {words.filter_bits} out of the "
         f"filter, {words.fft_bits} in the FFT, {words.twiddle_bits} in twiddles."
     )
-    return result, facts, heading
+    return result, facts, heading, note
 
 
 def _summary(snr_db: Floats) -> dict[str, Any]:

@@ -55,12 +55,14 @@ class Report:
     parts: Sequence[ReportTable | str]
     charts: Callable[[], Sequence[Chart]] = field(default=list)
     """Called only when a plot is wanted."""
+    note: str = ""
+    """Something to know about what was examined. It is no part of `data`."""
 
     def json(self) -> str:
         return json.dumps(self.data, indent=2, default=_plain)
 
     def text(self) -> str:
-        return "\n\n".join(str(part) for part in self.parts if part)
+        return "\n\n".join(str(part) for part in (self.note, *self.parts) if part)
 
 
 def _plain(value: Any) -> Any:

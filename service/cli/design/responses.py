@@ -6,6 +6,8 @@ from fractions import Fraction
 from typing import Any
 
 from chanbank.config.units import show
+from chanbank.dsp.graph.convolving import Pick
+from chanbank.dsp.graph.steps import Step
 from chanbank.dsp.graph.tree import grow
 from chanbank.dsp.sizing.coefficients import rounded
 from chanbank.dsp.sizing.figures import channel_figures, filter_figures
@@ -28,25 +30,25 @@ _MOST_PLOTTED = 8
 
 def response(choice: Choice, bits: int | None) -> Report:
     if choice.plan is not None and choice.stage is None and bits is None:
-        return _of_channels(subjects.channels(choice))
-    design = subjects.one_filter(choice)
+        return _of_channels(subjects.channels(choice, polyphase=False))
+    design, note = subjects.one_filter(choice)
     designs = {"unrounded": design} | ({f"{bits} bits": rounded(design, bits)} if bits else {})
-    return _of_filters(designs, as_bank=choice.plan is None)
+    return _of_filters(designs, note, as_bank=choice.plan is None)
 
 
 def compare(choice: Choice, bits: int | None) -> Report:
     subjects.refuse(choice, "cannot go with compare, which tries each kind", "prototype")
-    given = subjects.one_filter(choice)
-    designs = {"file": given} if choice.coefficients else {}
+    given, note = subjects.one_filter(choice)
+    designs = {"file": given} if choice.coefficients else {"for joining": given} if given.joinable else {}
     for kind in Kind:
-        running = choice.plan is not None and kind is Kind.FALLING
+        running = choice.plan is not None and kind is Kind.FALLING and not given.joinable
         taps = given.taps if running else prototype(kind, given.mask, given.paths, choice.taps)
         designs[kind.value] = replace(given, taps=taps)
     designs = {name: rounded(design, bits) if bits else design for name, design in designs.items()}
-    return _of_filters(designs, as_bank=choice.plan is None)
+    return _of_filters(designs, note, as_bank=choice.plan is None)
 
 
-def _of_filters(designs: Mapping[str, Filter], as_bank: bool) -> Report:
+def _of_filters(designs: Mapping[str, Filter], note: str, as_bank: bool) -> Report:
     """A plan's step may be no bank, and its input not the source, so its multiplies are left to the route's table."""
     rows = []
     for name, design in designs.items():
@@ -57,7 +59,9 @@ def _of_filters(designs: Mapping[str, Filter], as_bank: bool) -> Report:
     facts, heading = subjects.describe(next(iter(designs.values())))
     columns = [ReportColumn("name", "design"), DEPTH, RIPPLE, ATTENUATION, ALIASING, MEETS]
     columns += [ReportColumn("delay_samples", "delay\nsamples", ",.10g"), *([_MULTIPLIES] if as_bank else [])]
-    return Report(facts | {"designs": rows}, [heading, ReportTable(columns, rows)], lambda: filter_charts(designs))
+    return Report(
+        facts | {"designs": rows}, [heading, ReportTable(columns, rows)], lambda: filter_charts(designs), note
+    )
 
 
 def _of_channels(channels: list[subjects.PlannedChannel]) -> Report:
@@ -90,6 +94,12 @@ def _of_channels(channels: list[subjects.PlannedChannel]) -> Report:
     return Report(data, parts, lambda: [chart for each in plotted for chart in channel_charts(*each)])
 
 
+def _length(step: Step) -> int | None:
+    if isinstance(step, Pick):
+        return step.stage()._geometry.length
+    return len(step.taps()) if step.filters else None
+
+
 def _channel_row(channel: subjects.PlannedChannel) -> dict[str, Any]:
     route, group, nodes = channel.route, channel.route.group, grow([channel.route.whole])
     mask = {key: getattr(group, key) for key in ("bandwidth", "stop_bandwidth", "ripple_db", "attenuation_db")}
@@ -98,7 +108,7 @@ def _channel_row(channel: subjects.PlannedChannel) -> dict[str, Any]:
             "stage": number,
             "description": node.step.describe(),
             "rate": float(route.span.rate / node.reach.step),
-            "taps": len(node.step.taps()) if node.step.filters else None,
+            "taps": _length(node.step),
         }
         for number, node in enumerate(nodes, 1)
     ]

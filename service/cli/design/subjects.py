@@ -1,6 +1,7 @@
 """From flags to the filters that they name."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 
 from chanbank.config.errors import PlanError
@@ -11,19 +12,23 @@ from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.steps import Analyse, Step
 from chanbank.dsp.sizing.filters import Filter, Shape, with_unit_gain
 from chanbank.dsp.sizing.prototypes import Kind, prototype
+from chanbank.dsp.sizing.routes import polyphase_routes
 from chanbank.service.cli.design.options import Choice, flag
 from chanbank.service.cli.design.reading import read_coefficients
-from chanbank.service.layout.layout import lay_out
+from chanbank.service.layout.layout import sketch
 from chanbank.service.layout.sources import expected_span
 from chanbank.service.runtime.wisdom import remembering_transforms
 
 _OF_A_PLAN = ("plan", "assignments", "channel", "stage")
+_NAMES_SHOWN = 4
 
 
 @dataclass(frozen=True)
 class PlannedChannel:
     route: Route
     member: int
+    served_by: str
+    """The kind of route that the service takes."""
 
     @property
     def id(self) -> str:
@@ -37,18 +42,24 @@ def refuse(choice: Choice, reason: str, *names: str) -> None:
             raise PlanError(reason, flag(name))
 
 
-def channels(choice: Choice) -> list[PlannedChannel]:
-    """The channel that was named, or else the middle one of each bank and every tuner."""
+def channels(choice: Choice, *, polyphase: bool) -> list[PlannedChannel]:
+    """The channel that was named, or else the middle one of each bank and every tuner.
+
+    With `polyphase`, `auto` takes neither convolution nor recombination.
+    """
     assert choice.plan is not None
     others = (field.name for field in fields(choice) if field.name not in _OF_A_PLAN)
     refuse(choice, "describes a bank by itself, so it cannot go with a plan; --set changes a plan", *others)
     plan = load_plan(choice.plan, choice.assignments or ())
+    served = sketch(plan, expected_span(plan.source))
+    routes = polyphase_routes(served.span, served.routes) if polyphase else served.routes
     with remembering_transforms():
-        routes = lay_out(plan, expected_span(plan.source)).routes
+        replace(served, routes=routes).design()
     if not routes:
         raise PlanError("the plan has no banks or tuners")
+    kinds = {name: route.kind for name, route in served.routes.items()}
     if choice.channel is None:
-        return [PlannedChannel(route, route.group.count // 2) for route in routes.values()]
+        return [PlannedChannel(route, route.group.count // 2, kinds[name]) for name, route in routes.items()]
     name, slash, _ = choice.channel.partition("/")
     if name not in routes:
         raise PlanError(f"the plan has no {name!r}; it has {', '.join(routes)}", "--channel")
@@ -56,16 +67,34 @@ def channels(choice: Choice) -> list[PlannedChannel]:
     ids = [group.channel_id(member) for member in range(group.count)]
     if slash and choice.channel not in ids:
         raise PlanError(f"{name} holds {ids[0]} to {ids[-1]}, not {choice.channel}", "--channel")
-    return [PlannedChannel(routes[name], ids.index(choice.channel) if slash else group.count // 2)]
+    return [PlannedChannel(routes[name], ids.index(choice.channel) if slash else group.count // 2, kinds[name])]
 
 
-def one_filter(choice: Choice, *, bank: bool = False) -> Filter:
-    """A step of a plan's route, or the bank that the flags describe."""
-    if choice.plan is not None:
-        step = _step(choice)
-        if bank and not isinstance(step, Analyse):
-            raise PlanError(f"the bit-true model is of an analysis bank, and this step is a {step.describe()}")
-        return Filter.of(step)
+def note_on(found: Sequence[PlannedChannel]) -> str:
+    """Which channels are studied on another route than the one that the service takes."""
+    moved = [each for each in found if each.route.kind != each.served_by]
+    if not moved:
+        return ""
+    names = ", ".join(each.route.group.name for each in moved[:_NAMES_SHOWN]) + ", ..." * (len(moved) > _NAMES_SHOWN)
+    kinds = " or ".join(sorted({f'"{each.served_by}"' for each in moved}))
+    stages = f" ({_stages(moved[0].route)})" if len(moved) == 1 else ""
+    return f"The service takes the route {kinds} for {names}. This is the cheapest polyphase route instead{stages}."
+
+
+def one_filter(choice: Choice, *, bank: bool = False) -> tuple[Filter, str]:
+    """A step of a plan's route, or the bank that the flags describe; and the `note_on` that route."""
+    if choice.plan is None:
+        return _stated_bank(choice), ""
+    found = channels(choice, polyphase=True)
+    if len(found) > 1:
+        raise PlanError(f"choose one of {', '.join(each.route.group.name for each in found)}", "--channel")
+    step = _step(found[0].route, choice.stage)
+    if bank and not isinstance(step, Analyse):
+        raise PlanError(f"the bit-true model is of an analysis bank, and this step is a {step.describe()}")
+    return Filter.of(step), note_on(found)
+
+
+def _stated_bank(choice: Choice) -> Filter:
     shape = stated_shape(choice)
     if choice.paths is None:
         raise PlanError("give a plan, or the bank's number of paths with --paths N")
@@ -109,15 +138,18 @@ def describe(design: Filter) -> tuple[dict[str, object], str]:
     )
 
 
-def _step(choice: Choice) -> Step:
-    found = channels(choice)
-    if len(found) > 1:
-        raise PlanError(f"choose one of {', '.join(each.route.group.name for each in found)}", "--channel")
-    steps = found[0].route.steps
-    if choice.stage is None:
+def _step(route: Route, stage: int | None) -> Step:
+    steps, group = route.steps, route.group
+    if route.kind == "convolution" and (stage or 1) <= 2:
+        cure = "no other route can serve it" if group.route == "auto" else f"try --set {group.place}.route=auto"
+        raise PlanError(f"a convolution has no polyphase filter; {cure}", f"{group.place}.route")
+    if stage is None:
         banks = [step for step in steps if isinstance(step, Analyse)]
         return banks[-1] if banks else max(steps, key=lambda step: (len(step.taps()), step.filters))
-    if choice.stage > len(steps):
-        route = "; ".join(f"{number}: {step.describe()}" for number, step in enumerate(steps, 1))
-        raise PlanError(f"the route has only {route}", "--stage")
-    return steps[choice.stage - 1]
+    if stage > len(steps):
+        raise PlanError(f"the route has only {_stages(route)}", "--stage")
+    return steps[stage - 1]
+
+
+def _stages(route: Route) -> str:
+    return "; ".join(f"{number}: {step.describe()}" for number, step in enumerate(route.steps, 1))

@@ -39,15 +39,23 @@ _VALUES: dict[Topic, tuple[str, list[tuple[float, float]]]] = {
 def survey(topic: Topic, choice: Choice, text: str | None, loss_db: float) -> Report:
     subjects.refuse(choice, "cannot go with a survey, which finds the taps", "taps", "coefficients", "file_order")
     values = _values(topic, text)
+    note = ""
     if choice.plan is None:
         shape, paths = subjects.stated_shape(choice), choice.paths or _USUAL_PATHS
         hop = Fraction(choice.hop or paths)
     else:
-        given = subjects.one_filter(choice)
+        given, note = subjects.one_filter(choice)
         shape, paths, hop = Shape.of(given.mask, given.paths), given.paths, given.hop
+    kind = Kind(choice.prototype or Kind.FALLING)
+    return replace(_vary(topic, values, kind, shape, paths, hop, loss_db), note=note)
+
+
+def _vary(
+    topic: Topic, values: list[list[float]], kind: Kind, shape: Shape, paths: int, hop: Fraction, loss_db: float
+) -> Report:
     if topic is Topic.half_band:
         return _half_bands([usable for (usable,) in values], shape.attenuation_db)
-    kind, rows, designs = Kind(choice.prototype or Kind.FALLING), [], []
+    rows, designs = [], []
     for value in values:
         varied, count = _varied(topic, shape, value), int(value[0]) if topic is Topic.channels else paths
         mask = varied.mask(count)
