@@ -79,7 +79,7 @@ class Pick(Step):
         if len(self.sides) == 1:
             # On average the last vector of a call is half empty.
             lanes = max(rows + 3.5 / self.frames * bool(rows % 8), 8 / max(1, self.frames))
-            point = costs.BAND_POINT + costs.in_lanes(size) + costs.BAND_SPILL * costs.spill(4 * size)
+            point = costs.BAND_POINT + costs.in_lanes(size)
         else:
             lanes, point = rows, costs.large(*self.sides)
         each = costs.BAND_FRAME + self.bins * costs.UNTANGLE * self.framing.real + kept * costs.BAND_OUTPUT

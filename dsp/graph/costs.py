@@ -10,29 +10,37 @@ from chanbank.dsp.kernels.butterflies import RADICES
 from chanbank.dsp.kernels.lanes import radices
 from chanbank.dsp.kernels.large import LEAST_SIDE
 
-STEP = 8000
-"""The Python of one step in one block."""
-TUNER = 150
-"""The Python that hands one tuner its block."""
 BLOCKS_A_SECOND = 50
+# For each block: the Python of the whole, of a step, and of one of its rows.
+BLOCK, STEP, ROW = 20_300, 18_100, 65.9
+MIX = 0.578
+DOT_OUTPUT, DOT_TAP, PHASE_TAP, CUBIC_TAP, SCHEDULE = 0.349, 0.0462, 0.189, 0.45, 2.69
+ABREAST_TAP, ABREAST_SCHEDULE_TAP, GATHER, ABREAST_MIX = 0.0855, 0.509, 1.14, 0.0237
+SLIDING_TAP, FOLD_TAP, FOLD_PATH, FOLD_SPILL, BUTTERFLY, SCATTER = 0.0597, 0.0956, 0.548, 0.375, 0.208, 0.455
+HILBERT_OUTPUT, HILBERT_TAP, SELECT_TAP = 1.49, 0.025, 0.168
+DOT_INPUT = 0.133
+JOIN_PATH, JOIN_TAP = 1.93, 0.264
+PASS, LARGE_POINT, LARGE_SPILL = 1.18, 1.09, 0.0228
+BAND_BIN, BAND_POINT, BAND_OUTPUT, BAND_FRAME, UNTANGLE = 0.0535, 0.513, 0.641, 79.8, 0.837
 
-MIX = 0.37
-DOT_OUTPUT, DOT_TAP, PHASE_TAP, CUBIC_TAP, SCHEDULE = 0.7, 0.048, 0.07, 0.27, 1.9
-ABREAST_OUTPUT, ABREAST_TAP, GATHER, ABREAST_MIX = 0.5, 0.033, 0.2, 0.15
-SLIDING_TAP, FOLD_TAP, FOLD_PATH, BUTTERFLY, SCATTER = 0.03, 0.05, 0.15, 0.075, 0.35
-HILBERT_OUTPUT, HILBERT_TAP = 0.9, 0.013
-JOIN_PATH, JOIN_TAP = 0.6, 0.06
-LARGE_POINT, LARGE_SPILL = 0.8, 0.15
-BAND_BIN, BAND_POINT, BAND_OUTPUT, BAND_FRAME, UNTANGLE, BAND_SPILL = 0.3, 0.25, 0.4, 30, 0.4, 0.3
-
+# Of each pass in lanes, timed by itself.
 _PASSES = {2: 0.115, 3: 0.14, 4: 0.125, 5: 0.215, 7: 0.29, 8: 0.19, 11: 0.45, 13: 0.52}
 _PRIME_PASS, _PRIME_TERM = 0.45, 0.023
 _CACHED_POINTS = 4096
 
 
-@functools.lru_cache(maxsize=4096)
+def python(rows: int) -> float:
+    """For a step, in one second."""
+    return BLOCKS_A_SECOND * (STEP + ROW * rows)
+
+
 def in_lanes(size: int) -> float:
     """For one point of a transform that has a lane to itself."""
+    return PASS * passes if (passes := _passes(size)) < math.inf else passes
+
+
+@functools.lru_cache(maxsize=4096)
+def _passes(size: int) -> float:
     factors = radices(size)
     if factors is None:
         return math.inf
@@ -48,7 +56,7 @@ def large(rows: int, columns: int) -> float:
     """For one point of a long transform. The last vector of each side is only partly new."""
     down, across = (math.ceil(side / 8) * 8 / side for side in (columns, rows))
     passes = down * in_lanes(rows) + across * in_lanes(columns)
-    return passes + LARGE_POINT * (down + across) / 2 + LARGE_SPILL * spill(rows * columns / 8)
+    return passes + LARGE_POINT * (down + across) / 2 + LARGE_SPILL * spill(rows * columns / 8) ** 2
 
 
 @functools.lru_cache(maxsize=4096)
@@ -68,6 +76,6 @@ def butterflies(size: int) -> float:
         factor = factor if factor * factor <= size else size
         while size % factor == 0:
             size //= factor
-            total += math.log2(factor) * (1 if factor == 2 else 1.4 if factor <= 13 else 8)
+            total += math.log2(factor) * (1 if factor == 2 else 1.4 if factor <= 13 else 4)
         factor += 1
     return total

@@ -82,12 +82,12 @@ class Graph:
         finally:
             exchange_modes(modes)
             for task, _ in leaves:
-                task.forget()
+                task.close()
         return results
 
     def _rounds(self, leaves: list[tuple[Task, range]], workers: int) -> Iterator[list[tuple[Task, range]]]:
         """Short rounds keep what passes between stages in cache."""
-        longest = max([len(outputs) * task.pace for task, outputs in leaves], default=0) if self._inner else 0
+        longest = max([len(outputs) * task.reach.pace for task, outputs in leaves]) if leaves and self._inner else 0
         if (rounds := round(longest / (self._round * workers))) > 1:
             last = max(task.reach.window(outputs).stop for task, outputs in leaves if outputs)
             for later in range(rounds - 1, 0, -1):

@@ -18,4 +18,5 @@ def output_limit(reach: Reach, stop: int, ended: bool = False, broken: bool = Fa
     """
     if ended:
         return reach.at(stop)
-    return max(0, min(reach.sound(stop) if broken else reach.ready(stop), reach.at(stop)))
+    limit, now = reach.sound(stop) if broken else reach.ready(stop), reach.at(stop)
+    return now if now < limit else limit if limit > 0 else 0

@@ -14,8 +14,9 @@ from chanbank.dsp.filters import lowpass
 from chanbank.dsp.filters.mask import Mask
 from chanbank.dsp.filters.remez import Floats
 from chanbank.dsp.graph import costs
+from chanbank.dsp.kernels.vectors import ROWS
 from chanbank.dsp.stages.abreast import AbreastResampler
-from chanbank.dsp.stages.analysis import AnalysisBank, widened_paths
+from chanbank.dsp.stages.analysis import AnalysisBank, in_lanes, widened_paths
 from chanbank.dsp.stages.mixer import Mixer, frequency_word
 from chanbank.dsp.stages.real import BandSelector, HilbertDemodulator
 from chanbank.dsp.stages.resampler import TAP_MULTIPLE, Resampler
@@ -100,7 +101,7 @@ def expected_taps(mask: Mask, multiple: int) -> float:
 
 
 def _dot_cost(taps: float, each: float) -> float:
-    return costs.DOT_OUTPUT + taps * each * (1 if taps <= _CACHED_TAPS else 2)
+    return costs.DOT_OUTPUT + taps * each * (1 if taps <= _CACHED_TAPS else 1.5)
 
 
 def _mixer_settings(offsets: Offsets, gain: complex) -> list[Any]:
@@ -124,11 +125,14 @@ class Analyse(Step):
 
     def cost(self, inputs: int, rows: int) -> float:
         size = widened_paths(self.paths, self.real)
+        points, taps = size / (1 + self.real), expected_taps(self.mask, size) / (1 + self.real)
+        if taps == math.inf:
+            return taps
         tap = costs.SLIDING_TAP if size % self.hop == 0 and size <= 8 * self.hop else costs.FOLD_TAP
-        frame = expected_taps(self.mask, size) * tap + size * (
-            costs.FOLD_PATH + costs.BUTTERFLY * costs.butterflies(size)
-        )
-        return inputs * frame * (0.6 if self.real else 1) + rows * costs.SCATTER
+        lanes = in_lanes(size, self.real)
+        transform = costs.in_lanes(int(points)) if lanes else costs.BUTTERFLY * costs.butterflies(size)
+        frame = taps * tap + points * (costs.FOLD_PATH + transform + costs.FOLD_SPILL * costs.spill(taps))
+        return inputs * frame + rows * costs.SCATTER
 
     def taps(self) -> Floats:
         return lowpass.shortest(self.mask, widened_paths(self.paths, self.real))
@@ -194,14 +198,12 @@ class Resample(Step):
     def cost(self, inputs: int, rows: int) -> float:
         taps = expected_taps(self.mask, TAP_MULTIPLE * self.phases) / self.phases
         if self.abreast:
-            each = (
-                costs.ABREAST_OUTPUT
-                + taps * costs.ABREAST_TAP
-                + float(self.step) * (costs.GATHER + costs.ABREAST_MIX * self.mixing)
-            )
-            return rows * each + (costs.SCHEDULE + taps * costs.CUBIC_TAP * (1 + self.cubic)) * (rows > 1)
+            reading = float(self.step) * (costs.GATHER + costs.ABREAST_MIX * self.mixing)
+            each = taps * costs.ABREAST_TAP + reading
+            schedule = costs.SCHEDULE + taps * (costs.ABREAST_SCHEDULE_TAP + costs.CUBIC_TAP * self.cubic)
+            return math.ceil(rows / ROWS) * ROWS * each + schedule if taps < math.inf else taps
         if self.step.denominator == 1:
-            return rows * _dot_cost(taps, costs.DOT_TAP)
+            return rows * (_dot_cost(taps, costs.DOT_TAP) + costs.DOT_INPUT * float(self.step))
         return rows * _dot_cost(taps, costs.PHASE_TAP) + costs.SCHEDULE + (taps * costs.CUBIC_TAP if self.cubic else 0)
 
     def least_length(self) -> float:
@@ -235,7 +237,7 @@ class Select(Step):
         return Fraction(self.decimation)
 
     def cost(self, inputs: int, rows: int) -> float:
-        return rows * (costs.MIX + _dot_cost(expected_taps(self.mask, TAP_MULTIPLE), costs.DOT_TAP))
+        return rows * (costs.MIX + _dot_cost(expected_taps(self.mask, TAP_MULTIPLE), costs.SELECT_TAP))
 
     def taps(self) -> Floats:
         return lowpass.shortest(self.mask, TAP_MULTIPLE)

@@ -13,14 +13,15 @@ class Task:
 
     def __init__(self, node: Node, run: Run, parent: "Task | None") -> None:
         self.node, self.run, self.parent = node, run, parent
-        self.reach, self.cost, self.pace = node.reach, node.cost(), float(node.ratio)
+        self.reach, self.cost = node.reach, node.cost()
         self._geometry, self._count = node.stage._geometry, len(node.sources)
         self._reads_pieces = node.stage._reads_pieces
         self.forget()
 
     def forget(self) -> None:
         self._rows, self._address, self._pitch = _NO_ROWS
-        self._held, self._column, self.fresh = _NOTHING, 0, _NOTHING
+        self._held = self.fresh = self._window = _NOTHING
+        self._column = 0
         self._asked_from: int | None = None
         self._asked_to: int | None = None
 
@@ -35,6 +36,10 @@ class Task:
         self._held = outputs
         return self._rows
 
+    def close(self) -> None:
+        """Its rows now belong to the caller."""
+        self._rows, self._held, self.fresh = _NO_ROWS[0], _NOTHING, _NOTHING
+
     def cut(self, outputs: range, index: int) -> int:
         """Where to divide `outputs`, near `index`."""
         return outputs.stop if index >= outputs.stop else self._geometry.cut(outputs.start, max(index, outputs.start))
@@ -43,7 +48,7 @@ class Task:
         """Ask the parent for their window. If there are none, it keeps what the next would read."""
         self.fresh = outputs
         if parent := self.parent:
-            window = self._geometry.window(outputs)
+            self._window = window = self._geometry.window(outputs)
             if parent._asked_from is None or window.start < parent._asked_from:
                 parent._asked_from = window.start
             if outputs and (parent._asked_to is None or window.stop > parent._asked_to):
@@ -87,7 +92,7 @@ class Task:
 
     def fill(self, signal: Stretch, outputs: range) -> None:
         if parent := self.parent:
-            window = parent._place(self._geometry.window(outputs))
+            window = parent._place(self._window if outputs is self.fresh else self._geometry.window(outputs))
             self.run(window, parent._pitch, self._place(outputs), self._pitch, outputs.start, len(outputs))
         elif self._reads_pieces:
             self.run(signal.table(), 0, self._place(outputs), self._pitch, outputs.start, len(outputs))

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+from chanbank.dsp.graph import costs
 from chanbank.dsp.graph.steps import Step
 from chanbank.dsp.stages.geometry import Reach
 from chanbank.dsp.stages.stage import Stage
@@ -56,7 +57,7 @@ class Node:
 
     def load(self, source_rate: Fraction) -> float:
         """Estimated cores of the reference machine."""
-        return self.cost() * float(source_rate / self.ratio) / 1e9
+        return (self.cost() * float(source_rate / self.ratio) + costs.python(len(self.sources))) / 1e9
 
 
 def grow(demands: Iterable[Demand]) -> list[Node]:

@@ -57,8 +57,10 @@ def _in_lanes(
         for n in range(0, size, 2):
             first = min(n, size - 2)
             columns = v.load_columns(rows + frame * pitch + 8 * first, pitch)
-            for part in range(4):
-                v.store(work + v.load_whole(slots + 8 * (first + part // 2)) + part % 2 * BYTES, columns[part])
+            for each in range(2):
+                point = work + v.load_whole(slots + 8 * (first + each))
+                v.store(point, columns[2 * each])
+                v.store(point + BYTES, columns[2 * each + 1])
         transform_lanes(native, work)
         if frames - frame >= LANES:
             for line in range(len(wanted)):

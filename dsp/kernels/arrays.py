@@ -11,13 +11,14 @@ Samples = NDArray[Any]
 """complex64, or float32 for a real signal. Full scale is 1."""
 
 _LINE = 64
-_COMPLEX = np.dtype(np.complex64)
+_as_bytes = ctypes.c_char.from_buffer
+_COMPLEX, _BYTE = np.dtype(np.complex64), np.dtype(np.uint8)
 
 
 def address(array: NDArray[Any]) -> int:
     try:
         # Several times quicker, but only for an array that is contiguous, writable and not empty.
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+        return ctypes.addressof(_as_bytes(array))  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return int(array.ctypes.data)
 
@@ -51,6 +52,7 @@ def empty_rows(rows: int, count: int) -> Samples:
 def placed_rows(rows: int, count: int) -> tuple[Samples, int, int]:
     """`empty_rows`, with its address and its pitch."""
     pitch = row_pitch(8 * count)
-    memory = np.empty(rows * pitch + _LINE, np.uint8)
+    memory = np.empty(rows * pitch + _LINE, _BYTE)
     start = address(memory)
-    return np.ndarray((rows, count), _COMPLEX, memory, -start % _LINE, (pitch, 8)), start + -start % _LINE, pitch
+    skip = -start % _LINE
+    return np.ndarray((rows, count), _COMPLEX, memory, skip, (pitch, 8)), start + skip, pitch

@@ -163,18 +163,18 @@ def _singly(shape: Any, rows: Any, spectrum: int, frame: Any, out: int, out_pitc
             for fold in range(size, bins, size):
                 for k in range(0, min(size, bins - fold), PAIRS):
                     v.store(circle + 8 * k, v.add(v.load(circle + 8 * k), v.load(circle + 8 * (fold + k))))
-            transform_large(native, table, circle, work, work)
+            transform_large(native, table, circle + pitch, work, work)
             turns = np.int64(rows.ctypes.data) + row * _ROW_BYTES
-            _deliver(circle, shape, rows[row], turns, spectrum, frame, wanted, out + row * out_pitch)
+            _deliver(circle + pitch, shape, rows[row], turns, spectrum, frame, wanted, out + row * out_pitch)
         spectrum, frame = spectrum + shape.spectrum_pitch, _following(shape, frame)
 
 
-@kernel(numba.void(numba.from_dtype(SHAPE)[::1], numba.from_dtype(ROW)[::1], *[numba.int64] * 8))
+@kernel("void(i8, i8, i8, i8, i8, i8, i8, i8, i8, i8)")
 def filter_bands(
-    shapes: Any,
-    rows: Any,
+    shapes: int,
+    table: int,
+    count: int,
     spectra: int,
-    index: int,
     late: int,
     out: int,
     out_pitch: int,
@@ -182,9 +182,10 @@ def filter_bands(
     stop: int,
     work: int,
 ) -> None:
-    """Outputs `start` to `stop`, from frames whose first output is `index`, `late` / size source samples in."""
-    shape = shapes[0]
+    """Outputs `start` to `stop` of the `count` rows in `table`. The first lies `late` into its frame's middle."""
+    shape, rows = numba.carray(v.pointer(shapes), 1, SHAPE)[0], numba.carray(v.pointer(table), count, ROW)
+    frame = _opening(shape, start - late // shape.frame, late % shape.frame)
     if shape.columns:
-        _singly(shape, rows, spectra, _opening(shape, index, late), out, out_pitch, (start, stop), work)
+        _singly(shape, rows, spectra, frame, out, out_pitch, (start, stop), work)
     else:
-        _abreast(shape, rows, spectra, _opening(shape, index, late), out, out_pitch, (start, stop), work)
+        _abreast(shape, rows, spectra, frame, out, out_pitch, (start, stop), work)

@@ -134,15 +134,15 @@ def merge(builder: Any, radix: Any, points: Any, span: Any, blocks: Any, twiddle
 
 
 @operation(VOID, INT, INT, INT, INT, INT, INT)
-def merge_from_rows(builder: Any, radix: Any, table: Any, offset: Any, points: Any, blocks: Any, pitch: Any) -> None:
-    """The first pass, on the samples `offset` into each row of `table`. The next call's points lie `pitch` on."""
+def merge_from_rows(builder: Any, radix: Any, table: Any, offset: Any, points: Any, blocks: Any, ahead: Any) -> None:
+    """The first pass, on the samples `offset` into each row of `table`. It prefetches as much from `ahead`."""
     for size, block in _each(builder, radix, EDGE_RADICES, blocks):
         first, rows = _beyond(builder, points, block, size * POINT), _beyond(builder, table, block, 8 * size)
         places = [builder.add(v.load_whole(builder, _beyond(builder, rows, n, 8)), offset) for n in range(size)]
         for n, place in enumerate(places):
             for line in range(0, POINT, LINE):
                 v.prefetch(builder, _beyond(builder, place, 2 * POINT + line))
-                v.prefetch(builder, _beyond(builder, builder.add(first, pitch), n * POINT + line))
+                v.prefetch(builder, _beyond(builder, _beyond(builder, ahead, block, size * POINT), n * POINT + line))
         _store(builder, first, POINT, _transform(builder, [_Point(*v.load_parts(builder, place)) for place in places]))
 
 
@@ -154,5 +154,3 @@ def merge_into_rows(builder: Any, radix: Any, points: Any, span: Any, twiddles: 
         own, row = _beyond(builder, twiddles, k, 8 * (size - 1)), _beyond(builder, out, k, pitch)
         for n, point in _bins(builder, size, _beyond(builder, points, k, POINT), stride, own):
             v.store_parts(builder, _beyond(builder, row, n, apart), *point[:2])
-            for line in range(0, POINT, LINE):
-                v.prefetch(builder, _beyond(builder, _beyond(builder, row, n, apart), 2 * POINT + line))

@@ -7,7 +7,7 @@ It needs no timing to be planned, either.
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -39,31 +39,30 @@ def radices(size: int) -> list[int] | None:
 class LaneTransform:
     """X[k] = sum over n of x[n] exp(-2 pi j k n / size), in place. x[n] goes in `slots[n]` bytes from the start.
 
-    The bins come out in order. The caller may run the pass at one `edge` itself, as it reads or writes its rows.
+    The bins come out in order. With 1 `edges` the caller runs the first pass as it reads, and with 2 the last too.
     """
 
-    def __init__(self, size: int, edge: Literal["first", "last"] | None = None) -> None:
+    def __init__(self, size: int, edges: int = 0) -> None:
         factors = radices(size)
         if factors is None:
             self._borrow_fftw(size)
             return
-        if edge:
-            usable = EDGE_RADICES if edge == "last" or factors[0] in RADICES else ()
-            radix = next((radix for radix in usable if radix in factors), 1)
-            factors = factors if radix == 1 else factors[: factors.index(radix)] + factors[factors.index(radix) + 1 :]
-            factors = [radix, *factors] if edge == "first" else [*factors, radix]
+        # A large prime has no twiddles, so only a copy may come before it.
+        first = [_take(factors, usable=factors[0] in RADICES)] if edges else []
+        last = [_take(factors, usable=True)] if edges == 2 else []
+        factors = [*first, *factors, *last]
         order, self._tables = np.zeros(1, np.int64), []
         for radix in factors:
             self._tables.append(_twiddles(radix, len(order)) if radix <= RADICES[-1] else _waves(radix))
             order = (np.arange(radix)[:, None] + radix * order).ravel()
         self.slots = np.argsort(order) * POINT
-        left_out = {"first": 0, "last": len(factors) - 1, None: None}[edge]
-        self.edge = (0, 0) if left_out is None else (factors[left_out], address(self._tables[left_out]))
-        """The radix and twiddles of that pass."""
+        left_out = (0, len(factors) - 1)[:edges]
+        self.edges = *first, *last, *(address(self._tables[-1]) for _ in last)
+        """Their radices, and the last one's twiddles."""
         passes = [
             (factors[level], offset, span, blocks, address(self._tables[level]))
             for level, offset, span, blocks in _schedule(factors, 0)
-            if level != left_out
+            if level not in left_out
         ]
         self._plan = np.array([*passes, (0, 0, 0, 0, 0)], np.int64)
         room = POINT * (size + max(factors, default=0) + 4 * ROWS)
@@ -75,6 +74,12 @@ class LaneTransform:
         function, plan, batch, pitch = self._fftw.native
         self.slots, self._plan = np.arange(size) * POINT, np.array([function, plan, size, batch * pitch])
         self.native = _BY_FFTW, address(self._plan), address(self.slots), size, size * POINT + 2 * batch * pitch
+
+
+def _take(factors: list[int], usable: bool) -> int:
+    """Remove the radix that best suits an edge. 1 stands for a plain copy."""
+    radix = next((radix for radix in EDGE_RADICES if usable and radix in factors), 1)
+    return radix if radix == 1 else factors.pop(factors.index(radix))
 
 
 def _schedule(factors: list[int], offset: int) -> Iterator[tuple[int, int, int, int]]:

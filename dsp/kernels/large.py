@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from chanbank.dsp.kernels import vectors as v
-from chanbank.dsp.kernels.arrays import address, aligned_copy, row_pitch
+from chanbank.dsp.kernels.arrays import address, aligned_copy
 from chanbank.dsp.kernels.butterflies import POINT, merge_from_rows, merge_into_rows
 from chanbank.dsp.kernels.compiling import entry_point, inlined, kernel
 from chanbank.dsp.kernels.lanes import lane_transform, transform_lanes
-from chanbank.dsp.kernels.vectors import BYTES, LANES, LINE, SAMPLE_IN_LANE
+from chanbank.dsp.kernels.vectors import BYTES, LANES, SAMPLE_IN_LANE
 
 LEAST_SIDE = 16
 """The widest vector, so that every host can make the same transforms."""
-_QUARTETS = LANES // 4
 
 
 class LargeTransform:
@@ -25,18 +24,18 @@ class LargeTransform:
 
     def __init__(self, rows: int, columns: int) -> None:
         assert min(rows, columns) >= LEAST_SIDE
-        self._down, self._across = down, across = lane_transform(rows, "first"), lane_transform(columns, "last")
+        self._down, self._across = down, across = lane_transform(rows, 1), lane_transform(columns, 2)
         # Each turn is the product of two, from tables that are far smaller than the signal.
-        in_lanes, size = (_strips(columns)[:, None] + SAMPLE_IN_LANE).ravel(), rows * columns
-        fine = np.exp(-2j * np.pi * np.outer(in_lanes, SAMPLE_IN_LANE) / size)
-        self._fine = aligned_copy(np.stack([fine.real, fine.imag], axis=1), np.float32)
-        self._coarse = aligned_copy(np.exp(-2j * np.pi * np.outer(_strips(rows), in_lanes) / size), np.complex64)
-        self._slots, pitch = across.slots[in_lanes], row_pitch(down.native[-1])
-        tables = address(self._fine), address(self._coarse), address(self._slots)
-        self._plan = np.array([*down.native, *across.native, *tables, pitch, down.edge[0], *across.edge])
+        in_lanes, size = _strips(columns)[:, None] + SAMPLE_IN_LANE, rows * columns
+        fine = np.exp(-2j * np.pi * in_lanes[:, :, None] * SAMPLE_IN_LANE / size)
+        self._fine = aligned_copy(np.stack([fine.real, fine.imag], axis=2), np.float32)
+        coarse = np.exp(-2j * np.pi * in_lanes[:, None, :] * _strips(rows)[:, None] / size)
+        self._coarse, self._offsets = aligned_copy(coarse, np.complex64), np.argsort(across.slots) * 8 * rows
+        tables = address(self._fine), address(self._coarse), address(self._offsets)
+        self._plan = np.array([*down.native, *across.native, *tables, *down.edges, *across.edges])
         self.order = down.slots // POINT
         """Where in the table of rows each row's address goes."""
-        self.native = _RUN, address(self._plan), address(self.order), len(_strips(columns)) * pitch + across.native[-1]
+        self.native = _RUN, address(self._plan), address(self.order), max(down.native[-1], 2 * across.native[-1])
         """Its function, its plan, `order` and the bytes of scratch that it needs."""
 
 
@@ -46,55 +45,47 @@ def _strips(size: int) -> Any:
 
 
 @inlined
-def _native_at(plan: int) -> Any:
-    return v.load_whole(plan), v.load_whole(plan + 8), v.load_whole(plan + 16), v.load_whole(plan + 24), 0
+def _five(plan: int) -> Any:
+    first, second = v.load_whole(plan), v.load_whole(plan + 8)
+    return first, second, v.load_whole(plan + 16), v.load_whole(plan + 24), v.load_whole(plan + 32)
 
 
 @inlined
-def _transpose_and_turn(strip: int, fine: int, coarse: int, slots: int, work: int) -> None:
-    for quartet in range(_QUARTETS):
-        reals, imaginaries = (
-            v.load_columns(strip + 16 * quartet, POINT),
-            v.load_columns(strip + BYTES + 16 * quartet, POINT),
-        )
+def _transpose_and_turn(points: int, fine: int, coarse: int, out: int, pitch: int) -> None:
+    """LANES points become LANES rows of `out`."""
+    for four in range(0, LANES, 4):
+        reals, imaginaries = v.load_columns(points + 4 * four, POINT), v.load_columns(points + BYTES + 4 * four, POINT)
         for n in range(4):
-            column = 4 * quartet + n
-            turn, whole = fine + column * POINT, coarse + 8 * column
-            cosine, sine = v.multiply_parts(
-                v.load(turn), v.load(turn + BYTES), v.load_spread(whole), v.load_spread(whole + 4)
-            )
-            real, imaginary = v.multiply_parts(reals[n], imaginaries[n], cosine, sine)
-            point = work + v.load_whole(slots + 8 * column)
-            v.store(point, real)
-            v.store(point + BYTES, imaginary)
+            turn, whole = fine + (four + n) * POINT, coarse + 8 * (four + n)
+            turns = v.multiply_parts(v.load(turn), v.load(turn + BYTES), v.load_spread(whole), v.load_spread(whole + 4))
+            real, imaginary = v.multiply_parts(reals[n], imaginaries[n], turns[0], turns[1])
+            v.store_parts(out + (four // 2 + SAMPLE_IN_LANE[n]) * pitch, real, imaginary)
 
 
 @kernel("void(i8, i8, i8, i8, i8)")
-def _run(plan: int, table: int, out: int, scratch: int, ahead: int) -> None:
-    down, across = _native_at(plan), _native_at(plan + 40)
-    fine, coarse, slots = v.load_whole(plan + 80), v.load_whole(plan + 88), v.load_whole(plan + 96)
-    pitch, first, last, twiddles = (
-        v.load_whole(plan + 104),
-        v.load_whole(plan + 112),
-        v.load_whole(plan + 120),
-        v.load_whole(plan + 128),
-    )
-    rows, columns, work = down[3], across[3], scratch
-    for column in range(0, columns, LANES):
-        merge_from_rows(first, table, 8 * min(column, columns - LANES), work, rows // first, pitch)
+def _run(plan: int, table: int, out: int, work: int, ahead: int) -> None:
+    down, across = _five(plan), _five(plan + 40)
+    fine, coarse, offsets, first_down, first = _five(plan + 80)
+    last, twiddles, rows, columns = v.load_whole(plan + 120), v.load_whole(plan + 128), down[3], across[3]
+    for strip in range(0, columns, LANES):
+        column = min(strip, columns - LANES)
+        target = out + 8 * column * rows
+        merge_from_rows(first_down, table, 8 * column, work, rows // first_down, target)
         transform_lanes(down, work)
-        work += pitch
-    for group in range(0, rows, LANES):
-        row = min(group, rows - LANES)
-        strip = scratch + row * POINT
-        for column in range(0, columns, LANES):
-            _transpose_and_turn(strip, fine + column * POINT, coarse, slots + 8 * column, work)
-            for line in range(0, LANES * POINT, LINE):
-                v.prefetch(strip + LANES * POINT + line)
-                v.prefetch(ahead + line)
-            strip, coarse, ahead = strip + pitch, coarse + 8 * LANES, ahead + LANES * POINT
-        transform_lanes(across, work)
-        merge_into_rows(last, work, columns // last, twiddles, out + 8 * row, 8 * rows)
+        for group in range(0, rows, LANES):
+            row = min(group, rows - LANES)
+            _transpose_and_turn(work + row * POINT, fine + strip * POINT, coarse, target + 8 * row, 8 * rows)
+            coarse += 8 * LANES
+    # The second round is in place, so its last strip is read before the one that it overlaps is written.
+    for group in range(-LANES, rows, LANES):
+        row = min(group, rows - LANES) if group >= 0 else rows - LANES
+        points = work + across[4] * (row == rows - LANES)
+        if group + LANES < rows:
+            merge_from_rows(first, offsets, out + 8 * row, points, columns // first, ahead)
+            ahead += columns * POINT
+        if group >= 0:
+            transform_lanes(across, points)
+            merge_into_rows(last, points, columns // last, twiddles, out + 8 * row, 8 * rows)
 
 
 _RUN = entry_point(_run)

@@ -62,14 +62,14 @@ def load_float(builder: Any, address: Any) -> Any:
     return builder.load(at(builder, address, F32))
 
 
-@operation(types.CPointer(FLOAT), INT)
-def _pointer(builder: Any, address: Any) -> Any:
-    return at(builder, address, F32)
+@operation(types.voidptr, INT)
+def pointer(builder: Any, address: Any) -> Any:
+    return at(builder, address, ir.IntType(8))
 
 
 @inlined
 def floats_at(address: int, count: int) -> Any:
-    return carray(_pointer(address), count)
+    return carray(pointer(address), count, types.float32)
 
 
 @operation(INT, INT)
@@ -87,6 +87,13 @@ def load_spread(builder: Any, address: Any) -> Any:
 def load_twice(builder: Any, address: Any) -> Any:
     """PAIRS floats, each repeated for I and Q."""
     return _twice(builder, builder.load(at(builder, address, ir.VectorType(F32, PAIRS)), align=4))
+
+
+@operation(_parts, INT)
+def load_alternate(builder: Any, address: Any) -> Any:
+    """A vector's even lanes and its odd ones, each repeated for I and Q. x86 does this as it loads."""
+    vector = load(builder, address)
+    return [pick(builder, vector, vector, (lane & ~1 | odd for lane in range(LANES))) for odd in (0, 1)]
 
 
 @operation(VECTOR, INT, INT)

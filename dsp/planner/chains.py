@@ -30,7 +30,7 @@ class Chain:
 
 def link(step: Step, rate: Fraction, inputs: int, rows: int) -> Chain:
     """One step, on input at `rate`. With no `inputs`, only what more rows add to a step that is paid for."""
-    overhead = costs.STEP * costs.BLOCKS_A_SECOND * bool(inputs)
+    overhead = costs.python(rows) - costs.python(0) * (not inputs)
     return Chain((step,), float(rate) / float(step.ratio) * step.cost(inputs, rows) + overhead)
 
 

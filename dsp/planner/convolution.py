@@ -108,7 +108,7 @@ def _rough_cost(source: Input, needs: Sequence[Need], framing: Framing) -> float
     for need in needs[: 4 * _MOST_OVERLAPS]:
         fits = slopes.half_length(on_bins(need.budget.main(float(source.rate)), framing.size)) <= framing.lead
         staged = need.rows * float(need.budget.rate) * (_SECOND_STAGE if fits else _NARROWING)
-        total += min(_exact(source, need, framing).cost, staged + 2 * costs.STEP * costs.BLOCKS_A_SECOND)
+        total += min(_exact(source, need, framing).cost, staged + 2 * costs.python(need.rows))
     return total
 
 

@@ -57,7 +57,14 @@ class AnalysisBank(Stage):
         self._geometry = Geometry(Fraction(hop), weights.size - 1 - len(prototype) // 2, weights.size)
         width = LANES if real else PAIRS
         columns = np.minimum(np.arange(0, size, width), size - width)[:, None] + np.arange(width)
-        self._strips = aligned_copy(weights[:, columns].transpose(1, 0, 2), np.float32)
+        strips = weights[:, columns].transpose(1, 0, 2)
+        if not real:
+            strips = (
+                np.pad(strips, ((0, 0), (0, len(weights) % 2), (0, 0)))
+                .reshape(len(strips), -1, 2, width)
+                .swapaxes(2, 3)
+            )
+        self._strips = aligned_copy(np.append(strips, np.zeros(1, np.float32)), np.float32)
         self._folding = address(self._strips), len(weights), size * item, hop * item, real
         self._transform: LaneTransform | Transform
         if self._in_lanes:

@@ -56,7 +56,8 @@ class BandFilter(Stage):
     def __init__(self, framing: Framing, sides: tuple[int, ...], weights: NDArray[np.float64], reach: int) -> None:
         size, bins, long = math.prod(sides), len(weights), len(sides) > 1
         assert bins % BIN_MULTIPLE == 0
-        self._frame, self._geometry = framing.size, BandGeometry(framing, size, reach)
+        self._frame = framing.size
+        self._geometry = self._bands = BandGeometry(framing, size, reach)
         self._weights = aligned_copy(weights[:: -1 if long else 1] / framing.size, np.float32)
         self._untangling = aligned_copy(
             np.exp(-2j * np.pi * np.arange(bins * framing.real) / framing.size), np.complex64
@@ -93,11 +94,11 @@ class BandFilter(Stage):
         rows["turns"], rows["high"], rows["low"], rows["first_bin"] = tables, *words.T, [each[0] for each in settings]
         rows["stride"] = np.exp(-2j * np.pi * (words[:, 0] * np.uint64(TABLE)).view(np.int64) / 2.0**64)
         rows["untangling"] = -1j * np.exp(-2j * np.pi * rows["first_bin"] / self._frame)
-        geometry, room = self._geometry, band_scratch(self._shape[0])
-        assert isinstance(geometry, BandGeometry)
+        lateness, room = self._bands.lateness, band_scratch(self._shape[0])
+        shape, table = address(self._shape), address(rows)
 
         def run(window: int, _: int, out: int, out_pitch: int, start: int, count: int) -> None:
-            index, late = geometry.opening(geometry.frame_of(start))
-            filter_bands(self._shape, rows, window, index, late, out, out_pitch, start, start + count, scratch(room))
+            late, stop = lateness(start), start + count
+            filter_bands(shape, table, len(rows), window, late, out, out_pitch, start, stop, scratch(room))
 
         return run

@@ -53,6 +53,12 @@ class SpectraGeometry(Geometry):
     def first_from(self, start: int) -> int:
         return -(-start // self._hop) * self._pitch
 
+    def oldest(self, output: int) -> int:
+        return output // self._pitch * self._hop
+
+    def ready(self, stop: int) -> int:
+        return ((stop - self.length) // self._hop + 1) * self._pitch
+
     def sound(self, stop: int) -> int:
         """A spectrum has no place in time, so the next stage is told the source sample."""
         return stop
@@ -71,28 +77,28 @@ class BandGeometry(Geometry):
         # Times are in 1 / size of a source sample.
         self._lead, self._hop = framing.lead * size, framing.hop * size
 
-    def frame_of(self, output: int) -> int:
-        return (output * self._frame - self._lead) // self._hop
+    def lateness(self, output: int) -> int:
+        """How long after the start of its frame's middle it lies."""
+        return (output * self._frame - self._lead) % self._hop
 
-    def opening(self, frame: int) -> tuple[int, int]:
-        """A frame's first output, and how long after the start of the frame's middle that lies."""
-        index, late = divmod(-frame * self._hop - self._lead, self._frame)
-        return -index, late
+    def oldest(self, output: int) -> int:
+        return (output * self._frame - self._lead) // self._hop * self._pitch
 
     def window(self, outputs: range) -> range:
-        return range(self.frame_of(outputs.start) * self._pitch, (self.frame_of(outputs.stop - 1) + 1) * self._pitch)
+        first, last = outputs.start * self._frame - self._lead, (outputs.stop - 1) * self._frame - self._lead
+        return range(first // self._hop * self._pitch, (last // self._hop + 1) * self._pitch)
 
     def first_from(self, start: int) -> int:
-        return self.opening(-(-start // self._pitch))[0]
+        return self.ready(start + self._pitch - 1)
 
     def ready(self, stop: int) -> int:
-        return self.opening(stop // self._pitch)[0]
+        return -(-(stop // self._pitch * self._hop + self._lead) // self._frame)
 
     def sound(self, stop: int) -> int:
         return -(-(stop - self._reach) * self._size // self._frame)
 
     def whole(self, stop: int) -> int:
-        return self.opening(self.frame_of(stop - 1) + 1)[0]
+        return self.ready(self.oldest(stop - 1) + self._pitch)
 
     def cut(self, start: int, index: int) -> int:
-        return max(start, self.opening(self.frame_of(index))[0])
+        return max(start, self.ready(self.oldest(index)))

@@ -23,13 +23,17 @@ class Geometry:
         last = (outputs.stop - 1) * self._top // self._bottom
         return range(outputs.start * self._top // self._bottom - self.before, last - self.before + self.length)
 
+    def oldest(self, output: int) -> int:
+        """The first input that it reads."""
+        return output * self._top // self._bottom - self.before
+
     def first_from(self, start: int) -> int:
         """The first output that reads nothing before input `start`."""
         return -(-(start + self.before) * self._bottom // self._top)
 
     def ready(self, stop: int) -> int:
         """The first output that reads input `stop` or a later one."""
-        return self.first_from(stop - self.length + 1)
+        return -((self.ahead - stop) * self._bottom // self._top)
 
     def sound(self, stop: int) -> int:
         """The first output that would be wrong if the inputs were zero from `stop` on."""
@@ -48,21 +52,27 @@ class Reach:
     """The geometry of stages in series, from the source to the last one's output."""
 
     def __init__(self, stages: Sequence[Geometry]) -> None:
-        self._stages, self.step = stages, Fraction(1)
+        self._stages, self._backwards, self.step = stages, stages[::-1], Fraction(1)
         spread = ahead = Fraction(0)
         for stage in stages:
             spread, ahead = spread + stage.spread * self.step, ahead + stage.ahead * self.step
             self.step *= stage.step
         self._top, self._bottom = self.step.as_integer_ratio()
+        self.pace = float(self.step)
         self.length = math.ceil(spread) + 1
         """No output depends on more source samples than this."""
         self.ahead = max(0, math.ceil(ahead))
         """About how many source samples after an output's own time it waits for."""
 
     def window(self, outputs: range) -> range:
-        for stage in reversed(self._stages):
+        for stage in self._backwards:
             outputs = stage.window(outputs)
         return outputs
+
+    def oldest(self, output: int) -> int:
+        for stage in self._backwards:
+            output = stage.oldest(output)
+        return output
 
     def first_from(self, start: int) -> int:
         for stage in self._stages:

@@ -12,7 +12,7 @@ from chanbank.config.plan import Plan
 from chanbank.config.server import ServerSettings
 from chanbank.config.units import show
 from chanbank.drivers.zmq.sockets import address_text, listen_tcp
-from chanbank.service.layout.summary import host_slowness
+from chanbank.service.layout.probe import host_slowness
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest.access import Access, Guard
 from chanbank.service.rest.app import make_app

@@ -100,12 +100,13 @@ class Channelizer:
             raise ValueError("flush() has ended this stream; make a new Channelizer for another")
         signal = Stretch([(self._position - self._held, self._history[: self._held]), (self._position, block)])
         stop = self._position + len(block)
-        wanted = {
-            leaf: range(start, max(start, output_limit(leaf.reach, stop, ended, broken)))
-            for leaf, start in self._next.items()
-        }
+        wanted, following = {}, {}
+        for leaf, start in self._next.items():
+            limit = output_limit(leaf.reach, stop, ended, broken)
+            following[leaf] = limit = limit if limit > start else start
+            wanted[leaf] = range(start, limit)
         results = self._graph.compute(signal, wanted, self._pool)
-        self._position, self._next = stop, {leaf: outputs.stop for leaf, outputs in wanted.items()}
+        self._position, self._next = stop, following
         named = self._names.copy()
         for leaf, rows in results.items():
             if leaf in self._tuners:
@@ -120,9 +121,7 @@ class Channelizer:
 
     def _remember(self, block: Samples) -> None:
         """Keep what later outputs will read. Small blocks are appended, to spare copying a long filter for each."""
-        oldest = min(
-            (leaf.reach.window(range(n, n + 1)).start for leaf, n in self._next.items()), default=self._position
-        )
+        oldest = min([leaf.reach.oldest(index) for leaf, index in self._next.items()] or [self._position])
         needed = min(max(0, self._position - oldest), self._held + len(block))
         if len(block) < needed and self._held + len(block) <= len(self._history):
             self._history[self._held : self._held + len(block)] = block

@@ -1,23 +1,19 @@
 """A layout told in numbers: what `chanbank plan` prints and a dry run returns."""
 
-import functools
-import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from chanbank.config.resolve import Group, Span
 from chanbank.config.units import exact_text
 from chanbank.drivers.zmq.wire import topic
-from chanbank.dsp.filters.mask import Mask
+from chanbank.dsp.graph import costs
 from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.steps import Analyse
 from chanbank.dsp.graph.tree import Node
-from chanbank.dsp.kernels.arrays import empty_rows
-from chanbank.dsp.stages.stage import run_on
 from chanbank.service.layout.layout import Layout
+from chanbank.service.layout.probe import host_slowness
 from chanbank.service.layout.sizes import block_samples, ring_samples, sample_bytes
 
 _PROGRAM_BYTES = 200_000_000
@@ -158,7 +154,9 @@ def needs(layout: Layout) -> tuple[float, int]:
     block = block_samples(span, server)
     passing = sum(8 * len(node.sources) * (block / float(node.ratio) + 16) for node in layout.nodes)
     ring = ring_samples(span, server, layout.look_back) * sample_bytes(span)
-    load = host_slowness() * sum(node.load(span.rate) for node in layout.nodes)
+    load = host_slowness() * sum(
+        (node.load(span.rate) for node in layout.nodes), costs.BLOCK * costs.BLOCKS_A_SECOND / 1e9
+    )
     return load, int(_PROGRAM_BYTES + ring + _BLOCKS_IN_FLIGHT * passing)
 
 
@@ -184,18 +182,3 @@ def _branches(nodes: Iterable[Node], parent: Node | None, span: Span) -> list[St
         for node in nodes
         if node.parent is parent
     ]
-
-
-@functools.cache
-def host_slowness() -> float:
-    """How many times longer this machine takes than the planner's costs say, from a few milliseconds of one bank."""
-    step = Analyse(64, 64, Mask(0.4 / 64, 0.6 / 64, 0.006, 80), real=False)
-    stage, frames = step.stage(), 2048
-    run = stage._bind(np.zeros(64, np.int64), range(64))
-    window, out = np.ones((1, len(stage._geometry.window(range(frames)))), np.complex64), empty_rows(64, frames)
-    times = []
-    for _ in range(12):
-        begun = time.perf_counter_ns()
-        run_on(run, window, out, 0)
-        times.append(time.perf_counter_ns() - begun)
-    return min(times) / (frames * step.cost(1, 64))

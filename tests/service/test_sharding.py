@@ -15,7 +15,7 @@ from chanbank.service.cli.shard import shard
 from chanbank.service.layout.sharding.division import divide
 from chanbank.service.layout.sharding.writing import as_toml
 from chanbank.service.layout.sources import expected_span
-from support.contract import assert_tone, decibels, level, tone
+from support.contract import assert_tone, decibels, level, run_whole, tone
 from support.service import run
 
 URL = "http://head:8400"
@@ -64,11 +64,12 @@ def test_the_mask_holds_through_both_parts(plan, tmp_path):
     span, wanted = expected_span(whole.source), channels_of(whole)
 
     def through(part, channel, frequency):
-        samples = tone(frequency - span.center, span.rate, 16_000, real=span.real)
+        samples = tone(frequency - span.center, span.rate, 24_000, real=span.real)
         for stage, name in ((head, part.source.channel), (part, channel)):
             group, member = channels_of(stage)[name]
-            samples = np.atleast_2d(chanbank.Channelizer(stage, workers=1).process(samples)[group.name])[member]
-        return samples[len(samples) // 2 :], len(samples) // 2
+            samples = np.atleast_2d(run_whole(chanbank.Channelizer(stage, workers=1), samples)[group.name])[member]
+        first = len(samples) * 3 // 8
+        return samples[first:-first], first
 
     for part in shards:
         band = expected_span(part.source)

@@ -59,6 +59,6 @@ def _computing(span: Span, groups: tuple[Group, ...], latency_ms: float) -> floa
     total = 0.0
     for steps in rows:
         outputs = float(span.rate / math.prod(step.ratio for step in steps))
-        total += outputs * steps[-1].cost(distinct(steps[:-1]), distinct(steps)) + costs.STEP * costs.BLOCKS_A_SECOND
+        total += outputs * steps[-1].cost(distinct(steps[:-1]), distinct(steps)) + costs.python(distinct(steps))
     # The last bit of a logarithm may differ between hosts, and must not decide a tie.
     return round(total, -1)
