@@ -23,6 +23,7 @@ _SMALLEST_FRAME, _LARGEST_FRAME = 1024, 2**21
 _FRAMES_IN_OVERLAPS = (1.7, 2.3, 3, 4, 5.5, 7.5, 10, 14, 20)
 _FEWEST_POINTS, _MOST_ABREAST = 16, 8192
 _MOST_OVERLAPS, _MOST_UNITS, _KEPT = 6, 4, 2
+_DELAY_SHARE = 0.08
 # Roughly, in nanoseconds for each output.
 _SECOND_STAGE, _NARROWING = 8, 12
 _SMOOTH = sorted(
@@ -53,6 +54,12 @@ def behind_frames(source: Input, need: Need, frames: Step) -> Iterator[Chain]:
     for chain in [exact, *(() if plain else _in_two_stages(source, need, frames.framing))]:
         if chain.steps:
             yield Chain((frames,)) + chain
+
+
+def price(source: Input, frames: Frames) -> float:
+    """Its cost, and a little for its delay, so that a frame is not made much longer for a trifling gain."""
+    blocks = frames.framing.size * costs.BLOCKS_A_SECOND / float(source.rate)
+    return link(frames, source.rate, 1, 0).cost * (1 + _DELAY_SHARE * blocks)
 
 
 def wait(steps: Sequence[Step]) -> float:
@@ -104,7 +111,7 @@ def _framing(size: int, mask: Mask, real: bool) -> Framing | None:
 
 
 def _rough_cost(source: Input, needs: Sequence[Need], framing: Framing) -> float:
-    total = link(Frames(framing), source.rate, 1, 1).cost
+    total = price(source, Frames(framing))
     for need in needs[: 4 * _MOST_OVERLAPS]:
         fits = slopes.half_length(on_bins(need.budget.main(float(source.rate)), framing.size)) <= framing.lead
         staged = need.rows * float(need.budget.rate) * (_SECOND_STAGE if fits else _NARROWING)

@@ -94,11 +94,14 @@ def _fronts(source: Input, needs: Sequence[Need], kept: Sequence[Route], patienc
             fronts.update(coarse.banks_for(source, need))
         if need.allows("recombine"):
             fronts.update(recombination.cuts_for(source, need))
+    prices = {front: link(front, source.rate, 1, 0).cost for front in fronts}
     if convolved := [need for need in needs if need.allows("convolution")]:
-        fronts.update(convolution.frames_for(source, convolved, patience))
+        prices |= {
+            each: convolution.price(source, each) for each in convolution.frames_for(source, convolved, patience)
+        }
     # Tuners that come one by one would never open a front. So those that came alone are counted as its users too.
     fresh, lone = sum(need.rows for need in needs), sum(route.kind == "direct" for route in kept)
-    prices = {front: link(front, source.rate, 1, 0).cost * fresh / (fresh + lone) for front in fronts}
+    prices = {front: price * fresh / (fresh + lone) for front, price in prices.items()}
     prices |= dict.fromkeys({id(route.steps): route.steps[0] for route in kept}.values(), 0)
     return dict(sorted(prices.items(), key=lambda item: repr(item[0])))
 

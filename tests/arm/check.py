@@ -7,7 +7,7 @@ import zmq
 
 from chanbank import Channelizer
 from chanbank.drivers.zmq import sending
-from chanbank.dsp.kernels import abreast, analysis, filters, mixing
+from chanbank.dsp.kernels import abreast, analysis, bands, filters, lanes, large, mixing, synthesis
 from chanbank.stages import HilbertDemodulator
 from support.contract import assert_tone, decibels, level, run_whole, tone
 from support.definitions import assert_close, down_converted, noise
@@ -19,31 +19,45 @@ VECTOR_KERNELS = [
     filters.resample,
     filters.demodulate_half_band,
     mixing.mix,
+    lanes._run,
+    large._run,
+    bands.filter_bands,
+    synthesis.synthesise,
 ]
 RATE, SAMPLES, EDGE = 1_600_000, 60_000, 100
-CROWD = {f"t{n}": {"center": 23_003 * n - 400_000, "rate": 22_050} for n in range(36)}
+
+
+def crowd(route):
+    return {"tuners": {f"t{n}": {"center": 23_003 * n - 400_000, "rate": 22_050, "route": route} for n in range(36)}}
+
 
 # A plan, the stages that it is here for, and one channel: its name, row, centre and rate.
 CASES = {
     "bank": ({"banks": {"b": {"count": 16}}}, {"AnalysisBank"}, ("b", 11, 300_000, 100_000)),
     "off-grid bank": (
-        {"banks": {"b": {"first": -301_234, "spacing": 25_000, "count": 21, "rate": 22_050}}},
+        {"banks": {"b": {"first": -301_234, "spacing": 25_000, "count": 21, "rate": 22_050, "route": "bank"}}},
         {"AnalysisBank", "AbreastResampler"},
         ("b", 20, 198_766, 22_050),
     ),
-    "crowd of tuners": ({"tuners": CROWD}, {"AnalysisBank", "AbreastResampler"}, ("t35", ..., 405_105, 22_050)),
+    "crowd of tuners": (crowd("bank"), {"AnalysisBank", "AbreastResampler"}, ("t35", ..., 405_105, 22_050)),
+    "convolution": (crowd("convolution"), {"FrameTransform", "BandFilter"}, ("t35", ..., 405_105, 22_050)),
+    "recombination": (
+        {"tuners": {"t": {"center": 123_457, "rate": 400_000, "route": "recombine"}}},
+        {"SynthesisBank"},
+        ("t", ..., 123_457, 400_000),
+    ),
     "lone tuner": (
-        {"tuners": {"t": {"center": 123_457, "rate": 44_100}}},
+        {"tuners": {"t": {"center": 123_457, "rate": 44_100, "route": "direct"}}},
         {"Mixer", "Resampler"},
         ("t", ..., 123_457, 44_100),
     ),
     "bank on a real source": (
-        {"source": {"real": True}, "banks": {"b": {"first": 100_000, "spacing": 50_000, "count": 12}}},
+        {"source": {"real": True}, "banks": {"b": {"first": 100_000, "spacing": 50_000, "count": 12, "route": "bank"}}},
         {"AnalysisBank"},
         ("b", 4, 300_000, 50_000),
     ),
     "tuner on a real source": (
-        {"source": {"real": True}, "tuners": {"t": {"center": 323_457, "rate": 50_000}}},
+        {"source": {"real": True}, "tuners": {"t": {"center": 323_457, "rate": 50_000, "route": "direct"}}},
         {"BandSelector"},
         ("t", ..., 323_457, 50_000),
     ),

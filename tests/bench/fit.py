@@ -41,8 +41,9 @@ def subjects():
     )
     yield from (plans.oversampled_bank(count) for count in (20, 64, 200))
     tables = [plan_of(mix(seed + len(SEEDS))) for seed in SEEDS]
-    tables += [plan_of((rate, real, [width] * count)) for rate, real in ((2_400_000, False), (64_800_000, True))
-               for width, count in ((12_000, 1), (200_000, 2), (200_000, 5), (rate // 8, 1), (rate // 16, 4))]  # fmt: skip
+    for rate, real in ((2_400_000, False), (64_800_000, True)):
+        few = [12_000], [200_000] * 2, [200_000] * 5, [rate // 8], [rate // 16] * 4
+        tables += [plan_of((rate, real, rates)) for rates in few]
     tables += [{"source": (plan := load_plan(name)).source.written()} | plan.tables for name in _EXAMPLES]
     for table in tables:
         loads = {route: _load(_forced(table, route)) for route in _ROUTES}
