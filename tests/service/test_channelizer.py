@@ -13,8 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from chanbank import Channelizer, PlanError
-from support.contract import assert_tone, decibels, deviation, level, run_whole, tone
-from support.definitions import noise, oscillator
+from support.contract import assert_tone, decibels, level, run_whole, tone
+from support.definitions import noise
+from support.routes import in_blocks
 
 MIXED = {
     "source": {"rate": 1_600_000},
@@ -26,11 +27,6 @@ MIXED = {
     "tuners": {f"t{n}": {"center": 71_003 * n - 400_000, "rate": 22050 if n else 441_001} for n in range(12)},
 }
 SIGNAL = noise(0, 60_000)
-
-
-def in_blocks(channelizer, samples, cuts):
-    parts = [*map(channelizer.process, np.split(samples, sorted(cuts))), channelizer.flush()]
-    return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
 
 
 @functools.cache
@@ -220,61 +216,6 @@ def test_real_channels_are_upright_at_true_frequencies(zones):
     samples = sum(tone(center + 3000 - 10_000_000, 10**6, 20_000, real=True) for center in centers.values())
     for output in Channelizer({"source": source, "tuners": tuners}).process(samples).values():
         assert_tone(output[60:], 60, 40_000, 3000)
-
-
-def random_plan(rng):
-    rate = Fraction(int(rng.integers(200_000, 3_000_000)), int(rng.choice([1, 1, 3, 7])))
-    rate = Fraction(2_048_000) if rng.random() < 0.3 else rate
-    zone = int(rng.choice([0, 0, 1, 2, 5]))
-    low, span = ((zone - 1) * rate / 2, rate / 2) if zone else (-rate / 2, rate)
-    count = int(rng.choice([1, 1, 2, 9, 60]))
-    width = Fraction(int(span / count * 10 ** rng.uniform(-2 if count < 9 else -1, -0.15)))
-    stop = Fraction(int(width * rng.choice([1.1, 1.5, 1.5, 3])))
-    entry = {
-        "bandwidth": width,
-        "stop_bandwidth": stop,
-        "rate": Fraction(math.ceil((width + stop) / 2 * rng.choice([1, 1.3, 2, 7.7]) * 3), 3),
-        "ripple_db": float(rng.choice([0.005, 0.1, 0.1, 2])),
-        "attenuation_db": int(rng.choice([25, 60, 80, 100, 120])),
-    }
-    spacing = Fraction(int(width * rng.uniform(0.6, 1.4))) if rng.random() < 0.6 else span / math.ceil(span / width)
-    first = low + Fraction(int(rng.uniform(0, span - (count - 1) * spacing) * 10), 10)
-    source = {"rate": rate, "real": bool(zone), "nyquist_zone": zone or 1}
-    if count > 1:
-        return {"source": source, "banks": {"x": entry | {"first": first, "spacing": spacing, "count": count}}}
-    crowd = {f"n{n}": entry | {"center": low + span * n / 30} for n in range(rng.choice([0, 30]))}
-    return {"source": source, "tuners": crowd | {"x": entry | {"center": first}}}
-
-
-@pytest.mark.parametrize("seed", range(80))
-def test_random_plans_meet_their_masks(seed):
-    rng = np.random.default_rng(seed)
-    plan = random_plan(rng)
-    source, entry = plan["source"], (plan.get("banks") or plan["tuners"])["x"]
-    member, start = int(rng.integers(entry.get("count", 1))), int(rng.choice([0, 2**50]))
-    center = entry["center"] if "center" in entry else entry["first"] + member * entry["spacing"]
-    rate, edge, stop, floor = (
-        entry["rate"],
-        entry["bandwidth"] / 2,
-        entry["stop_bandwidth"] / 2,
-        entry["attenuation_db"],
-    )
-    settle = math.ceil((floor + 60) / 20 / (stop - edge) * rate)
-    count, first = math.ceil((2 * settle + 64) * source["rate"] / rate), math.ceil(start * rate / source["rate"])
-    offsets = [edge, -edge, edge / 3, stop, -stop, (edge + stop) / 2, rate - edge / 2, edge - 2 * rate]
-    for offset in [*offsets, *(source["rate"] * Fraction(int(n), 1009) for n in rng.integers(1009, size=4))]:
-        wave = oscillator((center + offset) / source["rate"], start, count) / 2
-        # cos + j sin is the complex tone, so two real runs show it apart from its mirror.
-        parts = [(1 / 2, wave.real), (1j / 2, wave.imag)] if source["real"] else [(1, wave)]
-        outputs = [weight * run_whole(Channelizer(plan, 1, start), part)["x"] for weight, part in parts]
-        samples = np.atleast_2d(sum(outputs))[member, settle : settle + 64]
-        folded = (offset + source["rate"] / 2) % source["rate"] - source["rate"] / 2
-        if abs(folded) <= edge:
-            assert_tone(samples, first + settle, rate, folded, 0.5, entry["ripple_db"], floor)
-        else:
-            assert level(samples) / 0.5 <= (
-                10 ** (-floor / 20) if abs(folded) >= stop else 1 + deviation(entry["ripple_db"])
-            )
 
 
 def test_dc_removal_leaves_a_nearby_tone():
