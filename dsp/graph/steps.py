@@ -16,7 +16,7 @@ from chanbank.dsp.filters.remez import Floats
 from chanbank.dsp.graph import costs
 from chanbank.dsp.kernels.vectors import ROWS
 from chanbank.dsp.stages.abreast import AbreastResampler
-from chanbank.dsp.stages.analysis import AnalysisBank, in_lanes, widened_paths
+from chanbank.dsp.stages.analysis import AnalysisBank, fits_lanes, widened_paths
 from chanbank.dsp.stages.mixer import Mixer, frequency_word
 from chanbank.dsp.stages.real import BandSelector, HilbertDemodulator
 from chanbank.dsp.stages.resampler import TAP_MULTIPLE, Resampler
@@ -89,9 +89,7 @@ _IN_USE: weakref.WeakValueDictionary[Step, Stage] = weakref.WeakValueDictionary(
 
 @functools.lru_cache(maxsize=256)
 def _cached_stage(step: Step) -> Stage:
-    stage = _IN_USE.get(step) or step._build()
-    _IN_USE[step] = stage
-    return stage
+    return _IN_USE.get(step) or _IN_USE.setdefault(step, step._build())
 
 
 def expected_taps(mask: Mask, multiple: int) -> float:
@@ -129,7 +127,7 @@ class Analyse(Step):
         if taps == math.inf:
             return taps
         tap = costs.SLIDING_TAP if size % self.hop == 0 and size <= 8 * self.hop else costs.FOLD_TAP
-        lanes = in_lanes(size, self.real)
+        lanes = fits_lanes(size, self.real)
         transform = costs.in_lanes(int(points)) if lanes else costs.BUTTERFLY * costs.butterflies(size)
         frame = taps * tap + points * (costs.FOLD_PATH + transform + costs.FOLD_SPILL * costs.spill(taps))
         return inputs * frame + rows * costs.SCATTER

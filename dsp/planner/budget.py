@@ -54,6 +54,11 @@ class Budget:
         return self.passband + self.stopband
 
     @property
+    def least_middle(self) -> float:
+        """Below this rate, a resampler after the main filter would need a far longer filter than that one."""
+        return self.least_rate + 0.7 * (self.stopband - self.passband)
+
+    @property
     def _helper_deviation(self) -> float:
         return float(2.0 ** math.floor(math.log2(self.deviation / 12)))
 

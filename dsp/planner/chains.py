@@ -64,7 +64,7 @@ def beginning_with(
         yield link(first(int(ratio), budget.main(source)), rate, inputs, rows)
     whole = [int(ratio / factor) for factor in (2, 3, 4) if (ratio / factor).denominator == 1]
     for hop in sorted({*hops, *whole, *(int(most / oversampling) for oversampling in _OVERSAMPLINGS)}):
-        if not 1 <= hop < most / 1.02 or hop == ratio:
+        if not 1 <= hop < source / budget.least_middle or hop == ratio:
             continue
         middle = rate / hop
         finish = resampler(middle / budget.rate, budget.guard(float(middle), float(middle)), budget.abreast)

@@ -22,10 +22,10 @@ from chanbank.dsp.stages.frames import Framing
 _SMALLEST_FRAME, _LARGEST_FRAME = 1024, 2**21
 _FRAMES_IN_OVERLAPS = (1.7, 2.3, 3, 4, 5.5, 7.5, 10, 14, 20)
 _FEWEST_POINTS, _MOST_ABREAST = 16, 8192
-_MOST_OVERLAPS, _MOST_UNITS, _KEPT = 6, 4, 2
-_DELAY_SHARE = 0.08
+_MOST_OVERLAPS, _MOST_UNITS, _KEPT, _BUSIEST = 6, 4, 2, 12
+_DELAY_SHARE, _MOST_PRICINGS = 0.08, 240
 # Roughly, in nanoseconds for each output.
-_SECOND_STAGE, _NARROWING = 8, 12
+_SECOND_STAGE = 8
 _SMOOTH = sorted(
     size
     for twos, threes, fives in itertools.product(range(23), range(4), range(6))
@@ -34,15 +34,19 @@ _SMOOTH = sorted(
 _QUICK = [size for size in _SMOOTH if size >= _FEWEST_POINTS and size % 8 == 0 and size % 9 and size % 25]
 
 
-def frames_for(source: Input, needs: Sequence[Need], patience: float) -> Iterator[Frames]:
-    """For each length of filter, the few frames that a rough price puts first, both within `patience` and not."""
+def frames_for(source: Input, needs: Sequence[Need], limit: float) -> list[Frames]:
+    """For each length of filter, the few that a rough price puts first: of all, and of those within `limit`."""
     needs = sorted(needs, key=lambda need: -need.rows * float(need.budget.rate))
-    units = _units(source, needs)
+    units, rough, kept = _units(source, needs), dict[Framing, float](), set[Framing]()
     for mask in _sharpest(source, needs):
-        framings = {_framing(size, mask, source.real) for size in _sizes(2 * slopes.half_length(mask), units)}
-        ranked = sorted(filter(None, framings), key=lambda each: (_rough_cost(source, needs, each), each.size))
-        prompt = [each for each in ranked if each.size - 2 * each.lead <= patience]
-        yield from map(Frames, {*ranked[:_KEPT], *prompt[:_KEPT]})
+        sizes = _sizes(2 * slopes.half_length(mask), units)
+        framings = {framing for size in sizes if (framing := _framing(size, mask, source.real))}
+        rough |= {framing: _rough_cost(source, needs, framing) for framing in framings}
+        ranked = sorted(framings, key=lambda each: (round(rough[each]), each.size))
+        kept.update(ranked[:_KEPT], [each for each in ranked if each.size - each.lead <= limit][:_KEPT])
+    # Each is priced for every need, so with many needs only the best are.
+    ranked = sorted(kept, key=lambda each: (each.size - each.lead > limit, round(rough[each]), each.size, each.hop))
+    return [*map(Frames, ranked[: max(_KEPT, _MOST_PRICINGS // len(needs))])]
 
 
 def behind_frames(source: Input, need: Need, frames: Step) -> Iterator[Chain]:
@@ -57,9 +61,11 @@ def behind_frames(source: Input, need: Need, frames: Step) -> Iterator[Chain]:
 
 
 def price(source: Input, frames: Frames) -> float:
-    """Its cost, and a little for its delay, so that a frame is not made much longer for a trifling gain."""
-    blocks = frames.framing.size * costs.BLOCKS_A_SECOND / float(source.rate)
-    return link(frames, source.rate, 1, 0).cost * (1 + _DELAY_SHARE * blocks)
+    """Its cost, and something for its delay, so that a frame is not made much longer for a small gain."""
+    framing, block = frames.framing, float(source.rate) / costs.BLOCKS_A_SECOND
+    # Beyond a block of the default length, some blocks would bring no samples.
+    delay = _DELAY_SHARE * min(2, framing.size / block) + (framing.hop > block)
+    return link(frames, source.rate, 1, 0).cost * (1 + delay)
 
 
 def wait(steps: Sequence[Step]) -> float:
@@ -112,11 +118,20 @@ def _framing(size: int, mask: Mask, real: bool) -> Framing | None:
 
 def _rough_cost(source: Input, needs: Sequence[Need], framing: Framing) -> float:
     total = price(source, Frames(framing))
-    for need in needs[: 4 * _MOST_OVERLAPS]:
+    for need in needs[:_BUSIEST]:
         fits = slopes.half_length(on_bins(need.budget.main(float(source.rate)), framing.size)) <= framing.lead
-        staged = need.rows * float(need.budget.rate) * (_SECOND_STAGE if fits else _NARROWING)
+        staged = need.rows * float(need.budget.rate) * _SECOND_STAGE
+        if not fits:
+            taps = need.budget.main(float(need.budget.rate)).estimated_length()
+            staged += need.rows * 2 * taps * costs.ABREAST_TAP * float(need.budget.rate)
+            staged += need.rows * _least_slope(source, need, framing) * _SECOND_STAGE / 2
         total += min(_exact(source, need, framing).cost, staged + 2 * costs.python(need.rows))
     return total
+
+
+def _least_slope(source: Input, need: Need, framing: Framing) -> float:
+    """In Hz, the narrowest transition of a helper whose filter the overlap holds."""
+    return float(source.rate) * (slopes.half_length(need.budget.helper(1, 2)) / framing.lead + 1 / framing.size)
 
 
 def _exact(source: Input, need: Need, framing: Framing) -> Chain:
@@ -134,16 +149,18 @@ def _in_two_stages(source: Input, need: Need, framing: Framing) -> Iterator[Chai
         return _QUICK[bisect.bisect(_QUICK, least / float(spacing)) :]
 
     fitting = False
-    for size in {size for factor in (1.25, 1.6, 2) for size in sizes_from(factor * budget.least_rate)[:1]}:
+    for size in {
+        size
+        for factor in (1.25, 1.6, 2)
+        for size in sizes_from(max(factor * budget.least_rate, budget.least_middle))[:1]
+    }:
         first, middle = _pick(source, framing, size, budget.spend().main(rate), rows), size * spacing
         if first.steps:
             fitting, guard = True, budget.guard(float(middle), float(middle))
             yield first + link(resampler(middle / budget.rate, guard, budget.abreast), middle, rows, rows)
     if fitting:
         return
-    # The narrowest slope whose filter the overlap holds.
-    slope = rate * (slopes.half_length(budget.helper(1, 2)) / framing.lead + 1 / framing.size)
-    least = budget.least_rate + slope
+    least = budget.least_rate + _least_slope(source, need, framing)
     whole = (budget.rate / spacing).numerator
     sizes = [size for size in range(0, math.ceil(2 * least / spacing), whole) if size * spacing > least][:2]
     for size in {*sizes, *sizes_from(least)[:1], *sizes_from(1.5 * least)[:1]}:

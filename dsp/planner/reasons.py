@@ -10,9 +10,8 @@ from chanbank.dsp.planner.sharing import Offer
 
 _TOO_WIDE = {
     "bank": "a coarse bank has 8 channels or more, and this one is too wide to fit in one of them",
-    "cascade": "it is too wide to fit in a channel of the second of two banks",
-    "convolution": "its stop width must be less than the source's rate, and a frame of at most 2,097,152 samples "
-    "must give from 16 to as many samples of it",
+    "cascade": "it is too wide to fit in a channel of the second of two banks, or its spacing suits no such pair",
+    "convolution": "its stop width must be less than the source's rate",
     "recombine": "it would take more channels than the bank has that they are cut from",
 }
 

@@ -27,7 +27,7 @@ def widened_paths(paths: int, real: bool) -> int:
     return paths * -(-(16 if real else 8) // paths)
 
 
-def in_lanes(size: int, real: bool) -> bool:
+def fits_lanes(size: int, real: bool) -> bool:
     """Whether frames are transformed side by side. FFTW takes those that would not fit the cache, or factor badly."""
     points, odd = divmod(size, 1 + real)
     return (
@@ -49,7 +49,7 @@ class AnalysisBank(Stage):
         prototype = centred_taps(taps)
         self._paths, self._hop, self._real = whole_number("paths", paths), whole_number("hop", hop), real
         self._size = size = widened_paths(paths, real)
-        self._in_lanes, item = in_lanes(size, real), 4 if real else 8
+        self._in_lanes, item = fits_lanes(size, real), 4 if real else 8
         # A transform in lanes doubles a real frame by itself.
         weights = (
             window_weights(prototype * (1 + (real and not self._in_lanes)), size).astype(np.float32).reshape(-1, size)

@@ -37,11 +37,11 @@ class FrameTransform(Stage):
 
     def _bind(self, sources: NDArray[np.int64], settings: Sequence[Any]) -> Run:
         framing, pitch, native = self._framing, self._framing.pitch, self._transform.native
-        shape = native, framing.rows, framing.columns, framing.hop_rows, framing.real, 8 * pitch
+        shape = framing.rows, framing.columns, framing.hop_rows, framing.real, 8 * pitch
         room = frame_scratch(native, framing.rows, framing.columns)
 
         def run(pieces: int, _: int, out: int, out_pitch: int, start: int, count: int) -> None:
-            transform_frames(*shape, pieces, start // pitch, count // pitch, out, scratch(room))
+            transform_frames(self._transform.native, *shape, pieces, start // pitch, count // pitch, out, scratch(room))
 
         return run
 
@@ -86,6 +86,7 @@ class BandFilter(Stage):
             ],
             SHAPE,
         )
+        self._shape_address = address(self._shape)
 
     def _bind(self, sources: NDArray[np.int64], settings: Sequence[tuple[int, int, complex]]) -> Run:
         rows, tables = aligned((len(settings),), ROW), np.empty((len(settings), TABLE_PITCH), np.complex64)
@@ -95,10 +96,12 @@ class BandFilter(Stage):
         rows["stride"] = np.exp(-2j * np.pi * (words[:, 0] * np.uint64(TABLE)).view(np.int64) / 2.0**64)
         rows["untangling"] = -1j * np.exp(-2j * np.pi * rows["first_bin"] / self._frame)
         lateness, room = self._bands.lateness, band_scratch(self._shape[0])
-        shape, table = address(self._shape), address(rows)
+        table = address(rows)
 
         def run(window: int, _: int, out: int, out_pitch: int, start: int, count: int) -> None:
             late, stop = lateness(start), start + count
-            filter_bands(shape, table, len(rows), window, late, out, out_pitch, start, stop, scratch(room))
+            filter_bands(
+                self._shape_address, table, len(rows), window, late, out, out_pitch, start, stop, scratch(room)
+            )
 
         return run

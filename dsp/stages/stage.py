@@ -12,9 +12,7 @@ from chanbank.dsp.kernels.arrays import Samples, address, empty_rows, sample_typ
 from chanbank.dsp.stages.geometry import Geometry
 
 Run = Callable[[int, int, int, int, int, int], None]
-"""Takes the address and row pitch of the input window, those of the outputs, their first index and their count.
-
-It may use its stage's tables by address, so whoever keeps it keeps the stage too."""
+"""Takes the address and row pitch of the input window, those of the outputs, their first index and their count."""
 
 
 class Stage(ABC):

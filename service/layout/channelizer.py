@@ -20,7 +20,7 @@ Outputs = dict[str, NDArray[np.complex64]]
 class Channelizer:
     """Cut a stream of samples into the banks and tuners of a plan.
 
-    `plan` is a mapping, the route of a TOML file or the name of an example. Only its source's rate, centre, zone,
+    `plan` is a mapping, the path of a TOML file or the name of an example. Only its source's rate, centre, zone,
     converter and corrections matter here. Input is as the radio gives it, and begins at source index `start`.
     `workers` defaults to the plan's, else to one for each core. Use each instance from one thread at a time.
     """

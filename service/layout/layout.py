@@ -74,7 +74,9 @@ def sketch(
     """
     private = {name: tuner for name, tuner in private.items() if span.holds(hertz(tuner.center))}
     groups = resolve(plan, span) | {name: resolve_tuner(name, tuner, span) for name, tuner in private.items()}
-    before = running.routes if running and running.span == span else {}
+    before = running.routes if running else {}
+    # The same object, since each of thousands of routes is asked whether its span is this one.
+    span = running.span if running and running.span == span else span
     fresh = [name for name, group in groups.items() if name not in before or before[name].group is not group]
     for name in fresh:
         _check_rates(groups[name], span)

@@ -9,6 +9,7 @@ from chanbank.config.resolve import Group, Span
 from chanbank.config.units import exact_text
 from chanbank.drivers.zmq.wire import topic
 from chanbank.dsp.graph import costs
+from chanbank.dsp.graph.convolving import Frames
 from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.steps import Analyse
 from chanbank.dsp.graph.tree import Node
@@ -152,7 +153,11 @@ def needs(layout: Layout) -> tuple[float, int]:
     """The cores of this machine and the bytes that it takes, with every channel consumed. It designs no filter."""
     span, server = layout.span, layout.plan.server
     block = block_samples(span, server)
-    passing = sum(8 * len(node.sources) * (block / float(node.ratio) + 16) for node in layout.nodes)
+    # A frame's outputs all come at once, however short a block is.
+    lumps = [max(block, node.steps[0].framing.hop if isinstance(node.steps[0], Frames) else 0) for node in layout.nodes]
+    passing = sum(
+        8 * len(node.sources) * (lump / float(node.ratio) + 16) for node, lump in zip(layout.nodes, lumps, strict=True)
+    )
     ring = ring_samples(span, server, layout.look_back) * sample_bytes(span)
     load = host_slowness() * sum(
         (node.load(span.rate) for node in layout.nodes), costs.BLOCK * costs.BLOCKS_A_SECOND / 1e9

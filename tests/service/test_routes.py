@@ -253,10 +253,35 @@ def test_a_route_that_cannot_serve_or_is_misspelt_is_refused(serve, tmp_path):
     assert service.get("/v1/tuners/t")["revision"] == 1
 
 
-def test_a_cascade_that_would_take_a_hundred_cores_for_two_channels_is_not_the_one_taken():
+def test_a_cascade_that_would_take_a_hundred_cores_for_two_channels_is_refused():
     bank = {"first": 0, "spacing": 103_874, "count": 2, "bandwidth": "100k", "stop_bandwidth": "300k", "rate": "400k"}
-    plan = {"source": {"rate": "2.048M"}, "banks": {"b": bank}}
-    assert load_of(forced(plan, "cascade")[0]) < 100 * load_of(plan)
+    with pytest.raises(PlanError, match=r"banks\.b\.route.*cannot serve"):
+        Channelizer({"source": {"rate": "2.048M"}, "banks": {"b": bank | {"route": "cascade"}}})
+
+
+@pytest.mark.parametrize(("route", "latencies"), [("convolution", [0.1, 2, 20, 500]), ("auto", [10, 20, 500])])
+def test_latency_changes_no_sample_of_a_convolution_that_it_allows(route, latencies):
+    tuners = {f"t{n}": {"center": 9001 * n, "rate": [8000, 48_000][n % 2], "route": route} for n in range(30)}
+    plans = [{"source": {"rate": "2.4M"}, "tuners": tuners, "server": {"latency_ms": each}} for each in latencies]
+    first, *others = (run_whole(Channelizer(plan), noise(0, 100_000))["t0"] for plan in plans)
+    for samples in others:
+        np.testing.assert_array_equal(samples, first)
+
+
+def test_a_forced_convolution_takes_frames_as_long_as_a_sharp_mask_needs():
+    sharp = {"rate": "100k", "bandwidth": "80k", "stop_bandwidth": 80_060}
+    plan = {"source": {"rate": "2.4M"}, "tuners": {f"t{n}": sharp | {"center": 1000 * n} for n in range(20)}}
+    assert load_of(forced(plan, "convolution")[0]) < load_of(forced(plan, "direct")[0]) / 20
+
+
+def test_a_retune_keeps_the_tuners_routes_and_their_frequencies(serve):
+    tuners = {f"t{n}": {"center": 100_000_000 + 9001 * n, "rate": 12_000, "route": "convolution"} for n in range(9)}
+    service = serve({"source": simulated(100_010_001), "tuners": tuners})
+    subscription = service.subscribe("t1")
+    before = next(subscription)
+    service.ask("PATCH", "/v1/source", {"center": "100.2M"})
+    block = take_until(subscription, lambda block: block.run != before.run and block.index > 500)[-1]
+    assert_block(block, 100_010_001)
 
 
 def test_a_route_changes_live_with_no_hole_and_survives_a_restart(serve):
