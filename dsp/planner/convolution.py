@@ -9,6 +9,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from chanbank.dsp.filters import slopes
+from chanbank.dsp.filters.lowpass import MOST_TAPS
 from chanbank.dsp.filters.mask import Mask
 from chanbank.dsp.graph import costs
 from chanbank.dsp.graph.convolving import Frames, Pick, on_bins
@@ -41,11 +42,11 @@ def frames_for(source: Input, needs: Sequence[Need], limit: float) -> list[Frame
     for mask in _sharpest(source, needs):
         sizes = _sizes(2 * slopes.half_length(mask), units)
         framings = {framing for size in sizes if (framing := _framing(size, mask, source.real))}
-        rough |= {framing: _rough_cost(source, needs, framing) for framing in framings}
-        ranked = sorted(framings, key=lambda each: (round(rough[each]), each.size))
+        rough |= {framing: round(_rough_cost(source, needs, framing)) for framing in framings}
+        ranked = sorted(framings, key=lambda each: (rough[each], each.size))
         kept.update(ranked[:_KEPT], [each for each in ranked if each.size - each.lead <= limit][:_KEPT])
     # Each is priced for every need, so with many needs only the best are.
-    ranked = sorted(kept, key=lambda each: (each.size - each.lead > limit, round(rough[each]), each.size, each.hop))
+    ranked = sorted(kept, key=lambda each: (each.size - each.lead > limit, rough[each], each.size, each.hop))
     return [*map(Frames, ranked[: max(_KEPT, _MOST_PRICINGS // len(needs))])]
 
 
@@ -61,11 +62,11 @@ def behind_frames(source: Input, need: Need, frames: Step) -> Iterator[Chain]:
 
 
 def price(source: Input, frames: Frames) -> float:
-    """Its cost, and something for its delay, so that a frame is not made much longer for a small gain."""
+    """Its cost, and something for its delay, so that frames are not taken, or made longer, for a small gain."""
     framing, block = frames.framing, float(source.rate) / costs.BLOCKS_A_SECOND
     # Beyond a block of the default length, some blocks would bring no samples.
     delay = _DELAY_SHARE * min(2, framing.size / block) + (framing.hop > block)
-    return link(frames, source.rate, 1, 0).cost * (1 + delay)
+    return link(frames, source.rate, 1, 0).cost * (1 + delay) + costs.python(1)
 
 
 def wait(steps: Sequence[Step]) -> float:
@@ -122,7 +123,7 @@ def _rough_cost(source: Input, needs: Sequence[Need], framing: Framing) -> float
         fits = slopes.half_length(on_bins(need.budget.main(float(source.rate)), framing.size)) <= framing.lead
         staged = need.rows * float(need.budget.rate) * _SECOND_STAGE
         if not fits:
-            taps = need.budget.main(float(need.budget.rate)).estimated_length()
+            taps = min(MOST_TAPS, need.budget.main(float(need.budget.rate)).estimated_length())
             staged += need.rows * 2 * taps * costs.ABREAST_TAP * float(need.budget.rate)
             staged += need.rows * _least_slope(source, need, framing) * _SECOND_STAGE / 2
         total += min(_exact(source, need, framing).cost, staged + 2 * costs.python(need.rows))

@@ -16,7 +16,7 @@ import chanbank
 from chanbank.config.errors import ChanbankError, UnavailableError
 from chanbank.config.recording import RecordingRequest
 from chanbank.dsp.graph import graph, steps
-from chanbank.dsp.stages.abreast import AbreastResampler
+from chanbank.dsp.stages.convolution import BandFilter
 from chanbank.service.control import control
 from chanbank.service.outputs import outlet
 from chanbank.service.rest.access import Access
@@ -119,10 +119,10 @@ def test_an_rtl_tcp_client_cannot_have_a_huge_filter_designed(receive, designs):
 
 
 def test_the_engine_builds_nothing_and_what_is_unchanged_is_not_built_again(receive, monkeypatch):
-    tuners = {f"t{n}": {"center": 99_300_000 + 350 * n, "rate": "1k"} for n in range(4000)}
+    tuners = {f"t{n}": {"center": 99_300_000 + 350 * n, "rate": "1k", "route": "convolution"} for n in range(4000)}
     receiver, _ = receive(PLAN | {"tuners": tuners}, "none")
     builders, bound = set(), []
-    for owner, name, calls in ((graph, "grow", []), (AbreastResampler, "_bind", bound)):
+    for owner, name, calls in ((graph, "grow", []), (BandFilter, "_bind", bound)):
         original = getattr(owner, name)
 
         def watched(*arguments, original=original, calls=calls):
