@@ -15,6 +15,7 @@ from chanbank.drivers.files.opening import NOTHING, Stated, open_recording
 from chanbank.drivers.files.pipe import Pipe
 from chanbank.drivers.files.readers import FileReader, PipeReader
 from chanbank.drivers.source import Read, Source
+from chanbank.dsp.kernels.arrays import aligned
 
 _MOST_STORED_BYTES = 2**24
 
@@ -62,7 +63,8 @@ class FileSource(Source):
                 return self._reader.read(out.view(np.uint8).data)
             size = min(len(out), max(1, _MOST_STORED_BYTES // frame)) * frame
             if len(self._stored) < size:
-                self._stored = np.empty(size, np.uint8)
+                # NumPy's own start 16 bytes into a page, and some AMD CPUs copy a file there eight times slower.
+                self._stored = aligned((size,), np.uint8)
             result = self._reader.read(self._stored[:size].data)
         stored = self._stored[: result.count * frame]
         if frame != encoding.sample_bytes:

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Protocol
 
@@ -16,7 +17,7 @@ from chanbank.dsp.kernels.subnormals import FLUSH_TO_ZERO, exchange_modes
 Job = Callable[[], None]
 
 ROUND_SAMPLES = 2**18
-_LEAST_JOB_NANOSECONDS, _LONG_JOB_NANOSECONDS = 100_000, 400_000
+_LEAST_JOB_NANOSECONDS, _LONG_JOB_NANOSECONDS = 100_000, 1_000_000
 
 
 class Workers(Protocol):
@@ -109,17 +110,13 @@ class Graph:
 
 
 def _run_level(level: list[Task], signal: Stretch, workers: Workers) -> None:
-    if workers.count == 1:
-        for task in level:
-            if task.fresh:
-                task.fill(signal, task.fresh)
+    work = sum([len(task.fresh) * task.cost for task in level]) if workers.count > 1 else 0
+    if work > 2 * _LEAST_JOB_NANOSECONDS:
+        workers.run([functools.partial(_fill, task, signal, part) for task, part in _jobs(level, work, workers.count)])
         return
-    parts = [(task, part) for task in level if task.fresh for part in _shares(task, workers.count) if part]
-    if sum(len(part) * task.cost for task, part in parts) > _LEAST_JOB_NANOSECONDS:
-        workers.run([functools.partial(_fill, task, signal, part) for task, part in parts])
-    else:
-        for task, part in parts:
-            task.fill(signal, part)
+    for task in level:
+        if task.fresh:
+            task.fill(signal, task.fresh)
 
 
 def _fill(task: Task, signal: Stretch, outputs: range) -> None:
@@ -130,12 +127,10 @@ def _fill(task: Task, signal: Stretch, outputs: range) -> None:
         exchange_modes(modes)
 
 
-def _shares(task: Task, workers: int) -> Iterator[range]:
-    """One job for each worker, if they are worth the handing over; several if long, as a worker may be held up."""
-    outputs, nanoseconds = task.fresh, len(task.fresh) * task.cost
-    if nanoseconds < 2 * workers * _LEAST_JOB_NANOSECONDS:
-        pieces = min(workers, 1 + int(nanoseconds / _LEAST_JOB_NANOSECONDS / 2))
-    else:
-        pieces = workers * min(4, max(1, int(nanoseconds / workers / _LONG_JOB_NANOSECONDS)))
-    edges = [task.cut(outputs, outputs.start + len(outputs) * piece // pieces) for piece in range(pieces)]
-    return itertools.starmap(range, itertools.pairwise([*edges, outputs.stop]))
+def _jobs(level: list[Task], work: float, workers: int) -> Iterator[tuple[Task, range]]:
+    """Each piece starts with cold caches, so each worker gets one; several if long, as it may be held up."""
+    piece = max(_LEAST_JOB_NANOSECONDS, work / workers / math.ceil(work / workers / _LONG_JOB_NANOSECONDS))
+    for task in sorted(level, key=lambda task: -len(task.fresh) * task.cost):
+        outputs, pieces = task.fresh, max(1, round(len(task.fresh) * task.cost / piece))
+        edges = [task.cut(outputs, outputs.start + len(outputs) * n // pieces) for n in range(pieces)]
+        yield from ((task, range(*ends)) for ends in itertools.pairwise([*edges, outputs.stop]) if ends[0] < ends[1])

@@ -65,7 +65,7 @@ def price(source: Input, frames: Frames) -> float:
     """Its cost, and something for its delay, so that frames are not taken, or made longer, for a small gain."""
     framing, block = frames.framing, float(source.rate) / costs.BLOCKS_A_SECOND
     # Beyond a block of the default length, some blocks would bring no samples.
-    delay = _DELAY_SHARE * min(2, framing.size / block) + (framing.hop > block)
+    delay = _DELAY_SHARE * min(2, framing.size / min(block, ROUND_SAMPLES)) + (framing.hop > block)
     return link(frames, source.rate, 1, 0).cost * (1 + delay) + costs.python(1)
 
 

@@ -15,7 +15,7 @@ from chanbank.drivers.converted import Converted
 from chanbank.drivers.files.opening import Stated
 from chanbank.drivers.files.source import FileSource
 from chanbank.drivers.files.writing import ChannelFiles, overwritten_input
-from chanbank.dsp.kernels.arrays import sample_type
+from chanbank.dsp.kernels.arrays import aligned, sample_type
 from chanbank.service.layout.channelizer import Channelizer, Outputs
 from chanbank.service.layout.layout import Layout, lay_out
 from chanbank.service.runtime.wisdom import remembering_transforms
@@ -58,7 +58,7 @@ def _open(path: str, planned: SourceSettings, given: Stated) -> Converted[FileSo
 def _pump(source: Converted[FileSource], layout: Layout, files: ChannelFiles, ids: dict[str, list[str]]) -> int:
     channelizer = Channelizer._of(layout)
     growth = float(sum(route.group.count * route.group.rate for route in layout.routes.values()) / layout.span.rate)
-    block = np.empty(max(64, min(_LARGEST_BLOCK, int(_BLOCK_OUTPUTS / growth))), sample_type(layout.span.real))
+    block = aligned((max(64, min(_LARGEST_BLOCK, int(_BLOCK_OUTPUTS / growth))),), sample_type(layout.span.real))
 
     def write(indices: dict[str, int], outputs: Outputs) -> None:
         for name, samples in outputs.items():
