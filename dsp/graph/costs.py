@@ -12,16 +12,15 @@ from chanbank.dsp.kernels.large import LEAST_SIDE
 
 BLOCKS_A_SECOND = 50
 # For each block: the Python of the whole, of a step, and of one of its rows.
-BLOCK, STEP, ROW = 20_300, 18_100, 65.9
-MIX = 0.578
-DOT_OUTPUT, DOT_TAP, PHASE_TAP, CUBIC_TAP, SCHEDULE = 0.349, 0.0462, 0.189, 0.45, 2.69
-ABREAST_TAP, ABREAST_SCHEDULE_TAP, GATHER, ABREAST_MIX = 0.0855, 0.509, 1.14, 0.0237
-SLIDING_TAP, FOLD_TAP, FOLD_PATH, FOLD_SPILL, BUTTERFLY, SCATTER = 0.0597, 0.0956, 0.548, 0.375, 0.208, 0.455
-HILBERT_OUTPUT, HILBERT_TAP, SELECT_TAP = 1.49, 0.025, 0.168
-DOT_INPUT = 0.133
-JOIN_PATH, JOIN_TAP = 1.93, 0.264
-PASS, LARGE_POINT, LARGE_SPILL = 1.18, 1.09, 0.0228
-BAND_BIN, BAND_POINT, BAND_OUTPUT, BAND_FRAME, UNTANGLE = 0.0535, 0.513, 0.641, 79.8, 0.837
+BLOCK, STEP, ROW = 23_800, 20_600, 74.4
+MIX = 0.621
+DOT_OUTPUT, DOT_TAP, PHASE_TAP, CUBIC_TAP, SCHEDULE = 0.287, 0.0493, 0.23, 0.583, 2.68
+ABREAST_TAP, ABREAST_SCHEDULE_TAP, GATHER, ABREAST_MIX = 0.0936, 0.454, 1.35, 0.00431
+SLIDING_TAP, FOLD_TAP, FOLD_PATH, FOLD_SPILL, BUTTERFLY, SCATTER = 0.0446, 0.0881, 0.876, 0.577, 0.0775, 0.277
+HILBERT_OUTPUT, HILBERT_TAP, SELECT_TAP = 0.956, 0.032, 0.217
+DOT_INPUT, JOIN_TAP = 0.231, 0.3
+PASS, LARGE_POINT, LARGE_SPILL = 1.16, 1.44, 0.0434
+BAND_BIN, BAND_POINT, BAND_OUTPUT, BAND_FRAME, UNTANGLE = 0.39, 0.711, 0.286, 69.8, 0.837
 
 # Of each pass in lanes, timed by itself.
 _PASSES = {2: 0.115, 3: 0.14, 4: 0.125, 5: 0.215, 7: 0.29, 8: 0.19, 11: 0.45, 13: 0.52}
@@ -76,6 +75,6 @@ def butterflies(size: int) -> float:
         factor = factor if factor * factor <= size else size
         while size % factor == 0:
             size //= factor
-            total += math.log2(factor) * (1 if factor == 2 else 1.4 if factor <= 13 else 4)
+            total += math.log2(factor) * (1 if factor == 2 else 1.4 if factor <= 13 else 8)
         factor += 1
     return total

@@ -14,6 +14,7 @@ from chanbank.dsp.graph.tree import Demand, Node, grow
 from chanbank.dsp.kernels.arrays import Samples
 from chanbank.dsp.kernels.subnormals import FLUSH_TO_ZERO, exchange_modes
 
+_NOTHING = range(0)
 Job = Callable[[], None]
 
 ROUND_SAMPLES = 2**18
@@ -69,11 +70,17 @@ class Graph:
 
     def compute(self, signal: Stretch, wanted: Mapping[Node, range], workers: Workers) -> dict[Node, Samples]:
         """New arrays [channel, sample] for a range of each leaf. An empty range says where a leaf will go on."""
-        leaves = [(self._tasks[leaf], outputs) for leaf, outputs in wanted.items()]
-        results = {task.node: task.open(outputs) for task, outputs in leaves}
+        leaves, results, longest = [], {}, 0.0
+        for leaf, outputs in wanted.items():
+            task = self._tasks[leaf]
+            leaves.append((task, outputs))
+            results[leaf] = task.open(outputs)
+            if (span := len(outputs) * task.reach.pace) > longest:
+                longest = span
+        rounds = round(longest / (self._round * workers.count)) if self._inner else 1
         modes = exchange_modes(FLUSH_TO_ZERO)
         try:
-            for parts in self._rounds(leaves, workers.count):
+            for parts in _in_rounds(leaves, int(longest), rounds) if rounds > 1 else [leaves]:
                 self._work_back(parts, signal)
                 for level in self._levels:
                     _run_level(level, signal, workers)
@@ -83,30 +90,28 @@ class Graph:
         finally:
             exchange_modes(modes)
             for task, _ in leaves:
-                task.close()
+                task.fresh = _NOTHING
         return results
-
-    def _rounds(self, leaves: list[tuple[Task, range]], workers: int) -> Iterator[list[tuple[Task, range]]]:
-        """Short rounds keep what passes between stages in cache."""
-        longest = max([len(outputs) * task.reach.pace for task, outputs in leaves]) if leaves and self._inner else 0
-        if (rounds := round(longest / (self._round * workers))) > 1:
-            last = max(task.reach.window(outputs).stop for task, outputs in leaves if outputs)
-            for later in range(rounds - 1, 0, -1):
-                edge = last - int(longest) * later // rounds
-                cuts = [task.cut(outputs, task.reach.ready(edge)) for task, outputs in leaves]
-                yield [(task, range(rest.start, cut)) for (task, rest), cut in zip(leaves, cuts, strict=True)]
-                leaves = [(task, range(cut, rest.stop)) for (task, rest), cut in zip(leaves, cuts, strict=True)]
-        yield leaves
 
     def _work_back(self, leaves: list[tuple[Task, range]], signal: Stretch) -> None:
         for task, outputs in leaves:
             task.make(outputs)
         for task in self._inner:
-            if task.idle and task.parent and not task.parent.idle:
+            if task.parent and task.idle and not task.parent.idle:
                 # Else its parent's wider rows would pile up while a slow channel waits for enough of its own.
                 reads = max(leaf.reach.window(outputs).stop for leaf, outputs in leaves if outputs)
                 task.keep_up(min(reads, signal.stop))
             task.extend()
+
+
+def _in_rounds(leaves: list[tuple[Task, range]], samples: int, rounds: int) -> Iterator[list[tuple[Task, range]]]:
+    """Outputs of so many source `samples`, a part at a time, so that what passes between stages stays in cache."""
+    last = max(task.reach.window(outputs).stop for task, outputs in leaves if outputs)
+    for later in range(rounds - 1, 0, -1):
+        cuts = [task.cut(outputs, task.reach.ready(last - samples * later // rounds)) for task, outputs in leaves]
+        yield [(task, range(rest.start, cut)) for (task, rest), cut in zip(leaves, cuts, strict=True)]
+        leaves = [(task, range(cut, rest.stop)) for (task, rest), cut in zip(leaves, cuts, strict=True)]
+    yield leaves
 
 
 def _run_level(level: list[Task], signal: Stretch, workers: Workers) -> None:

@@ -47,7 +47,7 @@ class Join(Step):
 
     def cost(self, inputs: int, rows: int) -> float:
         depth = 2 * expected_taps(self.mask, self.paths) / self.paths
-        return rows * (2 * (costs.JOIN_PATH + costs.in_lanes(self.paths)) + depth * costs.JOIN_TAP)
+        return rows * (2 * costs.in_lanes(self.paths) + depth * costs.JOIN_TAP)
 
     def least_length(self) -> float:
         return self.least_taps() * 2 / self.paths

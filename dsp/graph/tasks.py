@@ -9,7 +9,10 @@ _NOTHING, _NO_ROWS = range(0), placed_rows(0, 0)
 
 
 class Task:
-    """It holds the outputs `_held`, from column `_column` of its rows on. Those in `fresh` are yet to be computed."""
+    """It holds the outputs `_held`, from column `_column` of its rows on. Those in `fresh` are yet to be computed.
+
+    `_origin` is the address that output 0 of its first row would have.
+    """
 
     def __init__(self, node: Node, run: Run, parent: "Task | None") -> None:
         self.node, self.run, self.parent = node, run, parent
@@ -21,24 +24,20 @@ class Task:
     def forget(self) -> None:
         self._rows, self._address, self._pitch = _NO_ROWS
         self._held = self.fresh = self._window = _NOTHING
-        self._column = 0
+        self._column = self._origin = 0
         self._asked_from: int | None = None
         self._asked_to: int | None = None
 
     def take_over(self, old: "Task") -> None:
         self._rows, self._address, self._pitch = old._rows, old._address, old._pitch
-        self._held, self._column = old._held, old._column
+        self._held, self._column, self._origin = old._held, old._column, old._origin
         old.forget()
 
     def open(self, outputs: range) -> Samples:
-        """Give a leaf new rows for these outputs."""
-        self._rows, self._address, self._pitch = placed_rows(self._count, len(outputs))
-        self._held = outputs
-        return self._rows
-
-    def close(self) -> None:
-        """Its rows now belong to the caller."""
-        self._rows, self._held, self.fresh = _NO_ROWS[0], _NOTHING, _NOTHING
+        """New rows for a leaf's outputs, which the caller keeps while they are filled."""
+        rows, start, self._pitch = placed_rows(self._count, len(outputs))
+        self._origin = start - 8 * outputs.start
+        return rows
 
     def cut(self, outputs: range, index: int) -> int:
         """Where to divide `outputs`, near `index`."""
@@ -75,7 +74,7 @@ class Task:
             return
         stop = self._geometry.whole(stop)
         self._make_room(self._column + start - held.start, first - start, stop - first)
-        self._held = range(start, stop)
+        self._held, self._origin = range(start, stop), self._address + 8 * (self._column - start)
         self.make(range(first, stop))
 
     def _make_room(self, column: int, kept: int, more: int) -> None:
@@ -91,18 +90,17 @@ class Task:
         self._column = 0
 
     def fill(self, signal: Stretch, outputs: range) -> None:
-        if parent := self.parent:
-            window = parent._place(self._window if outputs is self.fresh else self._geometry.window(outputs))
-            self.run(window, parent._pitch, self._place(outputs), self._pitch, outputs.start, len(outputs))
+        """Compute `fresh`, or a part of it."""
+        first, parent = outputs.start, self.parent
+        out = self._origin + 8 * first
+        if parent:
+            window, held = self._window if outputs is self.fresh else self._geometry.window(outputs), parent._held
+            # Kernels check nothing, so this does.
+            if window.start < held.start or window.stop > held.stop:
+                raise IndexError(f"{window} is not within {held}")
+            self.run(parent._origin + 8 * window.start, parent._pitch, out, self._pitch, first, len(outputs))
         elif self._reads_pieces:
-            self.run(signal.table(), 0, self._place(outputs), self._pitch, outputs.start, len(outputs))
+            self.run(signal.table(), 0, out, self._pitch, first, len(outputs))
         else:
-            for part, window in signal.windows(self._geometry, outputs):
-                self.run(window, 0, self._place(part), self._pitch, part.start, len(part))
-
-    def _place(self, part: range) -> int:
-        """The address of its first sample. Kernels check nothing, so this does."""
-        held = self._held
-        if part.start < held.start or part.stop > held.stop:
-            raise IndexError(f"{part} is not within {held}")
-        return self._address + 8 * (self._column + part.start - held.start)
+            for part, place in signal.windows(self._geometry, outputs):
+                self.run(place, 0, self._origin + 8 * part.start, self._pitch, part.start, len(part))

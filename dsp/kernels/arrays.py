@@ -53,6 +53,6 @@ def placed_rows(rows: int, count: int) -> tuple[Samples, int, int]:
     """`empty_rows`, with its address and its pitch."""
     pitch = row_pitch(8 * count)
     memory = np.empty(rows * pitch + _LINE, _BYTE)
-    start = address(memory)
+    start = ctypes.addressof(_as_bytes(memory))  # type: ignore[arg-type]
     skip = -start % _LINE
     return np.ndarray((rows, count), _COMPLEX, memory, skip, (pitch, 8)), start + skip, pitch

@@ -16,7 +16,7 @@ from chanbank.dsp.kernels.emitting import FLOATS, I64, INT, VOID, operation
 from chanbank.dsp.kernels.vectors import BYTES, LANES, LINE
 
 RADICES = (2, 3, 4, 5, 7, 8, 11, 13)
-EDGE_RADICES = (8, 5, 4, 1)
+EDGE_RADICES = (5, 8, 4, 1)
 """Those of a pass that also reads or writes rows of complex samples, best first."""
 POINT = 2 * BYTES
 """The bytes of one sample of every lane: a vector of real parts, then one of imaginary parts."""

@@ -9,6 +9,7 @@ from bench.harness.signals import live_blocks, noise_for
 from bench.harness.timing import in_turns, speed_of
 from chanbank.config.loading import load_plan
 from chanbank.service.layout.layout import sketch, stated_span
+from chanbank.service.layout.probe import host_slowness, slowness_now
 from chanbank.service.layout.summary import needs
 from support.mixes import plan_of
 
@@ -33,8 +34,10 @@ def _compare(session, title, mixed):
                 contenders[route] = _contender(session, mixed, route)
         except chanbank.PlanError:
             left_out.append(f"{route} cannot serve")
-    forced = in_turns(contenders, session.turns)
-    auto = forced.pop("auto")
+    # The service probes its machine once. This one's speed swings, so here the probe takes turns too.
+    nominal = estimate / host_slowness()
+    forced = in_turns({"estimate": lambda: nominal * slowness_now()} | contenders, session.turns)
+    estimate, auto = forced.pop("estimate"), forced.pop("auto")
     medians = {route: statistics.median(cores) for route, cores in forced.items()}
     note = "; ".join([*(f"{route} takes {show(cores)}" for route, cores in medians.items()), *left_out])
     if forced:
