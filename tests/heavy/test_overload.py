@@ -123,7 +123,10 @@ def test_a_log_writer_that_dies_ends_the_service():
 def test_a_job_that_fails_on_a_worker_ends_the_service(serve):
     code = """
 import threading
+from chanbank.dsp.graph import graph
 from chanbank.service.runtime.pool import Pool
+# So that even this small plan goes to the pool.
+graph._LEAST_JOB_NANOSECONDS = 1
 run, both = Pool.run, threading.Barrier(2)
 def job():
     both.wait()
