@@ -9,13 +9,13 @@ _NOTHING, _NO_ROWS = range(0), placed_rows(0, 0)
 
 
 class Task:
-    """It holds the outputs `_held`, from column `_column` of its rows on. Those in `fresh` are yet to be computed.
+    """It holds the outputs `_held`. Those in `fresh` are yet to be computed.
 
     `_origin` is the address that output 0 of its first row would have.
     """
 
     def __init__(self, node: Node, run: Run, parent: "Task | None") -> None:
-        self.node, self.run, self.parent = node, run, parent
+        self.run, self.parent = run, parent
         self.reach, self.cost = node.reach, node.cost()
         self._geometry, self._count = node.stage._geometry, len(node.sources)
         self._reads_pieces = node.stage._reads_pieces
@@ -24,13 +24,13 @@ class Task:
     def forget(self) -> None:
         self._rows, self._address, self._pitch = _NO_ROWS
         self._held = self.fresh = self._window = _NOTHING
-        self._column = self._origin = 0
+        self._origin = 0
         self._asked_from: int | None = None
         self._asked_to: int | None = None
 
     def take_over(self, old: "Task") -> None:
         self._rows, self._address, self._pitch = old._rows, old._address, old._pitch
-        self._held, self._column, self._origin = old._held, old._column, old._origin
+        self._held, self._origin = old._held, old._origin
         old.forget()
 
     def open(self, outputs: range) -> Samples:
@@ -73,21 +73,20 @@ class Task:
             self.make(range(first, first))
             return
         stop = self._geometry.whole(stop)
-        self._make_room(self._column + start - held.start, first - start, stop - first)
-        self._held, self._origin = range(start, stop), self._address + 8 * (self._column - start)
+        self._make_room(start, first - start, stop - first)
+        self._held = range(start, stop)
         self.make(range(first, stop))
 
-    def _make_room(self, column: int, kept: int, more: int) -> None:
+    def _make_room(self, start: int, kept: int, more: int) -> None:
         """The same memory is used again, so that it stays in cache. Much is not moved for the sake of a little."""
-        old, room = self._rows, self._rows.shape[1]
+        old, room, column = self._rows, self._rows.shape[1], (self._origin - self._address) // 8 + start
         if 4 * kept > more and column + kept + more <= room:
-            self._column = column
             return
         if not kept + more <= room <= 16 * (kept + more):
             self._rows, self._address, self._pitch = placed_rows(self._count, 2 * kept + more * 5 // 4)
         if kept:
             self._rows[:, :kept] = old[:, column : column + kept]
-        self._column = 0
+        self._origin = self._address - 8 * start
 
     def fill(self, signal: Stretch, outputs: range) -> None:
         """Compute `fresh`, or a part of it."""

@@ -30,8 +30,9 @@ class Need:
     def abreast(self) -> bool:
         return self.rows >= _FEWEST_ABREAST
 
-    def allows(self, route: str) -> bool:
-        return self.route in ("auto", route)
+    def allows(self, *routes: str) -> bool:
+        """Whether it may take any of them."""
+        return self.route in ("auto", *routes)
 
 
 def zone_margin(source: Input, low: Fraction, high: Fraction, stopband: float) -> float:

@@ -108,7 +108,7 @@ def _fronts(source: Input, needs: Sequence[Need], kept: Sequence[Route], limit: 
     # So many kinds are cheapest by convolution, and pricing each behind every bank would take seconds.
     hopeless = len(needs) > _MANY_KINDS and limit == math.inf
     for need in (need for need in needs if need.route != "auto" or not hopeless):
-        if need.allows("bank") or need.allows("cascade"):
+        if need.allows("bank", "cascade"):
             fronts.update(coarse.banks_for(source, need))
         if need.allows("recombine"):
             fronts.update(recombination.cuts_for(source, need))
@@ -126,7 +126,7 @@ def _fronts(source: Input, needs: Sequence[Need], kept: Sequence[Route], limit: 
 
 
 def _offers(span: Span, source: Input, group: Group, need: Need, fronts: Iterable[Step]) -> Iterator[Offer]:
-    if group.count > 1 and (need.allows("bank") or need.allows("cascade")):
+    if group.count > 1 and need.allows("bank", "cascade"):
         most = _MOST_TIMES_DIRECT * direct(source, need).cost
         for cost, route in on_raster(span, group, need.budget):
             if route.steps and need.allows(route.kind) and not most < cost < math.inf:
@@ -135,7 +135,7 @@ def _offers(span: Span, source: Input, group: Group, need: Need, fronts: Iterabl
         chain = direct(source, need)
         yield Offer(chain.cost, None, Route(span, group, chain.steps))
     ways: list[Callable[[Input, Need, Step], Iterator[Chain]]] = []
-    ways += [coarse.behind_bank] * (need.allows("bank") or need.allows("cascade"))
+    ways += [coarse.behind_bank] * need.allows("bank", "cascade")
     ways += [convolution.behind_frames] * need.allows("convolution")
     ways += [recombination.behind_cut] * need.allows("recombine")
     for front in fronts:

@@ -32,7 +32,7 @@ class AbreastResampler(Resampler):
         def run(window: int, pitch: int, out: int, out_pitch: int, start: int, count: int) -> None:
             skipped, filtering = self._filtering(start)
             windows = window + 8 * skipped
-            index = self._geometry.window(range(start, start + 1)).start + skipped
+            index = self._geometry.oldest(start) + skipped
             resample_abreast(
                 windows, pitch, padded, len(sources), index, words, gains, turns, *filtering, out, out_pitch, count
             )

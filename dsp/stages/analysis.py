@@ -65,7 +65,7 @@ class AnalysisBank(Stage):
                 .swapaxes(2, 3)
             )
         self._strips = aligned_copy(np.append(strips, np.zeros(1, np.float32)), np.float32)
-        self._folding = address(self._strips), len(weights), size * item, hop * item, real
+        folding = address(self._strips), len(weights), size * item, hop * item, real
         self._transform: LaneTransform | Transform
         if self._in_lanes:
             self._transform = lane_transform(size // (1 + real))
@@ -76,7 +76,7 @@ class AnalysisBank(Stage):
             native = (*self._transform.native, batch * pitch)
         unit = math.lcm(batch, ROWS * (size // hop if size % hop == 0 and size <= 8 * hop else 1))
         tile = unit * max(1, _TILE_SAMPLES // (size * unit), 32 // unit if size <= 4096 else 1)
-        self._constants = self._folding, native, self._in_lanes, pitch, tile
+        self._constants = folding, native, self._in_lanes, pitch, tile
         self._room = PANEL_BYTES + native[-1] + (tile + 1) * pitch
 
     def __call__(self, samples: ArrayLike, bins: Sequence[int] | None = None, *, start: int = 0) -> Samples:

@@ -159,7 +159,7 @@ class Engine(Loop):
         ending = last and contents.ended and stop == contents.head
         lanes = self.places.lanes
         wanted = {lane.leaf: lane.due(output_limit(lane.reach, stop, ending, last), last) for lane in lanes}
-        needed = min((leaf.reach.window(outputs).start for leaf, outputs in wanted.items() if outputs), default=None)
+        needed = min((leaf.reach.oldest(outputs.start) for leaf, outputs in wanted.items() if outputs), default=None)
         if needed is not None:
             segment = next((each for each in contents.segments if each.start == segment.start), segment)
             results = self.places.program.graph.compute(contents.signal(segment), wanted, self.pool)

@@ -22,8 +22,11 @@ _MESSAGE = 2500
 
 def computing(span: Span, groups: Iterable[Group], latency_ms: float) -> float:
     """By the planner's costs, with no filter designed. It is infinite if there is no route."""
-    # Without names and about 0 Hz, so that parts which are alike are priced once.
-    alike = tuple(replace(group, name="", first=group.first - span.center, first_id=0) for group in groups)
+    # Numbered and about 0 Hz, so that parts which are alike are priced once.
+    alike = tuple(
+        replace(group, name=f"{number:05}", first=group.first - span.center, first_id=0)
+        for number, group in enumerate(groups)
+    )
     return _computing(Span(span.rate, Fraction(0), span.real), alike, latency_ms)
 
 
@@ -41,8 +44,7 @@ def part_cost(span: Span, groups: Sequence[Group], latency_ms: float, linked: bo
 @functools.lru_cache(maxsize=4096)
 def _computing(span: Span, groups: tuple[Group, ...], latency_ms: float) -> float:
     try:
-        named = [replace(group, name=f"{number:05}") for number, group in enumerate(groups)]
-        routes = plan_routes(span, {group.name: group for group in named}, {}, latency_ms)
+        routes = plan_routes(span, {group.name: group for group in groups}, {}, latency_ms)
     except PlanError:
         return math.inf
     rows = Counter[tuple[Step, ...]]()
