@@ -18,6 +18,13 @@ def check_endpoint(endpoint: str) -> str:
     return endpoint
 
 
+def host_and_port(address: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+)):(\d{1,5})", address, re.ASCII)
+    if not match or int(match[3]) > 65535:
+        raise ValueError(f"{address!r} is not HOST:PORT, such as 127.0.0.1:8400")
+    return match[1] or match[2], int(match[3])
+
+
 def check_url(url: str) -> str:
     """No message repeats it, since it may hold a password."""
     with contextlib.suppress(ValueError):

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from chanbank.config.audio import AudioSettings
 from chanbank.config.errors import PlanError
 from chanbank.config.model import Frequency, Name, Number, Table, Whole, Width
 from chanbank.config.server import ServerSettings
@@ -31,6 +32,10 @@ class ChannelSettings(Table):
     gain_db: Decibels = 0
     route: RouteName = "auto"
     """How it is computed. `auto` takes the cheapest way."""
+    label: Annotated[str, Field(strict=True, max_length=256)] | None = None
+    """Free text for people."""
+    audio: AudioSettings | None = None
+    """How it is turned into sound."""
 
     @functools.cached_property
     def as_written(self) -> dict[str, Any]:
@@ -78,6 +83,10 @@ class Plan(Table):
         """The banks and tuners as written. Each one's dictionary is shared, and must not be changed."""
         entries: dict[str, Mapping[str, ChannelSettings]] = {"banks": self.banks, "tuners": self.tuners}
         return {key: {name: entry.as_written for name, entry in each.items()} for key, each in entries.items()}
+
+    def entry(self, name: str) -> ChannelSettings | None:
+        """The bank or tuner with this name."""
+        return self.banks.get(name) or self.tuners.get(name)
 
     @functools.cached_property
     def listed(self) -> dict[str, list[str]]:

@@ -82,6 +82,8 @@ class Group:
     attenuation_db: float
     gain_db: float
     route: str = "auto"
+    shift: Fraction = Fraction(0)
+    """From a tuner's centre to the middle of its passband."""
 
     @property
     def place(self) -> str:

@@ -5,35 +5,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from chanbank.config.addresses import DEFAULT_ZMQ, check_endpoint
+from chanbank.config.addresses import DEFAULT_ZMQ
+from chanbank.config.decoders import DecoderSettings
+from chanbank.config.endpoints import Address, BareEndpoint, Endpoint
 from chanbank.config.errors import PlanError
-from chanbank.config.model import ChannelId, Number, Switch, Table, Whole
-from chanbank.config.source import Decibels, Text
+from chanbank.config.model import ChannelId, Name, Number, Switch, Table, Whole
+from chanbank.config.mqtt import MqttSettings
+from chanbank.config.source import Text
 from chanbank.config.squelch import SquelchSettings
-
-
-def host_and_port(address: str) -> tuple[str, int]:
-    match = re.fullmatch(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+)):(\d{1,5})", address, re.ASCII)
-    if not match or int(match[3]) > 65535:
-        raise ValueError(f"{address!r} is not HOST:PORT, such as 127.0.0.1:8400")
-    return match[1] or match[2], int(match[3])
-
-
-def _address(address: str) -> str:
-    host_and_port(address)
-    return address
-
-
-Address = Annotated[str, AfterValidator(_address)]
-Endpoint = Annotated[str, AfterValidator(check_endpoint)]
-
-
-class BareEndpoint(Table):
-    """A socket that sends one channel with no topic and no header."""
-
-    zmq: Endpoint
-    format: Literal["cf32", "cs16", "cs8", "cu8"] = "cf32"
-    gain_db: Decibels = 0
 
 
 def _host_name(name: str) -> str:
@@ -61,6 +40,12 @@ class ServerSettings(Table):
     """Where to serve rtl_tcp clients. Off by default."""
     endpoints: Annotated[dict[ChannelId, BareEndpoint], Field(max_length=256)] = Field(default_factory=dict)
     """Bare endpoints, by channel id."""
+    decoders: Annotated[dict[Name, DecoderSettings], Field(max_length=256)] = Field(default_factory=dict)
+    """Programs that are fed channels, by name."""
+    max_processes: Annotated[Whole, Field(ge=1, le=4096)] = 64
+    """The most decoder processes that a plan may need."""
+    mqtt: MqttSettings | None = None
+    """A broker that gets every event."""
     activity: SquelchSettings = Field(default_factory=SquelchSettings)
     """When the `activity` topics say that a channel opens and closes."""
     recordings_dir: Text | None = None

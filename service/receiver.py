@@ -5,6 +5,7 @@ import logging
 import threading
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.plan import Plan
@@ -20,16 +21,21 @@ from chanbank.service.control.wishes import Wishes
 from chanbank.service.layout.admission import admit
 from chanbank.service.layout.layout import Layout, sketch
 from chanbank.service.layout.sources import open_source
-from chanbank.service.outputs.endpoints import BareEndpoints
+from chanbank.service.outputs.endpoints import open_endpoints
+from chanbank.service.outputs.listening.listeners import Listeners
 from chanbank.service.outputs.publisher import Publisher
 from chanbank.service.outputs.recording.recorder import Recorder
 from chanbank.service.outputs.rtl_tcp import RtlTcpServer
 from chanbank.service.outputs.subscriptions import queue_length
 from chanbank.service.runtime.descriptors import most_subscribers
+from chanbank.service.runtime.events import EventBus
 from chanbank.service.runtime.threads import Loop
 from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.ingest import Ingest
 from chanbank.service.streaming.tally import Tally
+
+if TYPE_CHECKING:
+    from chanbank.service.outputs.decoders.decoders import Decoders
 
 log = logging.getLogger(__name__)
 _STOPPING_SECONDS = 0.8
@@ -40,6 +46,7 @@ class Receiver:
 
     def __init__(self, plan: Plan, force: bool = False) -> None:
         self.tally = Tally()
+        self.events = EventBus()
         self.started = time.monotonic()
         self.failure: ChanbankError | None = None
         self.halted = threading.Event()
@@ -53,14 +60,17 @@ class Receiver:
             source, layout = _resume(state) or _begin(plan, 1, force)
             on_failure.callback(source.close)
             self.ingest = Ingest(source, layout.plan.source, server, layout.look_back, self.tally)
-            self.engine = engine = Engine(self.ingest, layout, self.tally)
+            self.engine = engine = Engine(self.ingest, layout, self.tally, self.events)
             self.wishes = wishes = Wishes(engine)
             self.publisher = Publisher(listener, engine, wishes, self.tally)
             self.rtl_tcp = RtlTcpServer(server.rtl_tcp, engine, wishes, self.tally) if server.rtl_tcp else None
             self.recorder = Recorder(engine, wishes) if server.recordings_dir else None
-            endpoints = BareEndpoints(engine, wishes, self.tally) if server.endpoints else None
-            self.outlets = [outlet for outlet in (self.publisher, self.rtl_tcp, self.recorder, endpoints) if outlet]
-            self.control = Control(self.ingest, engine, self.outlets, wishes, state)
+            self.endpoints = open_endpoints(engine, wishes, self.tally)
+            self.decoders = _open_decoders(engine, wishes, self.events) if server.decoders else None
+            self.listeners = Listeners(engine, wishes)
+            outlets = self.publisher, self.rtl_tcp, self.recorder, *self.endpoints, self.decoders
+            self.outlets = [outlet for outlet in outlets if outlet]
+            self.control = Control(self.ingest, engine, [*self.outlets, self.listeners], wishes, state)
             if state:
                 state.settle()
             on_failure.pop_all()
@@ -94,6 +104,12 @@ class Receiver:
     def fail(self, error: ChanbankError) -> None:
         self.failure = self.failure or error
         self.halted.set()
+
+
+def _open_decoders(engine: Engine, wishes: Wishes, events: EventBus) -> "Decoders":
+    from chanbank.service.outputs.decoders.decoders import Decoders
+
+    return Decoders(engine, wishes, events)
 
 
 def _begin(plan: Plan, revision: int, force: bool) -> tuple[Source, Layout]:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from chanbank.config.addresses import host_and_port
 from chanbank.config.errors import PlanError, SourceError
 from chanbank.config.resolve import Span, span_of
-from chanbank.config.server import host_and_port
 from chanbank.config.source import SourceSettings
 from chanbank.config.units import Written, hertz, show
 from chanbank.drivers.encodings import encoding_named

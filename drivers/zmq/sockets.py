@@ -10,9 +10,8 @@ from typing import Any
 
 import zmq
 
-from chanbank.config.addresses import check_endpoint
+from chanbank.config.addresses import check_endpoint, host_and_port
 from chanbank.config.errors import ChanbankError
-from chanbank.config.server import host_and_port
 from chanbank.drivers.zmq.curve import CurveServer
 from chanbank.drivers.zmq.peers import EVENTS, PeerLimit
 

@@ -11,6 +11,8 @@ VERSION = 1
 HEADER = struct.Struct("<HHIQQqdd")
 LARGEST_PAYLOAD = 2**20
 FAMILIES = ("cf32", "cs16", "gr")
+AUDIO, PCM = "audio", "pcm"
+"""Families of int16 sound. The first sends nothing while the squelch is closed, and the second sends silence."""
 POWER, ACTIVITY, REFUSED = "power", "activity", "refused"
 """Families that carry no samples."""
 PRIVATE = "@"
@@ -21,6 +23,8 @@ class Flag(enum.IntEnum):
     ESTIMATED = 2
     CHANGED = 4
     ENDED = 8
+    FIRST = 16
+    LAST = 32
 
 
 class Header(NamedTuple):

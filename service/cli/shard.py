@@ -5,11 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from chanbank.config.addresses import check_url, is_loopback
+from chanbank.config.addresses import check_url, host_and_port, is_loopback
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.plan import Plan
 from chanbank.config.resolve import Group, resolve
-from chanbank.config.server import host_and_port
 from chanbank.config.units import show
 from chanbank.service.layout.sharding.bands import Cluster
 from chanbank.service.layout.sharding.costs import SAMPLE_BYTES

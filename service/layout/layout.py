@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
+from chanbank.config.audio import AudioSettings
 from chanbank.config.errors import PlanError
 from chanbank.config.plan import Plan, Tuner
 from chanbank.config.resolve import Group, Span, at_antenna, resolve, resolve_tuner, span_of
@@ -15,6 +16,7 @@ from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.tree import Node, grow
 from chanbank.dsp.planner.planner import plan_routes
 from chanbank.dsp.planner.reasons import too_sharp
+from chanbank.service.layout.decoding import check_decoders
 
 LONGEST_FILTER = 2**27
 """Source samples. The ring must hold a whole filter."""
@@ -34,6 +36,16 @@ class Layout:
     def planned(self) -> dict[str, Route]:
         """Without the private tuners."""
         return {name: route for name, route in self.routes.items() if name not in self.private}
+
+    @functools.cached_property
+    def audio(self) -> dict[str, AudioSettings]:
+        """Of the banks and tuners that have it."""
+        entries = (*self.plan.banks.items(), *self.plan.tuners.items())
+        return {name: entry.audio for name, entry in entries if entry.audio}
+
+    def label(self, channel: str) -> str | None:
+        entry = self.plan.entry(channel.partition("/")[0])
+        return entry.label if entry else None
 
     @functools.cached_property
     def nodes(self) -> list[Node]:
@@ -74,6 +86,7 @@ def sketch(
     """
     private = {name: tuner for name, tuner in private.items() if span.holds(hertz(tuner.center))}
     groups = resolve(plan, span) | {name: resolve_tuner(name, tuner, span) for name, tuner in private.items()}
+    check_decoders(plan, groups)
     before = running.routes if running else {}
     # The same object, since each of thousands of routes is asked whether its span is this one.
     span = running.span if running and running.span == span else span

@@ -83,3 +83,7 @@ class BareEndpoints(Outlet):
         for listener in self._listeners.values():
             listener.close()
         super()._finish()
+
+
+def open_endpoints(engine: Engine, wishes: Wishes, tally: Tally) -> list[Outlet]:
+    return [BareEndpoints(engine, wishes, tally)] if engine.layout.plan.server.endpoints else []

@@ -2,10 +2,11 @@
 
 import collections
 import contextlib
+import functools
 import logging
 import socket
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import zmq
@@ -15,6 +16,7 @@ from chanbank.service.control.wishes import Wishes
 from chanbank.service.runtime.threads import Loop
 from chanbank.service.streaming.batches import Batch, Roster, Sink
 from chanbank.service.streaming.engine import Engine
+from chanbank.service.streaming.sounds import Cast, Sound
 
 log = logging.getLogger(__name__)
 _QUEUED_STEPS = 3
@@ -31,16 +33,19 @@ class Outlet(Loop, Sink):
     def __init__(self, name: str, engine: Engine, wishes: Wishes, holds_up: bool = False) -> None:
         super().__init__(name)
         self._holds_up, self._engine, self._wishes = holds_up or engine.lossless, engine, wishes
-        self._losing: set[Roster] = set()
-        self._queue: collections.deque[tuple[Sequence[Batch], float, int]] = collections.deque()
+        self._losing: set[Roster | Cast] = set()
+        self._queue: collections.deque[tuple[Callable[[], None], int]] = collections.deque()
         self._bytes_in = self._bytes_out = 0
         self._bell, self._bell_pull = socket.socketpair()
         self._bell_pull.setblocking(False)
         self._poller = zmq.Poller()
         self._poller.register(self._bell.fileno(), zmq.POLLIN)
 
-    @abstractmethod
-    def _take(self, batches: Sequence[Batch], born: float) -> None: ...
+    def _take(self, batches: Sequence[Batch], born: float) -> None:
+        """Called with what `deliver` got."""
+
+    def _play(self, sounds: Sequence[Sound]) -> None:
+        """Called with what `hear` got."""
 
     @abstractmethod
     def _attend(self, ready: dict[Any, int]) -> None:
@@ -55,19 +60,32 @@ class Outlet(Loop, Sink):
         return None
 
     def deliver(self, batches: Sequence[Batch], born: float) -> None:
-        if not self._holds_up and self._bytes_in - self._bytes_out > _MOST_QUEUED_BYTES:
-            log.warning("the %s is too slow, and loses samples", self._name)
+        if self._overflows():
             news = [batch for batch in batches if batch.flags is not None or batch.roster not in self._losing]
             self._losing.update(batch.roster for batch in news)
             batches = [batch.emptied(Flag.LOST) if batch.samples.size else batch for batch in news]
-            if not batches:
-                return
-        else:
+        self._enqueue(functools.partial(self._take, batches, born), batches)
+
+    def hear(self, sounds: Sequence[Sound]) -> None:
+        if self._overflows():
+            news = [sound for sound in sounds if sound.flags.any() or sound.cast not in self._losing]
+            self._losing.update(sound.cast for sound in news)
+            sounds = [sound.emptied(Flag.LOST) if sound.samples.size else sound for sound in news]
+        self._enqueue(functools.partial(self._play, sounds), sounds)
+
+    def _overflows(self) -> bool:
+        if self._holds_up or self._bytes_in - self._bytes_out <= _MOST_QUEUED_BYTES:
             self._losing.clear()
-        size = sum(batch.samples.nbytes + 1024 for batch in batches)
-        self._bytes_in += size
-        self._queue.append((batches, born, size))
-        self.wake()
+            return False
+        log.warning("the %s is too slow, and loses samples", self._name)
+        return True
+
+    def _enqueue(self, work: Callable[[], None], messages: Sequence[Batch | Sound]) -> None:
+        if messages:
+            size = sum(message.samples.nbytes + 1024 for message in messages)
+            self._bytes_in += size
+            self._queue.append((work, size))
+            self.wake()
 
     def full(self) -> bool:
         return self._holds_up and len(self._queue) >= _QUEUED_STEPS
@@ -79,8 +97,8 @@ class Outlet(Loop, Sink):
     def _step(self) -> None:
         self._listen(0 if self._queue or self._calls else self._patience())
         if self._queue:
-            batches, born, size = self._queue[0]
-            self._take(batches, born)
+            work, size = self._queue[0]
+            work()
             self._queue.popleft()
             self._bytes_out += size
             if self._holds_up and len(self._queue) + 1 >= _QUEUED_STEPS:

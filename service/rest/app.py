@@ -21,8 +21,12 @@ from chanbank.service.rest import (
     banks,
     channels,
     console,
+    decoders,
+    endpoints,
+    events,
     health,
     levels,
+    link,
     metrics,
     plan,
     recordings,
@@ -39,6 +43,7 @@ from chanbank.service.rest.models import Json, Refusal
 _RESOURCES = (
     *(plan, source, banks, tuners),
     *(health, status, channels, spectrum, levels, response, audio),
+    *(link, events, decoders, endpoints),
     *(recordings, rewind, metrics, console),
 )
 _REFUSALS = {

@@ -2,7 +2,6 @@
 
 import bisect
 import functools
-from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -16,6 +15,7 @@ from chanbank.dsp.graph.tree import Demand, Node
 from chanbank.dsp.kernels.arrays import Samples
 from chanbank.service.layout.layout import Layout
 from chanbank.service.streaming.ring import Ring
+from chanbank.service.streaming.sounds import Sound
 
 _NO_SAMPLES = np.zeros(0, np.complex64)
 
@@ -98,16 +98,26 @@ class Batch:
         return replace(self, samples=np.zeros((len(self.rows), 0), np.complex64), flags=own | np.uint16(flags))
 
 
-class Sink(ABC):
+class Sink:
     """A consumer of channels."""
 
-    @abstractmethod
     def share(self, layout: Layout, ended: bool) -> Share:
-        """What it consumes of a program that is being built. Once the source has `ended`, that gets only its end."""
+        """The I/Q that it consumes of a program being built. Once the source has `ended`, that gets only its end."""
+        return {}
 
-    @abstractmethod
+    def audio_share(self, layout: Layout, ended: bool) -> Share:
+        """The same for audio, and asked next. Channels that have no `audio` are passed over."""
+        return {}
+
+    def has_squelch(self, share: Share) -> bool:
+        """It runs a squelch on that I/Q, so its batches must bring the band's spectrum."""
+        return False
+
     def deliver(self, batches: Sequence[Batch], born: float) -> None:
         """Take one step's batches, wanted or not, without waiting. Their first source sample came at `born`."""
+
+    def hear(self, sounds: Sequence[Sound]) -> None:
+        """Take one step's sounds, wanted or not, without waiting."""
 
     def full(self) -> bool:
         """The engine should wait. Wake it when that ends."""

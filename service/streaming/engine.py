@@ -9,6 +9,7 @@ from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.graph.ready import first_output, output_limit
 from chanbank.service.layout.layout import Layout
 from chanbank.service.layout.sizes import block_samples
+from chanbank.service.runtime.events import EventBus
 from chanbank.service.runtime.pool import Pool
 from chanbank.service.runtime.threads import Loop
 from chanbank.service.streaming.batches import Batch
@@ -30,10 +31,10 @@ _GATHERING_SECONDS = 0.2
 class Engine(Loop):
     """Runs one program at a time. It builds nothing: the next is handed to it whole, between two steps."""
 
-    def __init__(self, ingest: Ingest, layout: Layout, tally: Tally) -> None:
+    def __init__(self, ingest: Ingest, layout: Layout, tally: Tally, events: EventBus) -> None:
         super().__init__("engine", ingest.arrivals)
         self.pool = Pool(layout.plan.server.workers)
-        self._ingest, self._tally = ingest, tally
+        self._ingest, self._tally, self._events = ingest, tally, events
         self.lossless = not ingest.source.live
         """The source can wait, so it does for every sink."""
         self.places = Places(Program(layout), ingest.ring)

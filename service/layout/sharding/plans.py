@@ -6,11 +6,11 @@ from fractions import Fraction
 from typing import Any
 from urllib.parse import urlsplit
 
-from chanbank.config.addresses import bracketed, is_loopback, tcp_parts
+from chanbank.config.addresses import bracketed, host_and_port, is_loopback, tcp_parts
 from chanbank.config.errors import PlanError
 from chanbank.config.plan import Plan
 from chanbank.config.resolve import Group
-from chanbank.config.server import PATH_KEYS, ServerSettings, host_and_port
+from chanbank.config.server import PATH_KEYS, ServerSettings
 from chanbank.service.layout.sharding.bands import Cluster, Shard
 
 Tables = dict[str, Any]

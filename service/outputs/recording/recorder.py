@@ -147,7 +147,7 @@ class Recorder(Outlet):
 
     def _finish(self) -> None:
         while self._queue:
-            self._take(*self._queue.popleft()[:2])
+            self._queue.popleft()[0]()
         for take in self._active():
             self._conclude(take)
         super()._finish()

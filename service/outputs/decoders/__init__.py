@@ -1,0 +1,1 @@
+"""Other programs, which the service starts, feeds, restarts and stops."""

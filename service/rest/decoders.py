@@ -1,0 +1,5 @@
+"""Decoders."""
+
+from fastapi import APIRouter
+
+router = APIRouter(prefix="/v1")

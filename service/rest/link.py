@@ -1,0 +1,5 @@
+"""Link."""
+
+from fastapi import APIRouter
+
+router = APIRouter(prefix="/v1")
