@@ -10,7 +10,14 @@ from chanbank.service.cli.tapping.output import Form
 _MOST_GAIN_DB = 200
 
 
-def output_form(format_name: str | None, gain: str, demodulation: str | None, audio_rate: str | None) -> Form:
+def output_form(
+    format_name: str | None, gain: str, demodulation: str | None, audio_rate: str | None, audio: bool = False
+) -> Form:
+    if audio:
+        for flag, value in (("--format", format_name), ("--demod", demodulation), ("--audio-rate", audio_rate)):
+            if value is not None:
+                raise PlanError("does not go with --audio, which writes the channel's `audio` as the plan has it", flag)
+        return Form(gain_db=_gain_db(gain), audio=True)
     if demodulation and format_name:
         raise PlanError("does not go with --demod, which writes 16-bit audio", "--format")
     if audio_rate is not None and not demodulation:

@@ -24,6 +24,8 @@ class Form:
     """None is automatic."""
     demodulation: str | None = None
     audio_rate: Fraction | None = None
+    audio: bool = False
+    """The service's own audio of the channel, in place of its I/Q."""
 
 
 class TapWriter:
