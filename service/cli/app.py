@@ -133,6 +133,9 @@ def tap(
     rate: Annotated[str | None, Option(metavar="HZ", help="That tuner's rate.")] = None,
     bandwidth: Annotated[str | None, Option(metavar="HZ", help="That tuner's width.")] = None,
     demod: Annotated[Demodulation | None, Option(help="Write 16-bit mono audio.")] = None,
+    audio: Annotated[
+        bool, Option("--audio", help="Write the channel's own audio, with silence while its squelch is closed.")
+    ] = False,
     audio_rate: Annotated[str | None, Option(metavar="HZ", help="The audio's rate. [the channel's]")] = None,
     fill: Annotated[bool, Option("--fill", help="Write zeros in place of lost samples.")] = False,
     server_key: Annotated[Path | None, Option(metavar="FILE", help="For CURVE: the service's public key.")] = None,
@@ -142,7 +145,7 @@ def tap(
     from chanbank.service.cli.tap import tap
     from chanbank.service.cli.tapping.flags import channel_id, output_form
 
-    form = output_form(format_name, gain, demod, audio_rate)
+    form = output_form(format_name, gain, demod, audio_rate, audio)
     wanted = channel_id(channel, center, rate, bandwidth, form.audio_rate)
     tap(wanted, channel or wanted, zmq or [DEFAULT_ZMQ], form, fill, (server_key, client_key))
 
