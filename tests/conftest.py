@@ -12,6 +12,14 @@ import chanbank
 from support.namespace import report_missing_namespace
 from support.service import PATIENCE, Service, write_plan
 
+_LONGEST = [
+    "tests/heavy/deploy/test_image",
+    "tests/shared/test_forced_routes",
+    "tests/heavy/test_routes_at_length",
+    "tests/heavy/slow/",
+    ("tests/service/test_", "tests/drivers/soapy/"),
+]
+
 
 def pytest_configure(config):
     # Container images often set this, and then each of hundreds of processes compiles the same source.
@@ -23,7 +31,7 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     """The files that take longest go first, so that no worker is left with one at the end."""
-    items.sort(key=lambda item: not item.nodeid.startswith(("tests/service/test_", "tests/drivers/soapy/")))
+    items.sort(key=lambda item: [not item.nodeid.startswith(start) for start in _LONGEST])
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)

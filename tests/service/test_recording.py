@@ -11,7 +11,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from sigmf import sigmffile
 
 from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.loading import load_plan
@@ -27,27 +26,7 @@ from chanbank.service.streaming.ring import Ring, new_buffer
 from support.contract import assert_tone, assert_unbroken, level, simulated, take_until, tone
 from support.definitions import noise
 from support.service import until
-
-TONE = 100_103_000
-TUNER = {"t": {"center": "100.1M", "rate": "16k"}}
-
-
-def read(path):
-    """The captures of a valid pair or archive, each with its samples."""
-    recording = sigmffile.fromfile(str(path))
-    recording.validate()
-    captures, samples = recording.get_captures(), recording.read_samples()
-    return list(
-        zip(captures, np.split(samples, [capture["core:sample_start"] for capture in captures[1:]]), strict=True)
-    )
-
-
-def recording_plan(tmp_path, source=None, **server):
-    return {
-        "source": source or simulated(TONE),
-        "tuners": TUNER,
-        "server": {"recordings_dir": str(tmp_path / "out")} | server,
-    }
+from support.takes import TONE, after, read, recording_plan
 
 
 def file_source(tmp_path, samples, rate):
@@ -58,11 +37,6 @@ def file_source(tmp_path, samples, rate):
 def record(service, **request):
     name = service.ask("POST", "/v1/recordings", {"channels": ["t"]} | request)["name"]
     return until(lambda: (reply := service.get(f"/v1/recordings/{name}"))["state"] != "recording" and reply)
-
-
-def after(service, samples):
-    end = service.get("/v1/status")["index"] + samples
-    until(lambda: service.get("/v1/status")["index"] > end)
 
 
 def test_a_timed_recording_of_a_bank_and_a_tuner_has_its_lead_in(serve, tmp_path):
@@ -117,25 +91,6 @@ def test_noise_that_steps_up_is_not_recorded_for_ever(serve, tmp_path):
     ((_, kept),) = read(tmp_path / "out" / reply["files"][0])
     assert len(kept) / 16_000 == pytest.approx(30, abs=1)
     assert "looks like noise" in reply["notices"][0]
-
-
-def test_a_tuner_moved_1000_times_gives_one_pair_with_every_sample_and_centre(serve, tmp_path):
-    service = serve(recording_plan(tmp_path, latency_ms=1))
-    subscription = service.subscribe("t")
-    blocks = [next(subscription)]
-    service.ask("POST", "/v1/recordings", {"channels": ["t"], "name": "moving"})
-    for step in range(1, 1001):
-        service.ask("PATCH", "/v1/tuners/t", {"center": 100_100_000 + step})
-        blocks += take_until(subscription, lambda block, step=step: block.revision > step)
-    after(service, 16_000)
-    (file,) = service.ask("DELETE", "/v1/recordings/moving")["files"]
-    captures = read(tmp_path / "out" / file)
-    assert_unbroken(blocks)
-    live, first = np.concatenate([block.samples for block in blocks]), captures[0][0]["core:global_index"]
-    assert [capture["core:frequency"] for capture, _ in captures[-990:]] == list(range(100_100_011, 100_101_001))
-    for capture, samples in captures[:-1]:
-        assert capture["core:global_index"] - capture["core:sample_start"] == first
-        np.testing.assert_array_equal(samples, live[capture["core:global_index"] - blocks[0].index :][: len(samples)])
 
 
 def test_a_gap_starts_a_capture_and_a_new_rate_or_run_a_pair(serve, tmp_path):
