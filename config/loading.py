@@ -18,6 +18,8 @@ from chanbank.config.server import PATH_KEYS
 from chanbank.config.text import read_text
 
 EXAMPLES = Path(__file__).parent / "examples"
+# Their text may look like a number, a date or a switch.
+_TEXT_KEYS = re.compile(r"(banks|tuners)\.[^.]+\.(label|audio\.dcs)")
 
 PlanLike = Plan | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -128,7 +130,13 @@ def _read(path: Path) -> dict[str, Any]:
     for table in [data.get("source"), *(lists if isinstance(lists, list) else ())]:
         if isinstance(table, dict) and isinstance(table.get("path"), str) and table["path"] not in ("", "-"):
             table["path"] = _beside(path, table["path"])
-    for table, keys in ((data.get("server"), PATH_KEYS), (data.get("source"), ("token_file", "ca_file"))):
+    server = data.get("server")
+    mqtt = server.get("mqtt") if isinstance(server, dict) else None
+    for table, keys in (
+        (server, PATH_KEYS),
+        (data.get("source"), ("token_file", "ca_file")),
+        (mqtt, ("password_file", "ca_file")),
+    ):
         if isinstance(table, dict):
             table |= {key: _beside(path, table[key]) for key in keys if isinstance(table.get(key), str) and table[key]}
     return data
@@ -158,6 +166,8 @@ def _as_patch(assignment: str) -> dict[str, Any]:
     try:
         patch: Any = tomllib.loads(f"value = {text}", parse_float=exact_decimal)["value"] if text else None
     except (ValueError, ArithmeticError, RecursionError):
+        patch = text
+    if text and not isinstance(patch, str) and _TEXT_KEYS.fullmatch(key.strip()):
         patch = text
     for part in reversed(key.strip().split(".")):
         patch = {part: patch}

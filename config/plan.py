@@ -11,6 +11,7 @@ from chanbank.config.errors import PlanError
 from chanbank.config.model import Frequency, Name, Number, Table, Whole, Width
 from chanbank.config.server import ServerSettings
 from chanbank.config.source import Decibels, SourceSettings
+from chanbank.config.units import hertz, show
 
 MOST_BANK_CHANNELS = 65_536
 MOST_BANKS, MOST_TUNERS = 256, 8192
@@ -62,11 +63,24 @@ class Tuner(ChannelSettings):
     """One channel at any centre."""
 
     center: Frequency
+    """The frequency that lands on 0 Hz."""
+    low: Frequency | None = None
+    """With `high`, in place of `bandwidth`: the passband begins at `center` + `low`."""
+    high: Frequency | None = None
+    """The passband ends at `center` + `high`."""
 
     @model_validator(mode="after")
     def _sized(self) -> Self:
-        if self.bandwidth is None and self.rate is None:
-            raise PlanError("give `bandwidth`, `rate` or both")
+        if self.low is None and self.high is None:
+            if self.bandwidth is None and self.rate is None:
+                raise PlanError("give `bandwidth`, `rate` or both")
+        elif self.low is None or self.high is None:
+            given, needed = ("high", "low") if self.low is None else ("low", "high")
+            raise PlanError(f"is required with `{given}`", needed)
+        elif self.bandwidth is not None:
+            raise PlanError("give `bandwidth`, or `low` and `high`, not both", "bandwidth")
+        elif hertz(self.high) <= hertz(self.low):
+            raise PlanError(f"must be above `low`, {show(hertz(self.low))}, not {show(hertz(self.high))}", "high")
         return self
 
 

@@ -90,10 +90,15 @@ class Group:
         return f"{'banks' if self.is_bank else 'tuners'}.{self.name}"
 
     @property
-    def shape(self) -> tuple[Fraction, Fraction, Fraction, float, float, float, str]:
+    def passband(self) -> tuple[Fraction, Fraction]:
+        """Its lower and upper edge, from a channel's centre."""
+        return self.shift - self.bandwidth / 2, self.shift + self.bandwidth / 2
+
+    @property
+    def shape(self) -> tuple[Fraction, Fraction, Fraction, float, float, float, str, Fraction]:
         """Everything about a channel but its centre."""
         levels = self.ripple_db, self.attenuation_db, self.gain_db
-        return self.bandwidth, self.stop_bandwidth, self.rate, *levels, self.route
+        return self.bandwidth, self.stop_bandwidth, self.rate, *levels, self.route, self.shift
 
     @property
     def gain(self) -> float:
@@ -116,8 +121,11 @@ class Group:
 
     @functools.cached_property
     def shape_key(self) -> str:
-        """`shape` in a form that is quick to compare, since a plan's thousands of tuners are at every change."""
-        return repr((*self.shape[:3], *map(float, self.shape[3:6]), self.route))
+        """Equal where channels can take the same steps. The size of `shift` is left out, being only a mixer's setting.
+
+        It is text because that is quick to compare, and a plan's thousands of tuners are at every change.
+        """
+        return repr((*self.shape[:3], *map(float, self.shape[3:6]), self.route, bool(self.shift)))
 
     def channel_id(self, member: int) -> str:
         return f"{self.name}/{self.first_id + member}" if self.is_bank else self.name
@@ -133,6 +141,10 @@ class Group:
     def center(self, member: int) -> Fraction:
         return self.first + member * self.spacing if member else self.first
 
+    def middle(self, member: int) -> Fraction:
+        """Of a channel's passband, and of its mask."""
+        return self.center(member) + self.shift if self.shift else self.center(member)
+
     def members_within(self, low: Fraction, high: Fraction) -> range:
         """The channels whose centres lie from `low` to `high`, ends included."""
         if self.count == 1:
@@ -140,10 +152,13 @@ class Group:
         start = max(0, math.ceil((low - self.first) / self.spacing))
         return range(start, min(self.count, math.floor((high - self.first) / self.spacing) + 1))
 
+    def members_fitting(self, low: Fraction, high: Fraction, width: Fraction) -> range:
+        """The channels for which `width`, about the middle of the passband, lies wholly from `low` to `high`."""
+        return self.members_within(low + width / 2 - self.shift, high - width / 2 - self.shift)
+
     def inner_members(self, span: Span) -> set[int]:
         """The channels whose stop width crosses no edge of the span or of a zone."""
-        half = self.stop_bandwidth / 2
-        return {member for low, high in span.bands for member in self.members_within(low + half, high - half)}
+        return {member for band in span.bands for member in self.members_fitting(*band, self.stop_bandwidth)}
 
 
 def span_of(settings: SourceSettings, rate: Fraction, center: Fraction, real: bool) -> Span:
@@ -203,9 +218,23 @@ def resolve_tuner(name: str, tuner: Tuner, span: Span) -> Group:
     center = hertz(tuner.center)
     if not span.holds(center):
         raise PlanError(f"{show(center)} is outside the span, {span}", f"tuners.{name}.center")
+    if tuner.low is not None and tuner.high is not None:
+        return _between_edges(name, tuner, span, hertz(tuner.low), hertz(tuner.high))
     rate = _optional(tuner.rate) or hertz(tuner.bandwidth) / _PASSBAND_SHARE
     bandwidth = _optional(tuner.bandwidth) or _PASSBAND_SHARE * rate
     return _group(name, tuner, center, Fraction(0), 1, bandwidth, rate)
+
+
+def _between_edges(name: str, tuner: Tuner, span: Span, low: Fraction, high: Fraction) -> Group:
+    center, least = hertz(tuner.center), 2 * max(-low, high)
+    if not any(bottom < center + high and center + low < top for bottom, top in span.bands):
+        reason = f"the passband, {show(center + low)} to {show(center + high)}, is outside the span, {span}"
+        raise PlanError(reason, f"tuners.{name}.{'low' if low >= 0 else 'high'}")
+    rate = _optional(tuner.rate) or least / _PASSBAND_SHARE
+    if rate <= least:
+        reason = f"must be above {show(least, 'S/s')}, twice the farther of `low` and `high`, not {show(rate, 'S/s')}"
+        raise PlanError(reason, f"tuners.{name}.rate")
+    return replace(_group(name, tuner, center, Fraction(0), 1, high - low, rate), shift=(low + high) / 2)
 
 
 def _strays(plan: Plan, span: Span) -> PlanError | None:

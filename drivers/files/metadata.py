@@ -41,6 +41,7 @@ class Description:
     captures: list[Capture] = field(default_factory=list)
     clock: list[tuple[int, float]] = field(default_factory=list)
     """Indices of the stream, each with the seconds by which the host's clock was ahead of that sample's time."""
+    label: str | None = None
     _count: int = 0
     _expected: tuple[int, Fraction] | None = None
     _clock_seconds: int = _CLOCK_SECONDS
@@ -66,12 +67,18 @@ class Description:
             **_frequency("core:sample_rate", self.rate),
             "core:version": "1.2.0",
             "core:recorder": "chanbank",
-            "core:description": self.title,
+            "core:description": f"{self.title}: {self.label}" if self.label else self.title,
         }
         entries = [_capture(capture) for capture in self.captures]
         if self.clock:
             overall["chanbank:host_clock"] = self.clock
-        if self.clock or any(key in table for table in (overall, *entries) for key in EXACT_KEYS.values()):
+        if self.label:
+            overall["chanbank:label"] = self.label
+        if (
+            self.clock
+            or self.label
+            or any(key in table for table in (overall, *entries) for key in EXACT_KEYS.values())
+        ):
             overall["core:extensions"] = [{"name": "chanbank", "version": "1.0.0", "optional": True}]
         return json.dumps({"global": overall, "captures": entries, "annotations": []}, indent=2).encode() + b"\n"
 

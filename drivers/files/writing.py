@@ -4,6 +4,7 @@ import contextlib
 import os
 import tarfile
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -29,10 +30,10 @@ class Pair:
 
     __slots__ = ("_described", "_meta_bytes", "data_path", "description", "pending", "written")
 
-    def __init__(self, stem: Path | str, channel: str, rate: Fraction) -> None:
+    def __init__(self, stem: Path | str, channel: str, rate: Fraction, label: str | None = None) -> None:
         # Text, since a Path for each of 65,536 channels takes much memory.
         self.data_path = f"{stem}{DATA_SUFFIX}"
-        self.description = Description(f"Channel {channel}", rate)
+        self.description = Description(f"Channel {channel}", rate, label=label)
         self.pending = bytearray()
         self.written = self._meta_bytes = 0
         self._described = (0, 0)
@@ -120,15 +121,21 @@ class Pair:
 class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
     """A pair at `folder/<id>` for each id, rate and centre. All are made at once, to be valid wherever it stops."""
 
-    def __init__(self, folder: Path, channels: Mapping[str, tuple[Fraction, Fraction]], start_ns: int | None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        channels: Mapping[str, tuple[Fraction, Fraction]],
+        start_ns: int | None,
+        label_of: Callable[[str], str | None] = lambda _: None,
+    ) -> None:
         self._channels, self._start_ns = channels, start_ns
-        self._pairs = {id: Pair(os.path.join(folder, id), id, rate) for id, (rate, _) in channels.items()}
+        self._pairs = {id: Pair(os.path.join(folder, id), id, rate, label_of(id)) for id, (rate, _) in channels.items()}
         self._share = min(_LARGEST_SHARE, BUFFER_BYTES // max(1, len(channels)))
         for parent in sorted({str(folder), *(os.path.dirname(pair.data_path) for pair in self._pairs.values())}):
             with _writing(parent):
                 os.makedirs(parent, exist_ok=True)
-        for pair, (rate, center) in zip(self._pairs.values(), channels.values(), strict=True):
-            unbroken = Description(pair.description.title, rate, [Capture(0, center, start_ns)])
+        for pair, (_, center) in zip(self._pairs.values(), channels.values(), strict=True):
+            unbroken = replace(pair.description, captures=[Capture(0, center, start_ns)])
             for path, data in ((pair.data_path, b""), (pair.meta_path, unbroken.encode())):
                 with _writing(path):
                     _create(path, data)

@@ -147,7 +147,8 @@ def _trust(ca_file: str | None) -> ssl.SSLContext:
 
 def _span(row: Any) -> Span:
     rate, center = (_exact(row[key]) for key in ("rate_exact", "center_exact"))
-    width = from_double(float(row["bandwidth"]))
+    # A span lies evenly about its centre, so it takes in the farther edge of a passband that does not.
+    width = from_double(2 * max(-float(row["low"]), float(row["high"])) if "low" in row else float(row["bandwidth"]))
     if not 0 < width <= rate:
         raise ValueError
     return Span(rate, center, width=width)

@@ -32,8 +32,8 @@ class Route:
 
     @property
     def offset(self) -> Fraction:
-        """Of its first channel from the source's centre, in Hz."""
-        return self.group.first - self.span.center
+        """Of the middle of its first channel's passband from the source's centre, in Hz."""
+        return self.group.middle(0) - self.span.center
 
     @functools.cached_property
     def kind(self) -> str:
@@ -92,7 +92,12 @@ class Route:
         rate = self.span.rate / math.prod(step.ratio for step in self.steps[: self.shared])
         first, spacing = (self.offset - self.band_offset) / rate, self.group.spacing / rate
         offsets = Offsets(*_over_one_bottom(first, spacing, members))
-        return settings + _tune(self.steps[self.shared :], offsets, self.group.gain)
+        if not self.group.shift:
+            return settings + _tune(self.steps[self.shared :], offsets, self.group.gain)
+        centre = Offsets(*_over_one_bottom(-self.group.shift / self.group.rate, Fraction(0), members))
+        return (
+            settings + _tune(self.steps[self.shared : -1], offsets, self.group.gain) + _tune(self.steps[-1:], centre, 1)
+        )
 
 
 @functools.lru_cache(maxsize=1024)

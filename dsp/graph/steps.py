@@ -173,6 +173,14 @@ class Mix(Step):
 
 
 @dataclass(frozen=True)
+class Recentre(Mix):
+    """The last step of a tuner whose passband is off its centre. Those before it work about the passband's middle."""
+
+    def describe(self) -> str:
+        return "mixer, from the passband's middle to the centre"
+
+
+@dataclass(frozen=True)
 class Resample(Step):
     """`mask` is at `phases` times the input rate."""
 

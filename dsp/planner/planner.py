@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from chanbank.config.resolve import Group, Span
 from chanbank.dsp.graph.route import Route
-from chanbank.dsp.graph.steps import Hilbert, Step
+from chanbank.dsp.graph.steps import Hilbert, Recentre, Step
 from chanbank.dsp.planner import coarse, convolution, recombination
 from chanbank.dsp.planner.banks import on_raster
 from chanbank.dsp.planner.budget import Budget
@@ -42,7 +42,8 @@ def plan_routes(
     if fresh:
         found = _in_time(span, list(fresh.values()), list(routes.values()), latency_ms)
         for alike, route in zip(fresh.values(), found, strict=True):
-            routes |= {group.name: replace(route, group=group) for group in alike}
+            steps = (*route.steps, Recentre()) if route.group.shift else route.steps
+            routes |= {group.name: replace(route, group=group, steps=steps) for group in alike}
     return {name: routes[name] for name in groups}
 
 
@@ -62,6 +63,8 @@ def _kept(route: Route, span: Span, group: Group) -> Route | None:
     if not retuned and (old is group or old == group):
         return route
     same = replace(old, first_id=group.first_id, first=group.first if _movable(route) else old.first)
+    if _movable(route) and old.shift and group.shift:
+        same = replace(same, shift=group.shift)
     return replace(route, span=span, group=group) if same == group else None
 
 
@@ -97,7 +100,7 @@ def _search(span: Span, alikes: Sequence[list[Group]], kept: Sequence[Route], li
 
 def _need(span: Span, source: Input, alike: Sequence[Group]) -> Need:
     budget = Budget.of(alike[0], span.rate, span.real)
-    ends = ((group.first - span.center, group.center(group.count - 1) - span.center) for group in alike)
+    ends = ((group.middle(0) - span.center, group.middle(group.count - 1) - span.center) for group in alike)
     margin = min(zone_margin(source, low, high, budget.stopband) for low, high in ends) if span.real else 0
     return Need(budget, sum(group.count for group in alike), margin, alike[0].route)
 

@@ -64,7 +64,7 @@ def channel_figures(route: Route, member: int) -> Figures:
 
 
 def heard(route: Route, member: int) -> tuple[float, float]:
-    """The offsets from a channel's centre, in Hz, between which the source holds each of its frequencies once."""
+    """The offsets from a passband's middle, in Hz, between which the source holds each of its frequencies once."""
     half = route.span.rate / 2
     below = (route.offset + member * route.group.spacing) % half if route.span.real else half
     return float(-below), float(half - below if route.span.real else half)

@@ -21,10 +21,11 @@ _PLACES = 2**24
 
 
 def channel_response(route: Route, offsets_hz: ArrayLike, member: int = 0) -> Floats:
-    """The RMS amplitude out of channel `member` for a source tone of amplitude 1 at each offset from its centre.
+    """The RMS amplitude out of channel `member` for a source tone of amplitude 1 at each offset from its middle.
 
-    It has the shape of `offsets_hz`. It includes `gain_db`, and everything that the tone becomes, added in power:
-    its aliases and images, what wraps around a convolution's frame and, on a real source, its negative frequency.
+    The middle is the passband's. The result has the shape of `offsets_hz`. It includes `gain_db`, and everything that
+    the tone becomes, added in power: its aliases and images, what wraps around a convolution's frame and, on a real
+    source, its negative frequency.
     """
     return ChannelResponse(route, member)(offsets_hz)
 

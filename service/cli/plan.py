@@ -7,6 +7,7 @@ from pydantic_core import to_json
 
 from chanbank.config.plan import Plan
 from chanbank.config.resolve import Group
+from chanbank.config.text import printable
 from chanbank.config.units import show
 from chanbank.service.layout import summary
 from chanbank.service.layout.layout import Layout, lay_out
@@ -28,10 +29,10 @@ def _report(layout: Layout, estimate: summary.Estimate) -> dict[str, Any]:
     why = {name: {"route_reason": route.reason} for name, route in routes.items()}
     return {
         "source": summary.summarise_span(layout.span),
-        "banks": {name: dict(summary.summarise_bank(routes[name])) | why[name] for name in plan.banks},
-        "tuners": {name: dict(summary.summarise_tuner(routes[name])) | why[name] for name in plan.tuners},
+        "banks": {name: dict(summary.summarise_bank(layout, name)) | why[name] for name in plan.banks},
+        "tuners": {name: dict(summary.summarise_tuner(layout, name)) | why[name] for name in plan.tuners},
         **dict(estimate),
-        "channels": [row for route in routes.values() for row in summary.list_channels(route.group, layout.span)],
+        "channels": [row for name in routes for row in summary.list_channels(layout, name)],
     }
 
 
@@ -44,11 +45,15 @@ def _lines(layout: Layout, estimate: summary.Estimate) -> Iterator[str]:
         group = route.group
         edges = group.count - len(group.inner_members(span))
         yield f"\n{_placement(group)}" + (f" ({edges} at an edge)" if edges else "")
+        if label := layout.label(group.name):
+            yield f"  Label: {printable(label)}"
         yield (
-            f"  {show(group.rate, 'S/s')}; passes {show(group.bandwidth)} within {group.ripple_db:g} dB; "
+            f"  {show(group.rate, 'S/s')}; passes {_passband(group)} within {group.ripple_db:g} dB; "
             f"{group.attenuation_db:g} dB down outside {show(group.stop_bandwidth)}"
         )
         yield f"  Route {route.kind}: {route.reason}"
+        if audio := layout.audio.get(group.name):
+            yield f"  Audio: {'; '.join(_audio(summary.summarise_audio(audio)))}"
     rows = [("Route", "rows", "rate", "taps", "delay", "cores"), *_tree(estimate.route, "")]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     yield ""
@@ -65,6 +70,29 @@ def _placement(group: Group) -> str:
         f"Bank {group.channel_id(0)} to {group.channel_id(last)}: {show(group.first)} to {show(group.center(last))}, "
         f"every {show(group.spacing)}"
     )
+
+
+def _passband(group: Group) -> str:
+    low, high = group.passband
+    return show(group.bandwidth) + (f", from {show(low)} to {show(high)}," if group.shift else "")
+
+
+def _audio(audio: summary.AudioSummary) -> Iterator[str]:
+    yield f"{audio.mode} at {show(audio.rate, 'S/s')}"
+    if not audio.squelch:
+        yield "no squelch"
+    elif audio.squelch.level_db is None:
+        yield f"squelch opens {audio.squelch.open_db:g} dB above the noise"
+    else:
+        yield f"squelch opens at {audio.squelch.level_db:g} dBFS"
+    if audio.ctcss or audio.dcs:
+        yield f"only on CTCSS {audio.ctcss:.1f} Hz" if audio.ctcss else f"only on DCS {audio.dcs}"
+    if audio.deemphasis_us:
+        yield f"de-emphasis {audio.deemphasis_us:g} us"
+    if audio.pitch:
+        yield f"pitch {show(audio.pitch)}"
+    if audio.agc:
+        yield "AGC"
 
 
 def _tree(stages: Sequence[summary.StageSummary], indent: str) -> Iterator[tuple[str, ...]]:

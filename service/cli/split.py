@@ -40,7 +40,7 @@ def split(path: str, plan: Plan, given: Stated, folder: Path) -> str:
         }
         if clash := overwritten_input(source.inner.recording, folder, channels):
             raise ChanbankError(f"the output would replace the input {clash}; choose another --out")
-        with ChannelFiles(folder, channels, source.start_time_ns) as files:
+        with ChannelFiles(folder, channels, source.start_time_ns, layout.label) as files:
             count = _pump(source, layout, files, ids)
     seconds = count / float(layout.span.rate)
     return f"Wrote {len(channels):,} channel{'s' * (len(channels) != 1)} of {seconds:.6g} s to {folder}"

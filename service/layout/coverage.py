@@ -21,10 +21,10 @@ class Coverage:
             self._warned = None
             return
         outside, farthest = 0, Fraction(0)
+        filtered = span.center - passband / 2, span.center + passband / 2
         for group in (route.group for route in layout.planned.values()):
-            room = (passband - group.bandwidth) / 2
-            outside += group.count - len(group.members_within(span.center - room, span.center + room))
-            reach = max(abs(group.center(member) - span.center) for member in (0, group.count - 1))
+            outside += group.count - len(group.members_fitting(*filtered, group.bandwidth))
+            reach = max(abs(group.middle(member) - span.center) for member in (0, group.count - 1))
             farthest = max(farthest, reach + group.bandwidth / 2)
         if outside and self._warned != (passband, outside):
             log.warning(

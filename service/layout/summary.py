@@ -1,16 +1,19 @@
 """A layout told in numbers: what `chanbank plan` prints and a dry run returns."""
 
+import functools
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from chanbank.config.audio import AudioSettings
 from chanbank.config.resolve import Group, Span
+from chanbank.config.squelch import AudioSquelchSettings
+from chanbank.config.tones import standard_tone
 from chanbank.config.units import exact_text
 from chanbank.drivers.zmq.wire import topic
 from chanbank.dsp.graph import costs
 from chanbank.dsp.graph.convolving import Frames
-from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.steps import Analyse
 from chanbank.dsp.graph.tree import Node
 from chanbank.service.layout.layout import Layout
@@ -41,6 +44,18 @@ class SpanSummary(Reply):
     radio_center_exact: str
 
 
+class AudioSummary(Reply):
+    mode: str
+    rate: int
+    squelch: AudioSquelchSettings | Literal[False]
+    ctcss: float | None
+    dcs: str | None
+    agc: bool
+    deemphasis_us: float
+    """0 is none."""
+    pitch: float | None
+
+
 class ShapeSummary(Reply):
     bandwidth: float
     stop_bandwidth: float
@@ -53,6 +68,8 @@ class ShapeSummary(Reply):
     """How long an output waits for source samples after its own time, at most."""
     route: str
     """How it is computed: direct, bank, cascade, convolution or recombine."""
+    label: str | None
+    audio: AudioSummary | None
 
 
 class BankSummary(ShapeSummary):
@@ -65,6 +82,9 @@ class BankSummary(ShapeSummary):
 class TunerSummary(ShapeSummary):
     center: float
     center_exact: str
+    low: float
+    high: float
+    """The edges of the passband, from the centre."""
 
 
 class StageSummary(Reply):
@@ -109,7 +129,22 @@ def summarise_span(span: Span) -> SpanSummary:
     )
 
 
-def summarise_shape(route: Route) -> ShapeSummary:
+@functools.lru_cache(maxsize=256)
+def summarise_audio(audio: AudioSettings) -> AudioSummary:
+    return AudioSummary(
+        mode=audio.mode,
+        rate=int(audio.sample_rate),
+        squelch=audio.squelch_rules or False,
+        ctcss=audio.ctcss and standard_tone(audio.ctcss),
+        dcs=audio.dcs,
+        agc=audio.has_agc,
+        deemphasis_us=round(1e6 * audio.deemphasis_seconds, 9),
+        pitch=audio.note or None,
+    )
+
+
+def summarise_shape(layout: Layout, name: str) -> ShapeSummary:
+    route, audio = layout.routes[name], layout.audio.get(name)
     group = route.group
     return ShapeSummary(
         bandwidth=float(group.bandwidth),
@@ -121,23 +156,34 @@ def summarise_shape(route: Route) -> ShapeSummary:
         gain_db=group.gain_db,
         delay_seconds=route.reach.ahead / float(route.span.rate),
         route=route.kind,
+        label=layout.label(name),
+        audio=summarise_audio(audio) if audio else None,
     )
 
 
-def summarise_bank(route: Route) -> BankSummary:
-    group = route.group
+def summarise_bank(layout: Layout, name: str) -> BankSummary:
+    group = layout.routes[name].group
     raster = {"count": group.count, "spacing": float(group.spacing), "first": float(group.first)}
-    return BankSummary.model_validate(dict(summarise_shape(route)) | raster | {"first_id": group.first_id})
+    return BankSummary.model_validate(dict(summarise_shape(layout, name)) | raster | {"first_id": group.first_id})
 
 
-def summarise_tuner(route: Route) -> TunerSummary:
-    center = route.group.first
-    return TunerSummary(**dict(summarise_shape(route)), center=float(center), center_exact=exact_text(center))
+def summarise_tuner(layout: Layout, name: str) -> TunerSummary:
+    group = layout.routes[name].group
+    place = {"center": float(group.first), "center_exact": exact_text(group.first)}
+    return TunerSummary.model_validate(dict(summarise_shape(layout, name)) | place | _edges(group))
 
 
-def list_channels(group: Group, span: Span) -> Iterator[dict[str, Any]]:
-    inner = group.inner_members(span)
+def _edges(group: Group) -> dict[str, float]:
+    low, high = group.passband
+    return {"low": float(low), "high": float(high)}
+
+
+def list_channels(layout: Layout, name: str) -> Iterator[dict[str, Any]]:
+    group = layout.routes[name].group
+    inner = group.inner_members(layout.span)
     shape = {
+        "label": layout.label(name),
+        **_edges(group),
         "bandwidth": float(group.bandwidth),
         "stop_bandwidth": float(group.stop_bandwidth),
         "rate": float(group.rate),

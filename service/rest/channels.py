@@ -56,7 +56,7 @@ def get_channels(
         rows = (
             row
             for name, track in tracks.items()
-            for row in _channels(track, places.turns.get(name, 0), counts[name], levels.get(name, missing))
+            for row in _channels(layout, track, places.turns.get(name, 0), counts[name], levels.get(name, missing))
         )
         lead = b'{"revision":%d,"channels":[' % revision
         piece = list(itertools.islice(rows, _CHANNELS_AT_A_TIME))
@@ -69,11 +69,11 @@ def get_channels(
 
 
 def _channels(
-    track: Track, turns: float, counts: Counter[int], levels: Sequence[float | None] | None
+    layout: Layout, track: Track, turns: float, counts: Counter[int], levels: Sequence[float | None] | None
 ) -> Iterator[Json]:
     active, revisions = set(track.members), track.revisions.tolist()
     phase = math.remainder(2 * math.pi * turns, 2 * math.pi)
-    for member, row in enumerate(list_channels(track.group, track.route.span)):
+    for member, row in enumerate(list_channels(layout, track.group.name)):
         row |= {"phase": phase, "revision": revisions[member], "active": member in active}
         row["subscriptions"] = counts[member]
         yield row if levels is None else row | {"power_db": levels[member]}

@@ -65,6 +65,11 @@ class Channel(Reply):
     topic: str
     center: float
     center_exact: str
+    label: str | None
+    """That of its bank or tuner."""
+    low: float
+    high: float
+    """The edges of the passband, from the centre."""
     bandwidth: float
     stop_bandwidth: float
     rate: float

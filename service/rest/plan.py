@@ -18,12 +18,12 @@ router = APIRouter(prefix="/v1", tags=["plan"])
 
 def _plan_view(receiver: Receiver) -> View:
     def view(layout: Layout) -> Json:
-        plan, routes = layout.plan, layout.routes
+        plan = layout.plan
         written = {"source": plan.source.written(), **plan.tables}
         resolved = {
             "source": resolved_source(receiver, layout),
-            "banks": {name: summary.summarise_bank(routes[name]) for name in plan.banks},
-            "tuners": {name: summary.summarise_tuner(routes[name]) for name in plan.tuners},
+            "banks": {name: summary.summarise_bank(layout, name) for name in plan.banks},
+            "tuners": {name: summary.summarise_tuner(layout, name) for name in plan.tuners},
         }
         return written | {"resolved": resolved}
 

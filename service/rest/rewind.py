@@ -45,6 +45,8 @@ def get_rewind(
     center: str,
     rate: str | None = None,
     bandwidth: str | None = None,
+    low: str | None = None,
+    high: str | None = None,
     stop_bandwidth: str | None = None,
     ripple_db: float | None = None,
     attenuation_db: float | None = None,
@@ -57,7 +59,8 @@ def get_rewind(
     if ago is not None and start_ns is not None:
         raise PlanError("give `ago` or `start_ns`, not both")
     widths = {"center": center, "rate": rate, "bandwidth": bandwidth, "stop_bandwidth": stop_bandwidth}
-    tuner = Tuner.parse(widths | {"ripple_db": ripple_db, "attenuation_db": attenuation_db, "gain_db": gain_db})
+    levels = {"ripple_db": ripple_db, "attenuation_db": attenuation_db, "gain_db": gain_db}
+    tuner = Tuner.parse({**widths, "low": low, "high": high, **levels})
 
     def compute() -> Generator[bytes, None, None]:
         try:

@@ -9,7 +9,6 @@ from fastapi.responses import Response
 from chanbank.config.loading import merge_patch
 from chanbank.config.model import NAME_PATTERN
 from chanbank.config.plan import Bank, Tuner
-from chanbank.dsp.graph.route import Route
 from chanbank.service.layout.layout import Layout
 from chanbank.service.rest import models
 from chanbank.service.rest.changes import View, change, reply
@@ -20,7 +19,7 @@ Name = Annotated[str, Path(json_schema_extra={"pattern": f"^{NAME_PATTERN}$"})]
 
 
 def table_router(
-    table: str, model: type[Bank | Tuner], replied: type[models.Estimated], summarise: Callable[[Route], Any]
+    table: str, model: type[Bank | Tuner], replied: type[models.Estimated], summarise: Callable[[Layout, str], Any]
 ) -> APIRouter:
     router = APIRouter(prefix="/v1")
     noun, route = model.__name__.lower(), f"/{table}/{{name}}"
@@ -33,7 +32,7 @@ def table_router(
     def view(name: str) -> View:
         def of(layout: Layout) -> Json:
             written: Json = existing(getattr(layout.plan, table), name).written()
-            return written | {"resolved": summarise(layout.routes[name])}
+            return written | {"resolved": summarise(layout, name)}
 
         return of
 

@@ -31,7 +31,7 @@ def filter_charts(designs: Mapping[str, Filter]) -> list[Chart]:
     shape, edge = Shape.of(first.mask, first.paths), first.paths / 2
     far = np.geomspace(min(shape.stop_width, edge) / 2, edge, 8 * _FAR_POINTS)
     curves = {label: curve(design) for label, design in designs.items()}
-    return _charts("Response", curves, shape, "channel spacings", (0, edge), far)
+    return _charts("Response", curves, shape, "the centre, channel spacings", (0, edge), far)
 
 
 def channel_charts(name: str, route: Route, member: int) -> list[Chart]:
@@ -45,15 +45,19 @@ def channel_charts(name: str, route: Route, member: int) -> list[Chart]:
     telling = side * telling_offsets(route, member) / scale
     far = side * np.union1d(np.geomspace(start, edge, _FAR_POINTS), telling[telling >= start])
     curves: dict[str, Curve] = {"": lambda offsets: response(offsets * scale) / group.gain}
-    return _charts(name, curves, Shape(*widths, group.ripple_db, group.attenuation_db), unit, (low, high), far)
+    shape, origin = (
+        Shape(*widths, group.ripple_db, group.attenuation_db),
+        "passband's middle" if group.shift else "centre",
+    )
+    return _charts(name, curves, shape, f"the {origin}, {unit}", (low, high), far)
 
 
 def _charts(
-    title: str, curves: Mapping[str, Curve], shape: Shape, unit: str, limits: tuple[float, float], far: Floats
+    title: str, curves: Mapping[str, Curve], shape: Shape, origin: str, limits: tuple[float, float], far: Floats
 ) -> list[Chart]:
     passband, stopband, stopped = shape.width / 2, shape.stop_width / 2, -shape.attenuation_db
     top, bottom = (float(decibels(1 + sign * deviation_of(shape.ripple_db))) for sign in (1, -1))
-    floor, labels = stopped - 50, (f"offset from the centre, {unit}", "gain, dB")
+    floor, labels = stopped - 50, (f"offset from {origin}", "gain, dB")
 
     def lines(offsets: Floats, across: Floats) -> list[Line]:
         return [Line(label, across, decibels(curve(offsets))) for label, curve in curves.items()]
@@ -70,5 +74,5 @@ def _charts(
     return [
         around(3 * stopband, (floor, 10), title),
         around(min(1.1 * passband, stopband * 0.999), (2 * bottom, 2 * top), "Passband"),
-        Chart("Stopband", f"distance from the centre, {unit}", labels[1], distant, (floor - 30, stopped + 20), True),
+        Chart("Stopband", f"distance from {origin}", labels[1], distant, (floor - 30, stopped + 20), True),
     ]

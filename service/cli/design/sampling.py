@@ -183,7 +183,7 @@ def _bands_of_plan(name: str) -> list[Band]:
     plan = load_plan(name)
     groups = resolve(plan, expected_span(plan.source)).values()
     bands: list[Band] = []
-    for low, high in sorted((g.first - g.bandwidth / 2, g.center(g.count - 1) + g.bandwidth / 2) for g in groups):
+    for low, high in sorted((g.first + g.passband[0], g.center(g.count - 1) + g.passband[1]) for g in groups):
         bands += [(bands[-1][0], max(high, bands.pop()[1]))] if bands and low < bands[-1][1] else [(low, high)]
     return bands
 

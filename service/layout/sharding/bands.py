@@ -126,9 +126,10 @@ class Bands:
 
 
 def _extent(share: Share, stopbands: bool = True) -> tuple[Fraction, Fraction]:
+    """A centre must lie in its shard's span, even where the passband is all to one side of it."""
     halves = [(group, (group.stop_bandwidth if stopbands else group.bandwidth) / 2) for group in share]
-    low = min(group.first - half for group, half in halves)
-    return low, max(group.center(group.count - 1) + half for group, half in halves)
+    low = min(group.first + min(Fraction(0), group.shift - half) for group, half in halves)
+    return low, max(group.center(group.count - 1) + max(Fraction(0), group.shift + half) for group, half in halves)
 
 
 def _grid(share: Share, span: Span) -> tuple[Fraction, Fraction]:

@@ -33,8 +33,9 @@ class Lineup:
         ]
         self._weights = np.array(weights)[self._owners]
         halves = np.array([float(group.stop_bandwidth) / 2 for group in groups])[self._owners]
-        self._lows = _HERTZ * np.minimum.accumulate((centers - centers[0] - halves)[::-1])[::-1]
-        self._highs = _HERTZ * np.maximum.accumulate(centers - centers[0] + halves)
+        middles = centers - centers[0] + np.array([float(group.shift) for group in groups])[self._owners]
+        self._lows = _HERTZ * np.minimum.accumulate((middles - halves)[::-1])[::-1]
+        self._highs = _HERTZ * np.maximum.accumulate(middles + halves)
         apart = [float(high + low) / 2 for (_, high), (low, _) in itertools.pairwise(span.bands) if high < low]
         self._pieces = np.unique(np.searchsorted(apart, centers), return_inverse=True)[1]
         """Zones that do not touch cannot share a sub-band."""

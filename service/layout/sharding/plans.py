@@ -25,14 +25,14 @@ _FIRST_SHARD_PORT = 10
 def part_plans(plan: Plan, cluster: Cluster, url: str) -> dict[str, Tables]:
     """By name: `head`, `shard-0` and so on."""
     source = _absolute(plan.source.written(), ("path", "token_file", "ca_file"))
-    parts = {"head": {"source": source, **_channels(cluster.head), "server": _head_server(plan.server, url)}}
+    parts = {"head": {"source": source, **_channels(cluster.head, Plan()), "server": _head_server(plan.server, url)}}
     unplaced = set(plan.server.endpoints)
     for number, shard in enumerate(cluster.shards):
         server = _shard_server(plan.server, url, number, shard)
         unplaced -= server.get("endpoints", {}).keys()
         parts[f"shard-{number}"] = {
             "source": _source(plan.server, url, shard),
-            **_channels(shard.groups),
+            **_channels(shard.groups, plan),
             "server": server,
         }
     if unplaced:
@@ -51,7 +51,8 @@ def _source(server: ServerSettings, url: str, shard: Shard) -> Tables:
     return source
 
 
-def _channels(groups: Iterable[Group]) -> Tables:
+def _channels(groups: Iterable[Group], plan: Plan) -> Tables:
+    """What does not shape the I/Q comes from `plan`, as it is written there."""
     tables: Tables = {}
     for group in groups:
         place: Tables = {"center": _exact(group.first)}
@@ -59,9 +60,14 @@ def _channels(groups: Iterable[Group]) -> Tables:
             raster = {"count": group.count, "first_id": group.first_id}
             place = {"first": _exact(group.first), "spacing": _exact(group.spacing), **raster}
         widths = {key: _exact(getattr(group, key)) for key in ("bandwidth", "stop_bandwidth", "rate")}
+        if group.shift:
+            del widths["bandwidth"]
+            widths = dict(zip(("low", "high"), map(_exact, group.passband), strict=True)) | widths
+        written = entry.as_written if (entry := plan.entry(group.name)) else {}
         levels = {key: getattr(group, key) for key in ("ripple_db", "attenuation_db", "gain_db")}
-        route = {} if group.route == "auto" else {"route": group.route}
-        tables.setdefault("banks" if group.is_bank else "tuners", {})[group.name] = place | widths | levels | route
+        more = {} if group.route == "auto" else {"route": group.route}
+        more |= {key: written[key] for key in ("label", "audio") if key in written}
+        tables.setdefault("banks" if group.is_bank else "tuners", {})[group.name] = place | widths | levels | more
     return tables
 
 
