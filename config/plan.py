@@ -15,11 +15,12 @@ from chanbank.config.units import hertz, show
 
 MOST_BANK_CHANNELS = 65_536
 MOST_BANKS, MOST_TUNERS = 256, 8192
+LONGEST_LABEL = 256
 RouteName = Literal["auto", "direct", "bank", "cascade", "convolution", "recombine"]
 
 
-class ChannelSettings(Table):
-    """The fields that banks and tuners share."""
+class CutSettings(Table):
+    """The fields that banks, tuners and channel lists share."""
 
     bandwidth: Width | None = None
     """The two-sided width of the passband."""
@@ -33,8 +34,13 @@ class ChannelSettings(Table):
     gain_db: Decibels = 0
     route: RouteName = "auto"
     """How it is computed. `auto` takes the cheapest way."""
-    label: Annotated[str, Field(strict=True, max_length=256)] | None = None
+    label: Annotated[str, Field(strict=True, max_length=LONGEST_LABEL)] | None = None
     """Free text for people."""
+
+
+class ChannelSettings(CutSettings):
+    """A bank or a tuner."""
+
     audio: AudioSettings | None = None
     """How it is turned into sound."""
 

@@ -4,11 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from chanbank.config.lists.headings import headed, heading_words
 from chanbank.config.lists.modes import MODE_WIDTHS
-from chanbank.config.lists.names import unaccented
 from chanbank.config.lists.numerals import numeral, unit_in
 from chanbank.config.lists.rows import ListRow
 from chanbank.config.lists.settings import ChannelList, ListError
+from chanbank.config.lists.squelches import ToneColumns
 
 # Patterns for a heading, once it is lower-case words.
 _FREQUENCY = r"fre[qck]|частота|\b(qrg|[kmg]?hz|cent(er|re)|rx|downlink)\b"
@@ -48,12 +49,13 @@ def find_columns(rows: list[ListRow], settings: ChannelList) -> Sheet:
     modes = [
         column
         for column in _columns(data)
-        if column in _headed(header, r"^(mode|modulation)$")
+        if column in headed(header, r"^(mode|modulation)$")
         or (not header.cells and all(row.cell(column).upper() in ("", *MODE_WIDTHS) for row in data))
     ]
-    widths = {key: found[0] for key, pattern in _WIDTHS.items() if (found := _headed(header, pattern))}
+    widths = {key: found[0] for key, pattern in _WIDTHS.items() if (found := headed(header, pattern))}
     widths = {key: column for key, column in widths.items() if column != frequency}
-    name = _name_column(header, data, settings, {frequency, *modes, *widths.values()})
+    tones = ToneColumns(header).columns if settings.audio_keys is not None else set()
+    name = _name_column(header, data, settings, {frequency, *modes, *widths.values(), *tones})
     titles = [row for row in rows if row.line < (header.line or body[0].line)]
     return Sheet(titles, header, body, frequency, name, modes[0] if modes else None, widths)
 
@@ -90,17 +92,17 @@ def _with_units(header: ListRow, body: list[ListRow]) -> tuple[ListRow, list[Lis
 def _frequency_headings(header: ListRow, settings: ChannelList) -> list[int]:
     if settings.frequency_column and not settings.frequency_column.isdecimal():
         return _titled(header, settings.frequency_column)
-    found = [column for column in _headed(header, _FREQUENCY) if column not in _headed(header, _OTHER_HERTZ)]
-    return [column for column in found if column in _headed(header, r"\b(rx|receive)")] or found
+    found = [column for column in headed(header, _FREQUENCY) if column not in headed(header, _OTHER_HERTZ)]
+    return [column for column in found if column in headed(header, r"\b(rx|receive)")] or found
 
 
 def _frequency_column(header: ListRow, data: list[ListRow], settings: ChannelList) -> int:
     if settings.frequency_column:
         return _chosen(header, data, settings.frequency_column, "frequency_column")
     numeric = [column for column in _columns(data) if any(numeral(row.cell(column)) for row in data)]
-    headed = _frequency_headings(header, settings)
+    titled = _frequency_headings(header, settings)
     with_units = [column for column in numeric if any(row.cell(column)[-1:].isalpha() for row in data)]
-    found = [column for column in headed if column in numeric] or headed or with_units or numeric
+    found = [column for column in titled if column in numeric] or titled or with_units or numeric
     return _only(found, header, data, "frequencies", "frequency_column")
 
 
@@ -108,7 +110,7 @@ def _name_column(header: ListRow, data: list[ListRow], settings: ChannelList, ta
     if settings.name_column:
         return _chosen(header, data, settings.name_column, "name_column")
     for pattern in _NAMES:
-        if found := [column for column in _headed(header, pattern) if column not in taken]:
+        if found := [column for column in headed(header, pattern) if column not in taken]:
             return _only(found, header, data, "names", "name_column")
     if _is_chirp(header):
         return None
@@ -118,7 +120,7 @@ def _name_column(header: ListRow, data: list[ListRow], settings: ChannelList, ta
 
 
 def _is_chirp(header: ListRow) -> bool:
-    headings = set(map(_words, header.cells))
+    headings = set(map(heading_words, header.cells))
     return {"location", "frequency"} <= headings and bool({"duplex", "rtonefreq", "tstep"} & headings)
 
 
@@ -147,13 +149,5 @@ def _columns(rows: list[ListRow]) -> list[int]:
 
 
 def _titled(header: ListRow, title: str) -> list[int]:
-    words = re.escape(_words(title))
-    return _headed(header, f"^{words}$") or _headed(header, f"^{words} [kmg]?hz$")
-
-
-def _headed(header: ListRow, pattern: str) -> list[int]:
-    return [column for column, cell in enumerate(header.cells) if re.search(pattern, _words(cell))]
-
-
-def _words(heading: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", unaccented(heading).lower()))
+    words = re.escape(heading_words(title))
+    return headed(header, f"^{words}$") or headed(header, f"^{words} [kmg]?hz$")

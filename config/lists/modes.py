@@ -1,5 +1,9 @@
-"""The bandwidth in Hz for each of CHIRP's modes: 0.8 of its usual channel spacing, as a bank would have."""
+"""What a list's Mode column means."""
 
+import re
+from fractions import Fraction
+
+# In Hz, for each of CHIRP's modes: 0.8 of its usual channel spacing, as a bank would have.
 _MODES_BY_WIDTH = {
     200_000: "WFM",
     20_000: "FM AUTO DIG PKT FSK FSKR",
@@ -8,3 +12,22 @@ _MODES_BY_WIDTH = {
     6_400: "NAM USB LSB CW CWR NCW NCWR RTTY RTTYR",
 }
 MODE_WIDTHS = {mode: width for width, modes in _MODES_BY_WIDTH.items() for mode in modes.split()}
+
+_SPELLINGS = {
+    "am": "AM NAM AMN AMNARROW NARROWAM WAM AMW SAM AMSYNC",
+    "nfm": "FM NFM FMN NBFM FMNARROW NARROWFM",
+    "wfm": "WFM FMW FMB WBFM WIDEFM WFMMONO WFMSTEREO WFMOIRT",
+    "usb": "USB",
+    "lsb": "LSB",
+    "cw": "CW CWR NCW NCWR CWL CWU",
+}
+_AUDIO_MODES = {spelling: mode for mode, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_BANDS = {"wfm": (76_000_000, 108_000_000), "am": (108_000_000, 137_000_000)}
+
+
+def audio_mode(cell: str, center: Fraction) -> str | None:
+    """A radio that is set to Auto goes by the band."""
+    spelling = re.sub(r"[\W_]", "", cell.upper())
+    if spelling == "AUTO":
+        return next((mode for mode, (low, high) in _BANDS.items() if low <= center < high), "nfm")
+    return _AUDIO_MODES.get(spelling)

@@ -1,13 +1,16 @@
 """A [[lists]] table of a plan, or the flags that go with `--channels`."""
 
+import contextlib
 import re
+from collections.abc import Mapping
 from fractions import Fraction
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
+from chanbank.config.audio import AudioSettings, Mode
 from chanbank.config.errors import PlanError
-from chanbank.config.plan import ChannelSettings
+from chanbank.config.plan import CutSettings
 from chanbank.config.source import Text
 from chanbank.config.units import hertz
 
@@ -35,10 +38,30 @@ def _separator(value: Any) -> Any:
     return next((name for name, mark in SEPARATORS.items() if mark == value), value)
 
 
+def keys_for(mode: str, audio: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that this mode takes, since a list's rows may have any."""
+    kept: dict[str, Any] = {}
+    for key, value in audio.items():
+        with contextlib.suppress(PlanError):
+            kept |= {key: AudioSettings.parse({"mode": mode, key: value}).written()[key]}
+    return kept
+
+
+def _audio(value: Any) -> bool | dict[str, Any]:
+    if isinstance(value, bool):
+        return value
+    if not isinstance(value, Mapping):
+        raise ValueError('must be true, false, or a table such as { mode = "am" }')
+    table = {key: each for key, each in value.items() if each is not None}
+    taken = set() if "mode" in table else {key for mode in get_args(Mode) for key in keys_for(mode, table)}
+    AudioSettings.parse({"mode": "nfm"} | {key: each for key, each in table.items() if key not in taken})
+    return table
+
+
 Column = Annotated[Text, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 
 
-class ChannelList(ChannelSettings):
+class ChannelList(CutSettings):
     """A file, what it does not settle, and defaults for its tuners."""
 
     path: Annotated[Text, Field(min_length=1)]
@@ -51,10 +74,18 @@ class ChannelList(ChannelSettings):
     separator: Annotated[Literal["tab", "semicolon", "bar", "comma"], BeforeValidator(_separator)] | None = None
     within: Annotated[Text, AfterValidator(_range)] | None = None
     """Keep only the frequencies in LOW..HIGH."""
+    audio: Annotated[bool | dict[str, Any], PlainValidator(_audio)] = False
+    """Give each tuner `audio` and a `label` from its row. A table's keys come before the row's."""
+
+    @property
+    def audio_keys(self) -> dict[str, Any] | None:
+        """None, unless audio is asked for."""
+        return self.audio if isinstance(self.audio, dict) else {} if self.audio else None
 
 
 def flag_for(key: str) -> str:
-    return {"path": "--channels", "rate": "--channel-rate"}.get(key, f"--{key.replace('_', '-')}")
+    own = {"path": "--channels", "rate": "--channel-rate", "audio": "--channel-audio", "audio.mode": "--channel-mode"}
+    return own.get(key, f"--{key.replace('_', '-')}")
 
 
 class ListError(PlanError):

@@ -9,12 +9,13 @@ from typing import Any
 
 from chanbank.config.errors import PlanError
 from chanbank.config.lists.columns import Sheet, find_columns
+from chanbank.config.lists.listening import RowAudio
 from chanbank.config.lists.modes import MODE_WIDTHS
 from chanbank.config.lists.names import unique_names, valid_name
 from chanbank.config.lists.numerals import Numeral, column_in_hertz, likely_unit, numeral, unit_in
 from chanbank.config.lists.rows import ListRow, read_rows
 from chanbank.config.lists.settings import ChannelList, ListError, frequency_range
-from chanbank.config.plan import ChannelSettings
+from chanbank.config.plan import LONGEST_LABEL, CutSettings
 from chanbank.config.text import read_text, some_of
 from chanbank.config.units import Written, hertz, show
 
@@ -43,6 +44,7 @@ class _Reader:
         self._sheet: Sheet = find_columns(rows, settings)
         # Spreadsheets use semicolons where the decimal mark is a comma.
         self._point_is_usual = separator != ";"
+        self._audio = None if settings.audio_keys is None else RowAudio(self._sheet, settings.audio_keys)
         self.notes: list[ListError] = []
 
     def tuners(self, taken: Iterable[str]) -> dict[str, dict[str, Any]]:
@@ -50,13 +52,14 @@ class _Reader:
         centers = self._centers(rows)
         rows = self._within_range(rows, centers)
         widths = {key: self._widths(rows, column) for key, column in self._sheet.widths.items()}
-        defaults = self._settings.model_dump(exclude_unset=True, include=set(ChannelSettings.model_fields))
+        defaults = self._settings.model_dump(exclude_unset=True, include=set(CutSettings.model_fields))
         names, tuners = [], []
         for row in rows:
             center = _written(centers[row.line])
             own = {key: _written(column[row.line]) for key, column in widths.items() if row.line in column}
-            tuners.append(self._sized({"center": center} | defaults | own, row))
+            tuners.append(self._heard(self._sized({"center": center} | defaults | own, row), row))
             names.append(valid_name(row.cell(self._sheet.name)) or valid_name(str(center)))
+        self.notes += self._audio.notes() if self._audio else ()
         return dict(zip(unique_names(names, taken), tuners, strict=True))
 
     def _channel_rows(self) -> list[ListRow]:
@@ -124,9 +127,17 @@ class _Reader:
         if width and "bandwidth" not in tuner and ("rate" not in tuner or 5 * width <= 4 * hertz(tuner["rate"])):
             return tuner | {"bandwidth": width}
         if "bandwidth" not in tuner and "rate" not in tuner:
+            if self._audio and (width := self._audio.width(row, hertz(tuner["center"]))):
+                return tuner | {"bandwidth": width}
             reason = f"no width is known for the mode {mode[:30]!r}" if mode else "nothing gives the channel's width"
             raise ListError(reason, row.line, "set {}, such as 12.5k, or a rate", "bandwidth")
         return tuner
+
+    def _heard(self, tuner: dict[str, Any], row: ListRow) -> dict[str, Any]:
+        if not self._audio:
+            return tuner
+        more = {"label": row.cell(self._sheet.name)[:LONGEST_LABEL], "audio": self._audio.audio(row, tuner)}
+        return tuner | {key: value for key, value in more.items() if value and key not in tuner}
 
 
 def _numerals(rows: list[ListRow], column: int, remedy: str, key: str = "frequency_column") -> dict[int, Numeral]:

@@ -30,11 +30,18 @@ class ListFlags:
     decimal: Annotated[str | None, _flag("point|comma", "The list's decimal mark.")] = None
     separator: Annotated[str | None, _flag("comma|semicolon|tab|bar", "What parts the list's cells.")] = None
     within: Annotated[str | None, _flag("LOW..HIGH", "Keep only the listed frequencies in this range.")] = None
+    channel_audio: Annotated[
+        bool, Option("--channel-audio", help="Give each listed tuner audio, by the list's mode and tone columns.")
+    ] = False
+    channel_mode: Annotated[str | None, _flag("MODE", "The same, with this mode for all, such as am or nfm.")] = None
 
-    def table(self) -> dict[str, str]:
+    def table(self) -> dict[str, Any]:
         """Those that were given, under the keys of a [[lists]] table."""
         keys = {"channels": "path", "channel_rate": "rate"}
-        return {keys.get(name, name): value for name, value in asdict(self).items() if value is not None}
+        given = asdict(self)
+        asked, mode = given.pop("channel_audio"), given.pop("channel_mode")
+        given["audio"] = (asked or None) if mode is None else {"mode": mode}
+        return {keys.get(name, name): value for name, value in given.items() if value is not None}
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
