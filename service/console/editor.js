@@ -13,6 +13,10 @@ const WIDTHS = [
   { key: "bandwidth", title: "Bandwidth", unit: "Hz" },
   { key: "rate", title: "Rate", unit: "S/s" },
 ];
+const EDGES = [
+  { key: "low", title: "Low edge", unit: "Hz", more: true },
+  { key: "high", title: "High edge", unit: "Hz", more: true },
+];
 const MASK = [
   { key: "stop_bandwidth", title: "Stop bandwidth", unit: "Hz", more: true },
   { key: "ripple_db", title: "Ripple", unit: "dB", more: true },
@@ -28,7 +32,7 @@ const FIELDS = {
     { key: "first_id", title: "First id", unit: "", more: true },
     ...MASK,
   ],
-  tuners: [{ key: "center", title: "Centre", unit: "Hz" }, ...WIDTHS, ...MASK],
+  tuners: [{ key: "center", title: "Centre", unit: "Hz" }, ...WIDTHS, ...EDGES, ...MASK],
 };
 const DRY_RUN = { query: { dry_run: true } };
 

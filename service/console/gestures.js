@@ -17,9 +17,9 @@ let drag = null;
 const reachOf = (event) => (event.pointerType === "touch" ? 14 : 5);
 const targetOf = (event) => targetAt(event.offsetX, event.offsetY, reachOf(event));
 
-function setDraft({ name, center, bandwidth }, changes) {
+function setDraft({ name, center, bandwidth, shift }, changes) {
   const inBand = "center" in changes && { center: clamp(changes.center, ...band()) };
-  update({ draft: { name, center, bandwidth, ...changes, ...inBand } });
+  update({ draft: { name, center, bandwidth, shift, ...changes, ...inBand } });
 }
 
 function abandonDrag() {
@@ -58,8 +58,11 @@ function move(event) {
   if (part === "body") {
     setDraft(group, { center: snap(group.center + shift, step) });
   } else if (part === "edge") {
-    const outwards = frequencyAt(drag.x) > group.center ? shift : -shift;
-    setDraft(group, { bandwidth: Math.max(step, snap(group.bandwidth + 2 * outwards, step)) });
+    const side = frequencyAt(drag.x) > group.center + group.shift ? 1 : -1;
+    // Written edges move one at a time.
+    const alone = "low" in group.written;
+    const bandwidth = Math.max(step, snap(group.bandwidth + (alone ? 1 : 2) * side * shift, step));
+    setDraft(group, { bandwidth, shift: alone ? group.shift + (side * (bandwidth - group.bandwidth)) / 2 : 0 });
   } else {
     pan(frequencyAt(before) - frequencyAt(x));
   }

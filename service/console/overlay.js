@@ -12,7 +12,8 @@ const MOST_LANES = 4;
 
 const inTable = (table) => [...state.groups.values()].filter((group) => group.table === table);
 const shapeOf = (tuner) => (state.draft?.name === tuner.name ? state.draft : tuner);
-const edgesOf = ({ center, bandwidth }) => [xOf(center - bandwidth / 2), xOf(center + bandwidth / 2)];
+const middleOf = ({ center, shift = 0 }) => center + shift;
+const edgesOf = (shape) => [-0.5, 0.5].map((side) => xOf(middleOf(shape) + side * shape.bandwidth));
 const laneOf = (place) => LANE_HEIGHT * (place % MOST_LANES);
 
 /** A bank's channel, or a tuner with the `part` of it that is within `reach` pixels. */
@@ -22,7 +23,7 @@ export function targetAt(x, y, reach) {
     const inLane = y >= laneOf(place) && y < laneOf(place) + LANE_HEIGHT;
     if (inLane && member >= 0 && member < bank.count) return channelAt(bank, member);
   }
-  const distance = (tuner) => Math.abs(xOf(tuner.center) - x);
+  const distance = (tuner) => Math.abs(xOf(middleOf(tuner)) - x);
   const half = (tuner) => xOf(tuner.center + tuner.bandwidth / 2) - xOf(tuner.center);
   const near = inTable("tuners").filter((tuner) => distance(tuner) <= half(tuner) + reach);
   const [tuner] = near.sort((one, other) => distance(one) - distance(other));
@@ -84,13 +85,13 @@ function draw(pen, width, height, colours) {
     ];
   };
   let drawChosenTag;
-  for (const tuner of inTable("tuners").sort((one, other) => one.center - other.center)) {
+  for (const tuner of inTable("tuners").sort((one, other) => middleOf(one) - middleOf(other))) {
     const shape = shapeOf(tuner);
     const [left, right] = edgesOf(shape);
     if (right < 0 || left > width) continue;
     drawBand(pen, shape, colours.tuner, top, height, tuner === chosen?.group);
     const text = shape === tuner ? tuner.name : `${show(shape.center)} · ${show(shape.bandwidth)}`;
-    const [start, end, drawTag] = tag(text, shape.center);
+    const [start, end, drawTag] = tag(text, middleOf(shape));
     if (tuner === chosen?.group) {
       drawChosenTag = drawTag;
       for (const x of [left, right]) fill(pen, colours.tuner, 1, x - 2, top + 36, 4, 22);

@@ -35,7 +35,9 @@ export function loadPlan() {
     for (const table of ["banks", "tuners"]) {
       for (const [name, resolved] of Object.entries(plan.resolved[table])) {
         const single = { count: 1, first: resolved.center, spacing: 0 };
-        groups.set(name, { ...single, ...resolved, table, name, resolved, written: plan[table][name] });
+        // From a centre to the middle of its passband.
+        const shift = table === "tuners" ? (resolved.low + resolved.high) / 2 : 0;
+        groups.set(name, { ...single, ...resolved, shift, table, name, resolved, written: plan[table][name] });
       }
     }
     // A bank's first channel often lies on the edge, which makes a poor first picture.

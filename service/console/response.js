@@ -22,17 +22,18 @@ function draw(pen, fullWidth, fullHeight, colours) {
   const { offsets, response_db: levels, ripple_db: ripple, attenuation_db: attenuation, gain_db: gain } = curve;
   const [pass, stop] = [curve.bandwidth / 2, curve.stop_bandwidth / 2];
   const close = byId("passband").checked;
-  const half = close ? 1.15 * pass : Math.max(-offsets[0], offsets.at(-1));
+  const middle = (curve.low + curve.high) / 2;
+  const half = close ? 1.15 * pass : Math.max(middle - offsets[0], offsets.at(-1) - middle);
   const [bottom, top] = close ? [-1.2 * ripple, 1.2 * ripple] : [-attenuation - 30, 12];
   const [width, height] = [fullWidth - LEFT - 10, fullHeight - BOTTOM];
-  const xOf = (offset) => LEFT + (0.5 + offset / half / 2) * width;
+  const xOf = (offset) => LEFT + (0.5 + (offset - middle) / half / 2) * width;
   const yOf = (level) => ((top - level) / (top - bottom)) * height;
   const levelStep = roundStep((top - bottom) / 7);
   for (const level of multiples(levelStep, bottom, top - (top - bottom) / 20)) {
     fill(pen, colours.line, 0.7, LEFT, Math.round(yOf(level)), width, 1);
     label(pen, colours.faint, String(snap(level, levelStep)), LEFT - 4, yOf(level), "right");
   }
-  for (const offset of multiples(roundStep(half / 3), -0.95 * half, 0.95 * half)) {
+  for (const offset of multiples(roundStep(half / 3), middle - 0.95 * half, middle + 0.95 * half)) {
     fill(pen, colours.line, 0.7, Math.round(xOf(offset)), 0, 1, height);
     label(pen, colours.faint, written(offset), xOf(offset), height + 10);
   }
@@ -40,7 +41,7 @@ function draw(pen, fullWidth, fullHeight, colours) {
   pen.rect(LEFT, 0, width, height);
   pen.clip();
   const forbid = (from, to, low, high) =>
-    fill(pen, colours.bad, 0.16, xOf(from), yOf(high), xOf(to) - xOf(from), yOf(low) - yOf(high));
+    fill(pen, colours.bad, 0.16, xOf(middle + from), yOf(high), xOf(to) - xOf(from), yOf(low) - yOf(high));
   forbid(-stop, stop, ripple / 2, top);
   forbid(-pass, pass, bottom, -ripple / 2);
   if (half > stop) {
@@ -54,7 +55,7 @@ function draw(pen, fullWidth, fullHeight, colours) {
 }
 
 function verdictOn({ offsets, response_db: levels, ...mask }) {
-  const where = (test) => levels.filter((_, index) => test(2 * Math.abs(offsets[index])));
+  const where = (test) => levels.filter((_, index) => test(Math.abs(2 * offsets[index] - mask.low - mask.high)));
   const passed = where((width) => width <= mask.bandwidth);
   const stopped = where((width) => width >= mask.stop_bandwidth);
   const ripple = Math.max(...passed) - Math.min(...passed);

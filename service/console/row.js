@@ -19,8 +19,8 @@ export const ACTIONS = { l: toggleListening, r: toggleRecording, c: copyTap };
 const METER_DB = 110;
 
 function isAtEdge({ center, group }) {
-  const half = group.stop_bandwidth / 2;
-  return !state.plan.resolved.source.bands.some(([low, high]) => low <= center - half && center + half <= high);
+  const [middle, half] = [center + group.shift, group.stop_bandwidth / 2];
+  return !state.plan.resolved.source.bands.some(([low, high]) => low <= middle - half && middle + half <= high);
 }
 
 export class Row {
@@ -54,8 +54,9 @@ export class Row {
     Object.assign(node.style, { top: `${place * height}px`, height: `${height}px` });
     node.setAttribute("aria-rowindex", place + 2);
     node.setAttribute("aria-selected", chosen);
-    setText(cells.id, edge ? `${id} †` : id);
-    cells.id.title = edge ? `${id} crosses the edge of the span, and may hold what folds over it` : id;
+    const title = group.label ? `${id} · ${group.label}` : id;
+    setText(cells.id, edge ? title.replace(id, `${id} †`) : title);
+    cells.id.title = edge ? `${title} crosses the edge of the span, and may hold what folds over it` : title;
     setText(cells.center, show(center));
     setText(cells.bandwidth, show(group.bandwidth, "Hz", 5));
     setText(cells.rate, show(group.rate, "S/s", 5));

@@ -33,7 +33,8 @@ const chosenPlace = () => listed.findIndex(({ id }) => id === state.chosen);
 
 function filter() {
   const text = byId("filter").value.trim().toLowerCase();
-  const matches = ({ id, center }) => id.toLowerCase().includes(text) || show(center).toLowerCase().startsWith(text);
+  const matches = ({ id, center, group }) =>
+    `${id} ${group.label ?? ""}`.toLowerCase().includes(text) || show(center).toLowerCase().startsWith(text);
   matching = text ? every.filter(matches) : every;
   setText(byId("count"), `${text ? `${matching.length.toLocaleString()} of ` : ""}${every.length.toLocaleString()}`);
   table.setAttribute("aria-rowcount", matching.length + 1);

@@ -41,13 +41,14 @@ export function commitDraft() {
   });
 }
 
-async function reshape(tuner, { center, bandwidth }) {
+async function reshape(tuner, { center, bandwidth, shift }) {
   const patch = center === tuner.center ? {} : { center: written(center) };
   if (bandwidth !== tuner.bandwidth) {
-    patch.bandwidth = written(bandwidth);
+    const edges = { low: written(shift - bandwidth / 2), high: written(shift + bandwidth / 2) };
+    Object.assign(patch, "low" in tuner.written ? edges : { bandwidth: written(bandwidth) });
+    const [before, reach] = [tuner.bandwidth + 2 * Math.abs(tuner.shift), bandwidth + 2 * Math.abs(shift)];
     // A decoder may depend on a written rate, so it stays for as long as the passband fits.
-    if ("rate" in tuner.written && bandwidth > Math.max(tuner.bandwidth, PASSBAND_SHARE * tuner.rate))
-      patch.rate = null;
+    if ("rate" in tuner.written && reach > Math.max(before, PASSBAND_SHARE * tuner.rate)) patch.rate = null;
     if (bandwidth > tuner.bandwidth) patch.stop_bandwidth = null;
   }
   await change("PATCH", routeOf(tuner), patch);

@@ -48,6 +48,28 @@ def test_a_tuner_is_added_moved_widened_and_deleted(serve, visit):
     assert hear(socket, bool)["rate"] == widened["rate"]
 
 
+def test_a_tuner_keeps_its_edges_its_audio_and_its_label(serve, visit):
+    rest = {"label": "<b>Net</b> $&", "audio": {"mode": "usb"}}
+    service = serve(
+        {"source": PLAN["source"], "tuners": {"t": {"center": "99.7M", "low": "50k", "high": "150k"} | rest}}
+    )
+    console = visit(service.url).wait_for_spectrum()
+    expect(console.row("t").locator(".id")).to_have_text("t · <b>Net</b> $&")
+    expect(console.page.locator("#verdict")).to_have_class("good")
+
+    def shown(key, before):
+        expect(console.field(key).locator("input")).not_to_have_value(before)
+        tuner = service.get("/v1/tuners/t")
+        assert tuner.items() >= rest.items()
+        return [tuner["resolved"][key] for key in ("center", "low", "high")]
+
+    console.drag(0.3, 0.4)
+    center, *edges = shown("center", "99.7M")
+    assert (center, edges) == (pytest.approx(99.8e6, abs=2 * PIXEL), [50e3, 150e3])
+    console.drag(0.45, 0.5)
+    assert shown("high", "150k") == [center, 50e3, pytest.approx(200e3, abs=2 * PIXEL)]
+
+
 def test_a_bank_is_previewed_refused_and_changed(serve, visit):
     service = serve(PLAN)
     socket, console = service.socket("cf32/b/1/"), visit(service.url)
