@@ -10,6 +10,7 @@ from chanbank.config.resolve import Group
 from chanbank.config.text import printable
 from chanbank.config.units import show
 from chanbank.service.layout import summary
+from chanbank.service.layout.coverage import Coverage
 from chanbank.service.layout.layout import Layout, lay_out
 from chanbank.service.layout.sources import expected_span
 from chanbank.service.runtime.wisdom import remembering_transforms
@@ -21,6 +22,7 @@ def describe(plan: Plan, as_json: bool) -> str:
     with remembering_transforms():
         layout = lay_out(plan, expected_span(plan.source))
         estimate = summary.estimate(layout)
+    Coverage().check(layout, passband=None)
     return to_json(_report(layout, estimate), indent=2).decode() if as_json else "\n".join(_lines(layout, estimate))
 
 
