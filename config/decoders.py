@@ -62,6 +62,12 @@ def _beginnings(value: object) -> object:
     return value
 
 
+def _file_name(name: str) -> str:
+    if not re.fullmatch(r"[\w.-]{1,64}", name, re.ASCII) or not name.strip(".") or name.endswith(".wav"):
+        raise ValueError("must be a plain file name such as direwolf.conf, with no folder, and no WAV file")
+    return name
+
+
 class DecoderSettings(Table):
     """A program that is fed channels, and whose lines become events."""
 
@@ -79,6 +85,10 @@ class DecoderSettings(Table):
     """How long the program may take over one slot. By default three slots, and at least 30 s."""
     ignore: Annotated[list[str], BeforeValidator(_beginnings), Field(max_length=256)] = Field(default_factory=list)
     """Lines that begin so are no events."""
+    files: Annotated[dict[Annotated[str, AfterValidator(_file_name)], str], Field(max_length=64, repr=False)] = Field(
+        default_factory=dict
+    )
+    """Text files to put in each process's working folder, by name."""
 
     @property
     def takes_audio(self) -> bool:
