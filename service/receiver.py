@@ -7,7 +7,8 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from chanbank.config.errors import ChanbankError, PlanError
+from chanbank.config.errors import ChanbankError, PlanError, SourceError
+from chanbank.config.mqtt import MqttSettings
 from chanbank.config.plan import Plan
 from chanbank.drivers.source import Source
 from chanbank.drivers.upstream.source import UpstreamSource
@@ -15,13 +16,16 @@ from chanbank.drivers.zmq.curve import CurveServer
 from chanbank.drivers.zmq.sockets import PublishingSocket
 from chanbank.service.control.control import Control
 from chanbank.service.control.following import Follower
+from chanbank.service.control.numbering import Numbering
 from chanbank.service.control.private import PrivateTuners
 from chanbank.service.control.state import SavedState
+from chanbank.service.control.watching import SourceReporter
 from chanbank.service.control.wishes import Wishes
 from chanbank.service.layout.admission import admit
 from chanbank.service.layout.layout import Layout, sketch
 from chanbank.service.layout.sources import open_source
 from chanbank.service.outputs.endpoints import open_endpoints
+from chanbank.service.outputs.events.readers import Readers
 from chanbank.service.outputs.listening.listeners import Listeners
 from chanbank.service.outputs.publisher import Publisher
 from chanbank.service.outputs.recording.recorder import Recorder
@@ -36,6 +40,7 @@ from chanbank.service.streaming.tally import Tally
 
 if TYPE_CHECKING:
     from chanbank.service.outputs.decoders.decoders import Decoders
+    from chanbank.service.outputs.events.mqtt import MqttSender
 
 log = logging.getLogger(__name__)
 _STOPPING_SECONDS = 0.8
@@ -46,13 +51,14 @@ class Receiver:
 
     def __init__(self, plan: Plan, force: bool = False) -> None:
         self.tally = Tally()
-        self.events = EventBus()
         self.started = time.monotonic()
         self.failure: ChanbankError | None = None
         self.halted = threading.Event()
         """Set when the service should stop."""
         server = plan.server
         state = SavedState(Path(server.state_dir), plan) if server.state_dir else None
+        self._numbering = Numbering(state.path.parent if state else None)
+        self.events = EventBus(self._numbering.origin)
         curve = CurveServer(server.curve_key, server.curve_clients or "") if server.curve_key else None
         with contextlib.ExitStack() as on_failure:
             listener = PublishingSocket(server.zmq, queue_length(plan), curve, most_subscribers())
@@ -68,19 +74,24 @@ class Receiver:
             self.endpoints = open_endpoints(engine, wishes, self.tally)
             self.decoders = _open_decoders(engine, wishes, self.events) if server.decoders else None
             self.listeners = Listeners(engine, wishes)
+            self.mqtt = _open_mqtt(server.mqtt, self.events, engine, wishes) if server.mqtt else None
+            self.readers = Readers(engine, wishes, always=bool(self.mqtt))
             outlets = self.publisher, self.rtl_tcp, self.recorder, *self.endpoints, self.decoders
             self.outlets = [outlet for outlet in outlets if outlet]
-            self.control = Control(self.ingest, engine, [*self.outlets, self.listeners], wishes, state)
+            sinks = [*self.outlets, self.listeners, self.readers]
+            self.control = Control(self.ingest, engine, sinks, wishes, state, self.events)
             if state:
                 state.settle()
             on_failure.pop_all()
+        self._reporter = SourceReporter(source, self.events)
         self._follower = Follower(source, self.control, engine) if isinstance(source, UpstreamSource) else None
         askers = [PrivateTuners(self.control, engine, wishes), *filter(None, [self._follower])]
         # Each is stopped before those that it calls.
         self._loops: list[Loop] = [*askers, self.control, *self.outlets, engine, self.ingest]
 
     def start(self) -> None:
-        for loop in self._loops:
+        self._numbering.stay_ahead_of(self.events.newest)
+        for loop in filter(None, [self.mqtt, *self._loops]):
             loop.start(self.fail)
 
     def stop(self) -> None:
@@ -89,9 +100,19 @@ class Receiver:
             loop.stop()
         for loop in self._loops:
             loop.join(max(0, deadline - time.monotonic()))
+        if isinstance(self.failure, SourceError):
+            self._reporter.failed(str(self.failure))
+        # Last, so that what the others said as they stopped still gets out.
+        self.events.close()
+        if self.mqtt:
+            self.mqtt.stop()
+            self.mqtt.join(_STOPPING_SECONDS)
 
     def check(self) -> None:
         """Call now and then. A thread that is stuck in a driver cannot be freed, so the service must end."""
+        self._numbering.stay_ahead_of(self.events.newest)
+        self._reporter.observe(self.trouble(), self.engine.ended, bool(self.tally.samples_in))
+        self.readers.review()
         if stuck := self.ingest.source.stuck():
             self.fail(ChanbankError(f"{stuck}; only a restart can help"))
 
@@ -110,6 +131,12 @@ def _open_decoders(engine: Engine, wishes: Wishes, events: EventBus) -> "Decoder
     from chanbank.service.outputs.decoders.decoders import Decoders
 
     return Decoders(engine, wishes, events)
+
+
+def _open_mqtt(settings: MqttSettings, events: EventBus, engine: Engine, wishes: Wishes) -> "MqttSender":
+    from chanbank.service.outputs.events.mqtt import MqttSender
+
+    return MqttSender(settings, events, engine, wishes)
 
 
 def _begin(plan: Plan, revision: int, force: bool) -> tuple[Source, Layout]:

@@ -12,11 +12,12 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from chanbank.config.addresses import bracketed, check_endpoint, is_loopback, is_wildcard, tcp_parts
-from chanbank.config.errors import SourceError
+from chanbank.config.errors import ChanbankError, SourceError
 from chanbank.config.resolve import Span
 from chanbank.config.source import SourceSettings
 from chanbank.config.text import printable, read_text
 from chanbank.config.units import from_double, hertz
+from chanbank.drivers.trust import trusting
 
 TOKEN_VARIABLE = "CHANBANK_UPSTREAM_TOKEN"
 _CONNECT_SECONDS, _REPLY_SECONDS = 1, 3
@@ -136,13 +137,9 @@ class Directory:
 
 def _trust(ca_file: str | None) -> ssl.SSLContext:
     try:
-        context = ssl.create_default_context(cafile=ca_file)
-    except OSError as error:
-        cause = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
-        raise SourceError(f"cannot use source.ca_file, {ca_file}: {cause}") from None
-    # The upstream's own certificate will do, whoever signed it.
-    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-    return context
+        return trusting(ca_file)
+    except ChanbankError as error:
+        raise SourceError(f"cannot use source.ca_file, {error}") from None
 
 
 def _span(row: Any) -> Span:

@@ -151,6 +151,29 @@ def tap(
 
 
 @app.command()
+def events(
+    url: Annotated[str, Option("--url", metavar="URL", help="The service's HTTP address.")] = "http://127.0.0.1:8400",
+    event: Annotated[
+        list[str] | None, Option(metavar="KIND", help="Only this kind, such as decoded; repeat it for more.")
+    ] = None,
+    channel: Annotated[
+        list[str] | None, Option(metavar="ID", help="Only this channel or bank; repeat it for more.")
+    ] = None,
+    past: Annotated[bool, Option("--past", help="Begin with the events that the service has kept.")] = False,
+    after: Annotated[int | None, Option(metavar="ID", min=0, help="Begin after the event with this id.")] = None,
+    token_file: Annotated[
+        Path | None, Option(metavar="FILE", help="Holds the token. [$CHANBANK_READ_TOKEN, or $CHANBANK_TOKEN]")
+    ] = None,
+) -> None:
+    """Print what happens in a running service, one line of JSON each."""
+    if past and after is not None:
+        raise PlanError("give --past or --after, not both")
+    from chanbank.service.cli.events import print_events
+
+    print_events(url, token_file, event or (), channel or (), 0 if past else after)
+
+
+@app.command()
 def inspect(
     path: Input,
     as_json: AsJson = False,

@@ -95,6 +95,6 @@ def _announce(receiver: Receiver, url: str) -> None:
         source += f", with the radio at {show(layout.span.converter.to_radio(layout.span.center))}"
     log.info("%d channel%s from %s", count, "s" * (count != 1), source)
     log.info("control on %s, samples on %s", url, receiver.publisher.listener.endpoint)
-    for outlet in receiver.outlets:
+    for outlet in filter(None, [*receiver.outlets, receiver.mqtt]):
         for line in outlet.announcements():
             log.info("%s", line, extra=ALWAYS)

@@ -10,10 +10,11 @@ from chanbank.config.errors import ChanbankError
 from chanbank.config.plan import Tuner
 from chanbank.service.control.drafts import Draft, plan_change, private_change, resketch
 from chanbank.service.control.edits import Edit
-from chanbank.service.control.state import SavedState
+from chanbank.service.control.state import SavedState, changes_between
 from chanbank.service.control.wishes import Wishes
 from chanbank.service.layout.coverage import Coverage
 from chanbank.service.layout.layout import Layout
+from chanbank.service.runtime.events import EventBus
 from chanbank.service.runtime.threads import Loop
 from chanbank.service.streaming.batches import Sink
 from chanbank.service.streaming.engine import Engine
@@ -22,6 +23,7 @@ from chanbank.service.streaming.ingest import Ingest
 from chanbank.service.streaming.program import Program
 
 _LONG_FILTER_TAPS = 2**16
+_MOST_NAMED_CHANGES = 100
 
 Proposal = Callable[[Layout], Draft | None]
 """Prices a change to the running layout, and designs nothing. It raises a refusal, or gives None for no change."""
@@ -31,10 +33,17 @@ class Control(Loop):
     """The preparing thread. It builds each program, and the engine only swaps it in."""
 
     def __init__(
-        self, ingest: Ingest, engine: Engine, sinks: Sequence[Sink], wishes: Wishes, state: SavedState | None
+        self,
+        ingest: Ingest,
+        engine: Engine,
+        sinks: Sequence[Sink],
+        wishes: Wishes,
+        state: SavedState | None,
+        events: EventBus,
     ) -> None:
         super().__init__("preparer of changes", wishes.new_demand)
         self._ingest, self._engine, self._sinks, self._wishes, self._state = ingest, engine, sinks, wishes, state
+        self._events = events
         # However many changes come at once, few threads compete with the stream for the GIL and for memory.
         self._pricing, self._long_design = threading.Lock(), threading.Lock()
         self._coverage = Coverage()
@@ -79,6 +88,8 @@ class Control(Loop):
         self._coverage.check(self._engine.layout, self._ingest.source.passband())
         if self._engine.layout.revision != running.revision:
             self._wishes.try_again()
+            changed = changes_between(running.plan, self._engine.layout.plan)[:_MOST_NAMED_CHANGES]
+            self._events.emit("plan_changed", revision=self._engine.layout.revision, changed=changed)
         return self._engine.layout
 
     def _step(self) -> None:

@@ -70,18 +70,11 @@ class SavedState:
             return None
 
     def save(self, plan: Plan, revision: int) -> None:
-        """When this returns, the plan is on the disk. At any moment the file is the old one or the new one."""
         state = {"format": FORMAT, "origin": self._origin, "revision": revision, "plan": _changeable(plan)}
         # These two serve only to explain why it is set aside, and older files lack them.
         text = json.dumps(state | {"base": self._base, "listed": self._plan.listed})
-        temporary = self.path.with_name(f".{self.path.name}.new")
         try:
-            with temporary.open("w") as file:
-                file.write(text + "\n")
-                file.flush()
-                os.fsync(file.fileno())
-            temporary.replace(self.path)
-            os.fsync(self._folder)
+            replace_file(self.path, text)
         except OSError as error:
             raise UnavailableError(f"the change cannot be saved in state_dir: {error.strerror}") from None
 
@@ -120,6 +113,25 @@ class SavedState:
             raise ChanbankError(f"cannot set {self.path} aside: {error.strerror}") from None
         log.warning("starting from the plan, and keeping the saved state as %s: %s", target, reason)
         return target
+
+
+def replace_file(path: Path, line: str) -> None:
+    """When this returns, the line is on the disk. At any moment the file is the old one or the new one."""
+    temporary = path.with_name(f".{path.name}.new")
+    folder = os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        with temporary.open("w") as file:
+            file.write(line + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+def changes_between(one: Plan, other: Plan) -> list[str]:
+    return _differences(_changeable(one), _changeable(other))
 
 
 def _changeable(plan: Plan) -> dict[str, Any]:

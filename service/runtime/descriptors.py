@@ -8,6 +8,7 @@ import resource
 
 _WANTED = 16_384
 _MOST_HTTP_CONNECTIONS = 512
+_MOST_LISTENERS = _MOST_EVENT_READERS = 64
 
 
 def raise_descriptor_limit() -> None:
@@ -29,6 +30,15 @@ def most_bare_subscribers(endpoints: int) -> int:
 
 def most_http_connections() -> int:
     return min(_MOST_HTTP_CONNECTIONS, _limit() // 8)
+
+
+def most_listeners() -> int:
+    """Endless replies leave a quarter of the HTTP connections free, for probes and changes."""
+    return min(_MOST_LISTENERS, most_http_connections() // 2)
+
+
+def most_event_readers() -> int:
+    return min(_MOST_EVENT_READERS, most_http_connections() // 4)
 
 
 def _limit() -> int:

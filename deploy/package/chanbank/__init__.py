@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from chanbank.config.errors import ChanbankError, PlanError
     from chanbank.drivers.zmq.subscriber import Block, subscribe
+    from chanbank.service.client.client import Client
     from chanbank.service.layout.channelizer import Channelizer
 
-__all__ = ["Block", "ChanbankError", "Channelizer", "PlanError", "subscribe"]
+__all__ = ["Block", "ChanbankError", "Channelizer", "Client", "PlanError", "subscribe"]
 
 # Imported on first use, so that a subscriber does not load numba.
 _HOMES = {
     "Block": "drivers.zmq.subscriber",
     "ChanbankError": "config.errors",
     "Channelizer": "service.layout.channelizer",
+    "Client": "service.client.client",
     "PlanError": "config.errors",
     "subscribe": "drivers.zmq.subscriber",
 }

@@ -1,0 +1,98 @@
+"""Following /v1/events, through breaks and restarts."""
+
+import http.client
+import json
+import logging
+import math
+import re
+import time
+from collections.abc import Sequence
+from typing import Any, Self
+from urllib.parse import urlencode
+
+from chanbank.config.errors import ChanbankError, UnavailableError
+from chanbank.service.client.remote import Remote
+
+log = logging.getLogger(__name__)
+# The service says something every 10 s.
+_SILENCE_SECONDS = 30
+_FIRST_DELAY_SECONDS, _LONGEST_DELAY_SECONDS = 0.1, 2
+_LONGEST_LINE = 2**24
+
+
+class EventStream:
+    """An iterator of events. It is connected once it has been made, so it gets all that happens from then on."""
+
+    def __init__(
+        self, remote: Remote, filters: Sequence[tuple[str, str]], after: int | None, timeout: float | None
+    ) -> None:
+        self._remote, self._route, self._after = remote, f"/v1/events?{urlencode(filters)}", after
+        self._timeout, self._closed = timeout or math.inf, False
+        self._reply: http.client.HTTPResponse | None = None
+        self._connect()
+        # The first line is a comment that says where the stream begins.
+        self._read()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> dict[str, Any]:
+        deadline, delay = time.monotonic() + self._timeout, _FIRST_DELAY_SECONDS
+        while not self._closed:
+            if self._reply and (event := self._read()):
+                return event
+            if (left := deadline - time.monotonic()) <= 0:
+                raise TimeoutError(f"no event has come from {self._remote.name} for {self._timeout:g} s")
+            if not self._reply:
+                time.sleep(min(delay, left))
+                try:
+                    self._connect()
+                except UnavailableError as error:
+                    if delay == _FIRST_DELAY_SECONDS:
+                        log.warning("%s; still trying", error)
+                delay = min(2 * delay, _LONGEST_DELAY_SECONDS)
+        raise StopIteration
+
+    def close(self) -> None:
+        self._closed = True
+        self._hang_up()
+
+    def _connect(self) -> None:
+        headers = {} if self._after is None else {"Last-Event-ID": str(self._after)}
+        self._reply = self._remote.open(self._route, headers, min(self._timeout, _SILENCE_SECONDS))
+        if self._reply.headers.get_content_type() != "text/event-stream":
+            raise self._stranger()
+
+    def _read(self) -> dict[str, Any] | None:
+        """One line, which may be an event."""
+        try:
+            line = self._reply.readline(_LONGEST_LINE) if self._reply else b""
+        except (OSError, http.client.HTTPException):
+            line = b""
+        if not line.endswith(b"\n"):
+            self._hang_up()
+        elif place := re.match(rb": at (\d{1,16})\s", line):
+            self._after = int(place[1])
+        elif line.startswith(b"data:"):
+            try:
+                event: dict[str, Any] = json.loads(line.removeprefix(b"data:"))
+                self._after = int(event["id"])
+            except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
+                raise self._stranger() from None
+            return event
+        return None
+
+    def _stranger(self) -> ChanbankError:
+        self.close()
+        return ChanbankError(f"{self._remote.name} does not answer as a chanbank does")
+
+    def _hang_up(self) -> None:
+        reply, self._reply = self._reply, None
+        if reply:
+            reply.close()

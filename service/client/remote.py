@@ -1,0 +1,69 @@
+"""Requests to one service, and its refusals as errors."""
+
+import http.client
+import json
+import re
+import ssl
+from collections.abc import Mapping
+from urllib.parse import urlsplit
+
+from chanbank.config.addresses import check_url
+from chanbank.config.errors import ChanbankError, PlanError, UnavailableError
+from chanbank.config.text import printable
+from chanbank.drivers.trust import trusting
+
+_LONGEST_QUOTE = 300
+
+
+class Remote:
+    """http.client knows neither proxies nor redirects, so the token goes to `url` and nowhere else."""
+
+    def __init__(self, url: str, token: str | None) -> None:
+        try:
+            self._url = urlsplit(check_url(url))
+        except ValueError as error:
+            raise PlanError(str(error), "url") from None
+        if token and not re.fullmatch(r"[!-~]+", token):
+            raise PlanError("must be ASCII characters, with no space", "token")
+        self.name = f"the service at {url}"
+        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self._tls = trusting(None) if self._url.scheme == "https" else None
+
+    def open(self, route: str, headers: Mapping[str, str], seconds: float) -> http.client.HTTPResponse:
+        """The reply to a GET, for the caller to read and close. Where waiting may help, the error says unavailable."""
+        host, port = self._url.hostname or "", self._url.port or (443 if self._tls else 80)
+        connection = (
+            http.client.HTTPSConnection(host, port, timeout=seconds, context=self._tls)
+            if self._tls
+            else http.client.HTTPConnection(host, port, timeout=seconds)
+        )
+        try:
+            # With this header, the socket passes to the reply, and is closed with it.
+            sent = {**self._headers, **headers, "Connection": "close"}
+            connection.request("GET", self._url.path.rstrip("/") + route, headers=sent)
+            reply = connection.getresponse()
+            if reply.status == 200:
+                return reply
+            with reply:
+                refusal = self._refusal(reply.status, reply.read(2**16))
+        except ssl.SSLCertVerificationError as error:
+            hint = "SSL_CERT_FILE names the authority to trust"
+            refusal = ChanbankError(f"the certificate of {self.name} is refused: {error.verify_message}; {hint}")
+        except (OSError, UnicodeError, http.client.HTTPException) as error:
+            cause = getattr(error, "strerror", None) or str(error) or "it broke off"
+            refusal = UnavailableError(f"cannot reach {self.name}: {printable(cause, _LONGEST_QUOTE)}")
+        connection.close()
+        raise refusal
+
+    def _refusal(self, status: int, body: bytes) -> ChanbankError:
+        if status == 401:
+            return ChanbankError(f"{self.name} {'refuses the token' if self._headers else 'needs a token'}")
+        try:
+            told = json.loads(body)
+            detail, field = printable(told["detail"], _LONGEST_QUOTE), printable(told["field"], _LONGEST_QUOTE)
+        except (ValueError, LookupError, TypeError, RecursionError):
+            detail, field = f"status {status}", ""
+        if status == 422:
+            return PlanError(detail.removeprefix(f"{field}: "), field)
+        passing = status >= 500 or status == 429
+        return (UnavailableError if passing else ChanbankError)(f"{self.name} answers: {detail}")
