@@ -76,10 +76,9 @@ class Receiver:
             self.listeners = Listeners(engine, wishes)
             self.mqtt = _open_mqtt(server.mqtt, self.events, engine, wishes) if server.mqtt else None
             self.readers = Readers(engine, wishes, always=bool(self.mqtt))
-            outlets = self.publisher, self.rtl_tcp, self.recorder, *self.endpoints, self.decoders
+            outlets = self.publisher, self.rtl_tcp, self.recorder, *self.endpoints, self.decoders, self.listeners
             self.outlets = [outlet for outlet in outlets if outlet]
-            sinks = [*self.outlets, self.listeners, self.readers]
-            self.control = Control(self.ingest, engine, sinks, wishes, state, self.events)
+            self.control = Control(self.ingest, engine, [*self.outlets, self.readers], wishes, state, self.events)
             if state:
                 state.settle()
             on_failure.pop_all()

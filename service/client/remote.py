@@ -3,6 +3,7 @@
 import http.client
 import json
 import re
+import socket
 import ssl
 from collections.abc import Mapping
 from urllib.parse import urlsplit
@@ -29,8 +30,10 @@ class Remote:
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._tls = trusting(None) if self._url.scheme == "https" else None
 
-    def open(self, route: str, headers: Mapping[str, str], seconds: float) -> http.client.HTTPResponse:
-        """The reply to a GET, for the caller to read and close. Where waiting may help, the error says unavailable."""
+    def open(
+        self, route: str, headers: Mapping[str, str], seconds: float
+    ) -> tuple[http.client.HTTPResponse, socket.socket]:
+        """The reply to a GET, for the caller to close, and its socket. UnavailableError says that waiting may help."""
         host, port = self._url.hostname or "", self._url.port or (443 if self._tls else 80)
         connection = (
             http.client.HTTPSConnection(host, port, timeout=seconds, context=self._tls)
@@ -41,9 +44,9 @@ class Remote:
             # With this header, the socket passes to the reply, and is closed with it.
             sent = {**self._headers, **headers, "Connection": "close"}
             connection.request("GET", self._url.path.rstrip("/") + route, headers=sent)
-            reply = connection.getresponse()
+            link, reply = connection.sock, connection.getresponse()
             if reply.status == 200:
-                return reply
+                return reply, link
             with reply:
                 refusal = self._refusal(reply.status, reply.read(2**16))
         except ssl.SSLCertVerificationError as error:

@@ -39,7 +39,10 @@ def _same(new: Any, old: Any) -> bool:
     """Python holds that true is 1 and 4.0 is 4, but a plan does not."""
     if new is old or not (isinstance(new, dict) and new == old):
         return new is old and new is not None
-    return all(type(value) is type(old[key]) for key, value in new.items())
+    return all(
+        _same(value, old[key]) if isinstance(value, dict) else type(value) is type(old[key])
+        for key, value in new.items()
+    )
 
 
 def _with_fixed_fields(source: Any, running: SourceSettings) -> Any:

@@ -46,6 +46,7 @@ _RESOURCES = (
     *(link, events, decoders, endpoints),
     *(recordings, rewind, metrics, console),
 )
+_PATCHED = ("Bank", "Tuner", "SourceSettings", "AudioSettings", "AudioSquelchSettings")
 _REFUSALS = {
     401: "A token is needed.",
     403: "The token may only read, or the Host or Origin is not allowed.",
@@ -102,8 +103,8 @@ def _schema(app: FastAPI) -> Json:
         )
         known = schema["components"]["schemas"]
         known |= bodies["$defs"]
-        for name in ("Bank", "Tuner", "SourceSettings"):
-            fields = {key: _or_null(field) for key, field in known[name]["properties"].items()}
+        for name in _PATCHED:
+            fields = {key: _or_null(_to_patches(field)) for key, field in known[name]["properties"].items()}
             known[f"{name}Patch"] = {
                 "type": "object",
                 "description": "A JSON merge patch: null takes a field out, so that its default applies.",
@@ -114,6 +115,13 @@ def _schema(app: FastAPI) -> Json:
         schema["security"] = [{}, {"token": []}]
         app.openapi_schema = schema
     return app.openapi_schema
+
+
+def _to_patches(field: dict[str, Any]) -> Json:
+    """A table inside a patch is a patch too."""
+    if field.get("$ref", "").rpartition("/")[2] in _PATCHED:
+        return field | {"$ref": f"{field['$ref']}Patch"}
+    return field | {"anyOf": list(map(_to_patches, field["anyOf"]))} if "anyOf" in field else field
 
 
 def _or_null(field: dict[str, Any]) -> Json:

@@ -45,7 +45,7 @@ class ImpatientProtocol(H11Protocol):
 
     def _tick(self) -> None:
         unsent = self.transport.get_write_buffer_size()
-        self._unread_for = self._unread_for + 1 if 0 < unsent == self._unsent else 0
+        self._unread_for = self._unread_for + 1 if 0 < unsent == self._unsent and not self._is_awaited() else 0
         self._unsent = unsent
         self._waited += not unsent and self._is_clients_turn()
         allowed = _REQUEST_TICKS + min(self._received // _BYTES_PER_TICK, _MOST_EARNED_TICKS)
@@ -56,6 +56,10 @@ class ImpatientProtocol(H11Protocol):
             self.transport.abort()
         else:
             self._timer = self.loop.call_later(_TICK_SECONDS, self._tick)
+
+    def _is_awaited(self) -> bool:
+        """A reply may ask for patience, as when an unpaced file waits for a player that reads in real time."""
+        return bool(self.cycle and self.cycle.scope.get("state", {}).get("patient"))
 
     def _is_clients_turn(self) -> bool:
         cycle = self.cycle

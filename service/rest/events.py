@@ -3,11 +3,11 @@
 import asyncio
 import contextlib
 import time
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request
 from fastapi.responses import Response
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 from starlette.types import Receive, Scope, Send
 
 from chanbank.config.errors import PlanError
@@ -110,7 +110,7 @@ def _kind(name: str) -> str:
 
 Kind = Annotated[str, AfterValidator(_kind), Field(json_schema_extra={"enum": [*KINDS, MISSED]})]
 Named = Annotated[str, AfterValidator(lambda name: name if name == "*" else check_channel_id(name))]
-EventId = Annotated[int, Field(ge=0, le=2**53)]
+EventId = Annotated[Annotated[int, Field(ge=0, le=2**53)] | None, BeforeValidator(lambda text: text or None)]
 
 
 @router.head("/events", include_in_schema=False)
@@ -124,13 +124,13 @@ async def get_events(
     channel: Annotated[
         tuple[Named, ...], Query(max_length=_MOST_NAMES, description="Only those of these channels or banks.")
     ] = (),
-    after: Annotated[EventId | None, Query(description="Begin after this id. 0 gives all that are kept.")] = None,
-    last_event_id: Annotated[EventId | Literal[""], Header(description="The same, and it goes first.")] = "",
+    after: Annotated[EventId, Query(description="Begin after this id. 0 gives all that are kept.")] = None,
+    last_event_id: Annotated[EventId, Header(description="The same, and it goes first.")] = None,
 ) -> Response:
     """All that happens from now on, as endless server-sent events. Each one's data is a JSON object."""
     for key in request.query_params.keys() - {"event", "channel", "after"}:
         raise PlanError("is not an option; there are event, channel and after", ascii(key[:40]))
-    position = after if last_event_id == "" else last_event_id
+    position = after if last_event_id is None else last_event_id
     wanted = Selection(frozenset(event), frozenset(channel))
     return EventResponse(
         receiver, request.app.state.doorbell, wanted, receiver.events.newest if position is None else position

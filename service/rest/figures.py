@@ -1,6 +1,7 @@
 """The part of the status that tells of events and of the outputs beside ZeroMQ."""
 
 from chanbank.service.layout.summary import Reply
+from chanbank.service.receiver import Receiver
 
 
 class EventFigures(Reply):
@@ -30,3 +31,19 @@ class OutputFigures(Reply):
     events: EventFigures
     mqtt: MqttFigures | None
     """Null without `[server.mqtt]`."""
+
+
+def figures_of(receiver: Receiver) -> OutputFigures:
+    bus, readers, mqtt = receiver.events, receiver.readers, None
+    if sender := receiver.mqtt:
+        trouble = sender.trouble
+        mqtt = MqttFigures(
+            connected=not trouble,
+            trouble=trouble,
+            connections=sender.connections,
+            published=sender.published,
+            waiting=sender.waiting,
+            dropped=sender.dropped,
+        )
+    events = EventFigures(newest_id=bus.newest, counts=dict(bus.counts), readers=readers.count, missed=readers.missed)
+    return OutputFigures(events=events, mqtt=mqtt)

@@ -1,7 +1,8 @@
-"""Prometheus metrics. Their number does not depend on the plan."""
+"""Prometheus metrics. Their number depends on [server] alone, and not on the channels."""
 
 import itertools
 from collections.abc import Iterator, Mapping
+from typing import SupportsFloat
 
 from fastapi import APIRouter
 from fastapi.responses import PlainTextResponse
@@ -9,12 +10,15 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from chanbank.service.outputs.endpoints import udp_destinations
 from chanbank.service.receiver import Receiver
+from chanbank.service.rest.figures import OutputFigures, figures_of
 from chanbank.service.rest.requests import Running
 from chanbank.service.rest.status import status_of
 from chanbank.service.streaming.tally import LATENCY_BOUNDS
 
 router = APIRouter(tags=["watching"])
+Described = Mapping[str, tuple[str, SupportsFloat]]
 
 
 class _Metrics(Collector):
@@ -48,8 +52,7 @@ class _Metrics(Collector):
             "non_finite_samples": ("Source samples that were NaN or infinite.", status.non_finite),
             "reopenings": ("Times that the radio was opened again.", status.reopenings),
         }
-        yield from (GaugeMetricFamily(f"chanbank_{name}", text, float(value)) for name, (text, value) in gauges.items())
-        yield from (CounterMetricFamily(f"chanbank_{name}", text, value) for name, (text, value) in counters.items())
+        yield from _plain(gauges, counters)
         yield _labelled("source_samples_lost", "Source samples lost.", "cause", status.lost.source_samples)
         yield _labelled(
             "channel_samples_lost", "Samples of consumed channels lost.", "cause", status.lost.channel_samples
@@ -60,6 +63,42 @@ class _Metrics(Collector):
         )
         text = "From the arrival of a block's first sample until it is sent."
         yield HistogramMetricFamily("chanbank_latency_seconds", text, buckets, tally.latency_sum)
+        yield from _of_events(figures_of(self._receiver))
+        yield from _of_udp(self._receiver)
+
+
+def _of_events(figures: OutputFigures) -> Iterator[Metric]:
+    events, mqtt = figures.events, figures.mqtt
+    yield _labelled("events", "Events.", "event", events.counts)
+    yield from _plain(
+        {"event_readers": ("Readers of /v1/events.", events.readers)},
+        {"events_missed": ("Events that readers were told they had missed.", events.missed)},
+    )
+    if mqtt:
+        gauges = {
+            "mqtt_connected": ("1 while connected to the broker.", mqtt.connected),
+            "mqtt_waiting_events": ("Events that the broker has yet to confirm.", mqtt.waiting),
+        }
+        counters = {
+            "mqtt_connections": ("Times that the broker accepted the service.", mqtt.connections),
+            "mqtt_published_events": ("Events that the broker confirmed.", mqtt.published),
+            "mqtt_dropped_events": ("Events that will never reach the broker.", mqtt.dropped),
+        }
+        yield from _plain(gauges, counters)
+
+
+def _of_udp(receiver: Receiver) -> Iterator[Metric]:
+    family = CounterMetricFamily("chanbank_udp_datagrams", "Datagrams of UDP endpoints.", labels=["channel", "outcome"])
+    for channel, each in udp_destinations(receiver.endpoints).items():
+        for outcome, count in {"sent": each.sent, "failed": each.failed, "refused": each.refused}.items():
+            family.add_metric([channel, outcome], count)
+    if family.samples:
+        yield family
+
+
+def _plain(gauges: Described, counters: Described) -> Iterator[Metric]:
+    yield from (GaugeMetricFamily(f"chanbank_{name}", text, float(value)) for name, (text, value) in gauges.items())
+    yield from (CounterMetricFamily(f"chanbank_{name}", text, float(value)) for name, (text, value) in counters.items())
 
 
 def _labelled(name: str, text: str, label: str, values: Mapping[str, int]) -> Metric:

@@ -8,6 +8,7 @@ from fastapi import APIRouter
 
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest import models
+from chanbank.service.rest.figures import figures_of
 from chanbank.service.rest.requests import Running
 
 router = APIRouter(prefix="/v1", tags=["watching"])
@@ -54,6 +55,7 @@ def status_of(receiver: Receiver) -> models.Status:
             delivered_rate=receiver.ingest.clock.delivered_rate,
         ),
         clipped=tally.clipped,
+        **dict(figures_of(receiver)),
     )
 
 
