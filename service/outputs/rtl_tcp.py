@@ -36,7 +36,7 @@ _MOST_UNSENT_BYTES = 2**23
 _CU8 = encoding_named("cu8")
 
 
-class _Client:
+class _RtlTcpClient:
     def __init__(self, connection: socket.socket, peer: str, number: int, dongle: Dongle) -> None:
         self.connection, self.peer, self.name = connection, peer, f"{RTL_TCP}{number}"
         self.dongle = dongle
@@ -60,7 +60,7 @@ class RtlTcpServer(Outlet):
     def __init__(self, address: str, engine: Engine, wishes: Wishes, tally: Tally) -> None:
         super().__init__("rtl_tcp server", engine, wishes)
         self._tally = tally
-        self.clients: tuple[_Client, ...] = ()
+        self.clients: tuple[_RtlTcpClient, ...] = ()
         self._numbers = itertools.count(1)
         self._listener = listen_tcp(address, "rtl_tcp")
         self._listener.setblocking(False)
@@ -104,11 +104,11 @@ class RtlTcpServer(Outlet):
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         low, high = self._engine.layout.span.bands[0]
         dongle = Dongle((low + high) / 2, max(1, min(_DONGLE_RATE, int(high - low))))
-        client = _Client(connection, address_text(address), next(self._numbers), dongle)
+        client = _RtlTcpClient(connection, address_text(address), next(self._numbers), dongle)
         self.clients += (client,)
         log.info("rtl_tcp client %s has connected", client.peer)
 
-    def _exchange(self, client: _Client, events: int) -> None:
+    def _exchange(self, client: _RtlTcpClient, events: int) -> None:
         with contextlib.suppress(BlockingIOError):
             if events & (zmq.POLLIN | zmq.POLLERR):
                 if not (data := client.connection.recv(4096)):
@@ -119,7 +119,7 @@ class RtlTcpServer(Outlet):
                 del client.unsent[: client.connection.send(client.unsent)]
         self._poller.register(client.connection.fileno(), zmq.POLLIN | (zmq.POLLOUT if client.unsent else 0))
 
-    def _follow(self, client: _Client) -> None:
+    def _follow(self, client: _RtlTcpClient) -> None:
         now, too_fast = time.monotonic(), client.dongle.rate > HIGHEST_RATE
         tuner = {"center": client.dongle.center, "rate": client.dongle.rate}
         if tuner != client.asked and now >= client.settled_at:
@@ -136,7 +136,7 @@ class RtlTcpServer(Outlet):
         else:
             client.add_silence(client.silent_until, now)
 
-    def _drop(self, client: _Client, error: OSError) -> None:
+    def _drop(self, client: _RtlTcpClient, error: OSError) -> None:
         log.info("rtl_tcp client %s has left%s", client.peer, f": {error.strerror}" if error.strerror else "")
         self.clients = tuple(other for other in self.clients if other is not client)
         self._wishes.want(client.name, None)
