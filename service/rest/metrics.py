@@ -19,6 +19,18 @@ from chanbank.service.streaming.tally import LATENCY_BOUNDS
 
 router = APIRouter(tags=["watching"])
 Described = Mapping[str, tuple[str, SupportsFloat]]
+_DECODER_COUNTS = {
+    "restarts": "Starts of a decoder after its first.",
+    "deaths": "Times that a decoder died.",
+    "lost_samples": "Samples that decoders did not read.",
+    "gaps": "Times that a decoder's channel lost samples, or the radio was retuned.",
+    "clipped_samples": "Samples for decoders that were saturated.",
+    "slots": "Slots that decoders were started on.",
+    "skipped_slots": "Slots that were not decoded.",
+    "lines": "Decoders' lines that became events.",
+    "dropped_lines": "Decoders' lines that did not.",
+    "throttles": "Times that a decoder had to wait, because it printed too fast.",
+}
 
 
 class _Metrics(Collector):
@@ -41,6 +53,7 @@ class _Metrics(Collector):
             "subscriptions": ("Distinct ZeroMQ subscriptions.", status.subscriptions),
             "private_tuners": ("Tuners that belong to a client.", status.private_tuners),
             "rtl_tcp_clients": ("rtl_tcp connections.", status.rtl_tcp_clients),
+            "listeners": ("HTTP listeners to channels' own audio.", self._receiver.listeners.count),
             "recordings": ("Recordings in progress.", states.count("recording")),
             "failed_recordings": ("Recordings that stopped for want of room or a disk.", states.count("failed")),
         }
@@ -50,6 +63,10 @@ class _Metrics(Collector):
             "messages": ("ZeroMQ messages published.", status.messages),
             "gaps": ("Times that the source lost samples.", status.lost.gaps),
             "non_finite_samples": ("Source samples that were NaN or infinite.", status.non_finite),
+            "listener_steps_dropped": (
+                "Tenths of a second that slow listeners missed.",
+                self._receiver.listeners.dropped,
+            ),
             "reopenings": ("Times that the radio was opened again.", status.reopenings),
         }
         yield from _plain(gauges, counters)
@@ -65,6 +82,12 @@ class _Metrics(Collector):
         yield HistogramMetricFamily("chanbank_latency_seconds", text, buckets, tally.latency_sum)
         yield from _of_events(figures_of(self._receiver))
         yield from _of_udp(self._receiver)
+        if decoders := self._receiver.decoders:
+            totals = decoders.totals()
+            yield from _plain(
+                {"decoder_processes": ("Decoders' programs that are running.", decoders.running)},
+                {f"decoder_{name}": (text, totals.get(name, 0)) for name, text in _DECODER_COUNTS.items()},
+            )
 
 
 def _of_events(figures: OutputFigures) -> Iterator[Metric]:

@@ -6,7 +6,7 @@ import math
 import re
 from typing import Any
 
-DEEPEST_LEVEL = 32
+DEEPEST_LEVEL = 64
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 

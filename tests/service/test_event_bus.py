@@ -84,7 +84,7 @@ def test_no_value_breaks_the_json_or_the_line():
     text, odd, nested, numbers = read(bus, 0)
     assert text["line"] == "a\r\n\ndata: \x1b[2J\x00\x7f\x9b\u2028é📻"
     assert (odd["id"], odd["event"], odd["data"]) == (2, "decoded", {"\ufffd": "\ufffd", "t": [None, None, 1.5]})
-    assert json.dumps(nested["data"]) == "[" * 31 + "null" + "]" * 31
+    assert json.dumps(nested["data"]) == "[" * 63 + "null" + "]" * 63
     assert numbers == {"id": 4, "event": "open", "time_ns": 3, "center": 0.5, "power_db": None}
 
 

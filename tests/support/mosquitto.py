@@ -18,7 +18,7 @@ from support.service import PATIENCE, until
 class Mosquitto(contextlib.ExitStack):
     """`login` is the one user and password that it admits. `tls` is its certificate and key, for 127.0.0.1."""
 
-    def __init__(self, folder, login=None, tls=None, started=True):
+    def __init__(self, folder, login=None, tls=None, started=True, settings=()):
         super().__init__()
         self._folder, self._login, self._tls, self.process = Path(folder), login, tls, None
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -26,7 +26,7 @@ class Mosquitto(contextlib.ExitStack):
             self.port = spare.getsockname()[1]
         self.url = f"mqtt{'s' * bool(tls)}://127.0.0.1:{self.port}"
         # Run as root, it would otherwise become a user who cannot read the folder.
-        lines = [f"user {getpass.getuser()}", "max_queued_messages 0", f"listener {self.port} 127.0.0.1"]
+        lines = [f"user {getpass.getuser()}", "max_queued_messages 0", *settings, f"listener {self.port} 127.0.0.1"]
         lines.append(f"allow_anonymous {'false' if login else 'true'}")
         if login:
             subprocess.run(["mosquitto_passwd", "-b", "-c", self._folder / "passwords", *login], check=True)
