@@ -18,6 +18,7 @@ from chanbank.config.server import PATH_KEYS
 from chanbank.config.text import read_text
 
 EXAMPLES = Path(__file__).parent / "examples"
+MQTT_PATH_KEYS = ("password_file", "ca_file")
 # Their text may look like a number, a date or a switch.
 _TEXT_KEYS = re.compile(r"(banks|tuners)\.[^.]+\.(label|audio\.dcs)")
 
@@ -135,10 +136,16 @@ def _read(path: Path) -> dict[str, Any]:
     for table, keys in (
         (server, PATH_KEYS),
         (data.get("source"), ("token_file", "ca_file")),
-        (mqtt, ("password_file", "ca_file")),
+        (mqtt, MQTT_PATH_KEYS),
     ):
         if isinstance(table, dict):
             table |= {key: _beside(path, table[key]) for key in keys if isinstance(table.get(key), str) and table[key]}
+    decoders = server.get("decoders") if isinstance(server, dict) else None
+    for decoder in decoders.values() if isinstance(decoders, dict) else ():
+        match decoder:
+            case {"command": [str(program), *arguments]} if "/" in program:
+                # Absolute, since "./x" must keep a slash, or it would be looked for on the PATH.
+                decoder["command"] = [os.path.abspath(_beside(path, program)), *arguments]
     return data
 
 

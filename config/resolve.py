@@ -89,7 +89,7 @@ class Group:
     def place(self) -> str:
         return f"{'banks' if self.is_bank else 'tuners'}.{self.name}"
 
-    @property
+    @functools.cached_property
     def passband(self) -> tuple[Fraction, Fraction]:
         """Its lower and upper edge, from a channel's centre."""
         return self.shift - self.bandwidth / 2, self.shift + self.bandwidth / 2

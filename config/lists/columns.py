@@ -13,7 +13,7 @@ from chanbank.config.lists.squelches import ToneColumns
 
 # Patterns for a heading, once it is lower-case words.
 _FREQUENCY = r"fre[qck]|частота|\b(qrg|[kmg]?hz|cent(er|re)|rx|downlink)\b"
-_OTHER_HERTZ = r"tone|ctcss|dcs|offset|step|shift|width|spacing|transmit|input|uplink|\b(tx|bw|pl|rate|band|name)\b"
+_OTHER_HERTZ = r"tone|ctcss|dt?cs|offset|step|shift|width|spacing|transmit|input|uplink|\b(tx|bw|pl|rate|band|name)\b"
 _NAMES = (
     r"^(channel ?)?name$",
     r"name\b|\b(nom|nombre|nome|naam|navn|namn|nazwa)\b",

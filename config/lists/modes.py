@@ -3,6 +3,8 @@
 import re
 from fractions import Fraction
 
+from chanbank.config.lists.names import unaccented
+
 # In Hz, for each of CHIRP's modes: 0.8 of its usual channel spacing, as a bank would have.
 _MODES_BY_WIDTH = {
     200_000: "WFM",
@@ -27,7 +29,7 @@ _BANDS = {"wfm": (76_000_000, 108_000_000), "am": (108_000_000, 137_000_000)}
 
 def audio_mode(cell: str, center: Fraction) -> str | None:
     """A radio that is set to Auto goes by the band."""
-    spelling = re.sub(r"[\W_]", "", cell.upper())
+    spelling = re.sub(r"[\W_]", "", unaccented(cell).upper())
     if spelling == "AUTO":
         return next((mode for mode, (low, high) in _BANDS.items() if low <= center < high), "nfm")
     return _AUDIO_MODES.get(spelling)

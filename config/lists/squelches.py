@@ -1,5 +1,6 @@
 """The tone or code that a list's row asks its squelch to wait for. One that is only transmitted does not count."""
 
+import contextlib
 import re
 
 from chanbank.config.lists.headings import headed, heading_words
@@ -77,17 +78,15 @@ class ToneColumns:
         text = row.cell(column).lower()
         if re.fullmatch(_NOTHING, text):
             return {}
+        if (tone := re.fullmatch(_HERTZ, text, re.ASCII)) and self._says(column, _TONE):
+            with contextlib.suppress(ValueError):
+                return {"ctcss": standard_tone(float(tone[1].replace(",", ".")))}
         if code := re.fullmatch(_DIGITS, text):
-            marked = code[1] or code[3] or code[4] or not self._says(column, _TONE)
+            marked = code[1] or code[3] or code[4] or code[2].startswith("0") or not self._says(column, _TONE)
             # Bare digits that might be a tone with its decimals cut off are not taken for a code.
-            if marked or re.fullmatch(r"0[0-5]\d", text) or (text.isdecimal() and int(text) > CTCSS_TONES[-1]):
+            if marked or not CTCSS_TONES[0] <= int(code[2]) <= CTCSS_TONES[-1]:
                 inverted = code[3] in ("i", "r") if code[3] else self._inverted(row)
                 return {"dcs": f"{code[2]:0>3}{'NI'[inverted]}"}
-        try:
-            if tone := re.fullmatch(_HERTZ, text, re.ASCII):
-                return {"ctcss": standard_tone(float(tone[1].replace(",", ".")))}
-        except ValueError:
-            pass
         raise UnusableError(row.cell(column))
 
     def _inverted(self, row: ListRow) -> bool:

@@ -1,5 +1,8 @@
 """`chanbank plan`."""
 
+import json
+import re
+import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -23,7 +26,12 @@ def describe(plan: Plan, as_json: bool) -> str:
         layout = lay_out(plan, expected_span(plan.source))
         estimate = summary.estimate(layout)
     Coverage().check(layout, passband=None)
-    return to_json(_report(layout, estimate), indent=2).decode() if as_json else "\n".join(_lines(layout, estimate))
+    if as_json:
+        # A label may hold what a terminal would obey, or cannot encode.
+        text = to_json(_report(layout, estimate), indent=2).decode()
+        return re.sub(r"[^\n -~]+", lambda found: json.dumps(found[0])[1:-1], text)
+    encoding = sys.stdout.encoding or "utf-8"
+    return "\n".join(_lines(layout, estimate)).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _report(layout: Layout, estimate: summary.Estimate) -> dict[str, Any]:

@@ -10,6 +10,8 @@ from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.plan import Plan
 from chanbank.config.resolve import Group, resolve
 from chanbank.config.units import show
+from chanbank.service.layout.cautions import audio_cautions
+from chanbank.service.layout.decoding import check_decoded_channels, check_decoders
 from chanbank.service.layout.sharding.bands import Cluster
 from chanbank.service.layout.sharding.costs import SAMPLE_BYTES
 from chanbank.service.layout.sharding.division import divide
@@ -33,13 +35,15 @@ def shard(plan: Plan, count: int, url: str, folder: Path) -> str:
     if plan.server.tls_certificate and not url.startswith("https:"):
         raise PlanError("must begin with https://, since the plan has server.tls_certificate", "--head-url")
     cluster = divide(plan, expected_span(plan.source), count)
+    groups = resolve(plan, cluster.span)
+    check_decoded_channels(plan, groups)
     parts = part_plans(plan, cluster, url)
     for tables, span in zip(parts.values(), [cluster.span, *(each.span for each in cluster.shards)], strict=True):
-        resolve(Plan.parse(tables), span)
+        part = Plan.parse(tables)
+        check_decoders(part, resolve(part, span))
     _write(parts, folder)
-    return "\n".join(
-        [*_table(cluster, parts), "", f"Wrote {len(parts)} plans to {folder}.", *_notes(plan, cluster, url)]
-    )
+    notes = [*_notes(plan, cluster, url), *audio_cautions(plan, cluster.span, groups)]
+    return "\n".join([*_table(cluster, parts), "", f"Wrote {len(parts)} plans to {folder}.", *notes])
 
 
 def _write(parts: Mapping[str, Tables], folder: Path) -> None:
@@ -90,6 +94,8 @@ def _notes(plan: Plan, cluster: Cluster, url: str) -> Iterator[str]:
         yield f"The head listens on port {port}, as the plan says, so something must forward {url} to it."
     if server.curve_key:
         yield "The head uses CURVE: set CHANBANK_SERVER_KEY and CHANBANK_CLIENT_KEY on the shards."
+    if server.mqtt:
+        yield f"Each part sends its events under an MQTT topic of its own, such as {server.mqtt.topic}/shard-0."
     if not plan.source.pace:
         yield "The source is unpaced, but a shard does not hold the head back: what it cannot keep up with is lost."
     if cluster.head[0].attenuation_db == MOST_ATTENUATION_DB:

@@ -59,6 +59,8 @@ def test_only_chirps_receive_tone_gates(tuners, caplog, tone, polarity, cross, g
         ("CTCSS,DCS", "Off,114", {"dcs": "114N"}),
         ("CTCSS/DCS", "D754I", {"dcs": "754I"}),
         ("Tone", "023", {"dcs": "023N"}),
+        ("Tone", "23", {"dcs": "023N"}),
+        ("Tone,Dtcs Code,Rx Dtcs Code,Cross Mode", "Cross,023,754,->DTCS", {"dcs": "754N"}),
         ("Tone", "100", {"ctcss": 100.0}),
         ("Tone", "067.0", {"ctcss": 67.0}),
         ("CTCSS (Hz)", '"69,4"', {"ctcss": 69.3}),

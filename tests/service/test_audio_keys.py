@@ -80,9 +80,12 @@ def test_flags_and_variables_set_them_and_keep_text_as_text():
 
 
 def test_the_plan_shows_them_and_a_label_cannot_drive_the_terminal():
-    tuner = TUNER | {"label": "Hill\x1b[2J\nRoute", "audio": {"mode": "nfm", "ctcss": 100}}
-    lines = describe(load_plan({"source": {"rate": RATE}, "tuners": {"t": tuner}}), as_json=False).splitlines()
-    assert r"  Label: 'Hill\x1b[2J\nRoute'" in lines
+    tuner = TUNER | {"label": "Hill\x1b[2J\nRoute\x9b\x7f", "audio": {"mode": "nfm", "ctcss": 100}}
+    plan = load_plan({"source": {"rate": RATE}, "tuners": {"t": tuner}})
+    lines, report = describe(plan, as_json=False).splitlines(), describe(plan, as_json=True)
+    assert report.replace("\n", "").isprintable()
+    assert json.loads(report)["tuners"]["t"]["label"] == tuner["label"]
+    assert r"  Label: 'Hill\x1b[2J\nRoute\x9b\x7f'" in lines
     assert any(line.startswith("  Audio: nfm at 8 kS/s; squelch") and "CTCSS 100.0 Hz" in line for line in lines)
 
 

@@ -16,7 +16,7 @@ from chanbank.service.layout.sharding.division import divide
 from chanbank.service.layout.sharding.writing import as_toml
 from chanbank.service.layout.sources import expected_span
 from support.contract import assert_tone, decibels, level, run_whole, tone
-from support.service import run
+from support.service import run, write_plan
 
 URL = "http://head:8400"
 MIXED = {
@@ -119,11 +119,64 @@ def test_server_settings_go_where_they_are_used(tmp_path):
     assert [part.server.http for part in local] == ["127.0.0.1:9000", "127.0.0.1:9010", "127.0.0.1:9012"]
 
 
+def test_edges_hold_through_both_parts(tmp_path):
+    edges = {"far": (30_000, 33_000), "lower": (-3000, -200)}
+    tuners = {name: {"center": low * 5, "low": low, "high": high} for name, (low, high) in edges.items()}
+    head, *shards = parts_of({"source": {"rate": "1M"}, "tuners": tuners}, 2, tmp_path)
+    for part in shards:
+        ((name, (group, _)),), (band, member) = channels_of(part).items(), channels_of(head)[part.source.channel]
+        assert group.passband == edges[name]
+        for offset in edges[name]:
+            samples = run_whole(chanbank.Channelizer(head), tone(group.first + offset, 10**6, 60_000))[band.name]
+            samples = run_whole(chanbank.Channelizer(part), np.atleast_2d(samples)[member])[name]
+            first = len(samples) // 3
+            assert_tone(samples[first:-first], first, group.rate, offset)
+
+
+def test_a_squelch_gets_room_beside_its_channel_to_judge_the_noise(tmp_path):
+    for mode, width in [("usb", 12_000), ("am", 128_000)]:
+        tuners = {"t": {"center": "300k", "bandwidth": "8k", "audio": {"mode": mode}}}
+        _, part = parts_of({"source": {"rate": "2.4M"}, "tuners": tuners}, 1, tmp_path)
+        assert expected_span(part.source).width == width
+
+
+def test_audio_labels_decoders_and_the_broker_follow_the_channels(tmp_path, monkeypatch):
+    heard = {"label": 'Hill "2"', "audio": {"mode": "nfm", "dcs": "023N", "squelch": {"open_db": 9}}}
+    wanted = {"bank": ["b"], "some": ["b/5", "t"], "low": ["b/6"], "all": "*"}
+    server = {
+        "decoders": {name: {"channels": each, "command": ["./run", "a/b"]} for name, each in wanted.items()},
+        "max_processes": 20,
+        "endpoints": {"b/17": {"udp": "127.0.0.1:5004", "format": "audio", "rtp": True}},
+        "mqtt": {"url": "mqtt://127.0.0.1", "topic": "site", "username": "me", "password_file": "secret"},
+    }
+    (tmp_path / "site").mkdir()
+    write_plan(tmp_path / "site/plan.toml", MIXED | {"banks": {"b": MIXED["banks"]["b"] | heard}, "server": server})
+    monkeypatch.chdir(tmp_path)
+    head, low, high = parts = parts_of("site/plan.toml", 2, tmp_path)
+    assert [{name: each.channels for name, each in part.server.decoders.items()} for part in parts] == [
+        {},
+        {"bank": ["b"], "some": ["b/5"], "low": ["b/6"], "all": ["*"]},
+        {"bank": ["b"], "some": ["t"], "all": ["*"]},
+    ]
+    assert low.server.decoders["all"].command == [str(tmp_path / "site/run"), "a/b"]
+    assert all(part.banks["b"].written().items() >= heard.items() for part in (low, high))
+    assert not any(entry.audio for entry in (*head.banks.values(), *head.tuners.values()))
+    assert (low.server.endpoints, high.server.endpoints["b/17"].written()) == ({}, server["endpoints"]["b/17"])
+    assert [part.server.mqtt.topic for part in parts] == ["site/head", "site/shard-0", "site/shard-1"]
+    assert {part.server.mqtt.password_file for part in parts} == {str(tmp_path / "site/secret")}
+
+
 @pytest.mark.parametrize(
     ("plan", "count", "words"),
     [
         (MIXED, 15, "14 channels, too few for 15 shards"),
         (ZONES, 1, "at least 2"),
+        (MIXED | {"server": {"decoders": {"d": {"channels": ["b/4"], "command": ["cat"]}}}}, 2, "no channel b/4"),
+        (
+            MIXED | {"server": {"decoders": {"d": {"channels": "*", "command": ["cat"]}}, "max_processes": 4}},
+            2,
+            "max_pro",
+        ),
         ({}, 1, "no banks or tuners"),
         (MIXED | {"tuners": {"t": {"center": "100M", "rate": "1M"}}}, 2, "tuners.t.stop_bandwidth: .* too wide"),
         (MIXED | {"banks": {"b": {"count": 4, "ripple_db": 0.001}}}, 2, "banks.b.ripple_db"),

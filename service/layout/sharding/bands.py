@@ -5,7 +5,7 @@ decimation folds, fall where the shard's own filters stop them.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -17,6 +17,8 @@ from chanbank.service.layout.sharding.masks import HeadLevels
 
 _NAME = "sub"
 _LEAST_OVERSAMPLING, _MOST_OVERSAMPLING = Fraction(11, 10), Fraction(7, 4)
+# A squelch judges the noise from this much on each side of its channel. It gets that as far as it is cheap.
+_ROOM_HERTZ, _ROOM_WIDTHS, _MOST_ROOM_SHARE = Fraction(75_000), 4, Fraction(1, 40)
 
 Share = Sequence[Group]
 """The tuners, and the parts of banks, of one shard."""
@@ -44,8 +46,8 @@ class Cluster:
 
 
 class Bands:
-    def __init__(self, span: Span, levels: HeadLevels, latency_ms: float) -> None:
-        self._span, self._levels, self._latency_ms = span, levels, latency_ms
+    def __init__(self, span: Span, levels: HeadLevels, latency_ms: float, squelched: Collection[str]) -> None:
+        self._span, self._levels, self._latency_ms, self._squelched = span, levels, latency_ms, squelched
 
     def cheapest(self, shares: Sequence[Share]) -> Cluster:
         tuners = [self._tuner(f"{_NAME}-{number}", share) for number, share in enumerate(shares)]
@@ -64,7 +66,7 @@ class Bands:
         return Cluster(self._span, head, costs.part_cost(self._span, head, self._latency_ms, linked=False), shards)
 
     def _tuner(self, name: str, share: Share) -> Group:
-        span, (low, high) = self._span, _extent(share)
+        span, (low, high) = self._span, self._with_room(share)
         center = self._within(self._on_grid((low + high) / 2, share), share)
         width = 2 * max(center - low, high - center)
         options = [self._group(name, center, Fraction(0), 1, width, rate) for rate in self._rates(width, [share])]
@@ -80,7 +82,7 @@ class Bands:
 
     def _banks(self, shares: Sequence[Share]) -> Iterator[Group]:
         """Evenly spaced sub-bands: on the grid of the channels, or on one that divides the source's rate."""
-        span, count, extents = self._span, len(shares), [_extent(share) for share in shares]
+        span, count, extents = self._span, len(shares), [self._with_room(share) for share in shares]
         middles = [(low + high) / 2 for low, high in extents]
         if count < 2 or (step := (middles[-1] - middles[0]) / (count - 1)) <= 0:
             return
@@ -95,6 +97,19 @@ class Bands:
                 if all(map(span.holds, centers)) and count * width <= 2 * sum(high - low for low, high in extents):
                     for rate in self._rates(width, shares):
                         yield self._group(_NAME, first, spacing, count, width, rate)
+
+    def _with_room(self, share: Share) -> tuple[Fraction, Fraction]:
+        """Its extent, and beside each channel with a squelch, some of the noise that the span holds there."""
+        low, high = _extent(share)
+        for group in (group for group in share if group.name in self._squelched):
+            room = min(max(_ROOM_HERTZ, _ROOM_WIDTHS * group.bandwidth), _MOST_ROOM_SHARE * self._span.rate)
+            own_low, own_high = _extent([group], stopbands=False)
+            for bottom, top in self._span.bands:
+                if bottom <= group.first <= top:
+                    low = min(low, max(bottom, own_low - room))
+                if bottom <= group.center(group.count - 1) <= top:
+                    high = max(high, min(top, own_high + room))
+        return low, high
 
     def _rates(self, width: Fraction, shares: Sequence[Share]) -> list[Fraction]:
         """Those that suit the head, by dividing the source's rate, and those that suit the shard's largest bank."""

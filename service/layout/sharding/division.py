@@ -26,9 +26,11 @@ def divide(plan: Plan, span: Span, count: int) -> Cluster:
                 f"{group.place}.stop_bandwidth",
             )
     levels, latency_ms = HeadLevels.serving(groups), plan.server.latency_ms
+    entries = (*plan.banks.items(), *plan.tuners.items())
+    squelched = {name for name, entry in entries if entry.audio and entry.audio.squelch_rules}
     row, bands = (
         Lineup([levels.remainder(group) for group in groups], span, latency_ms),
-        Bands(span, levels, latency_ms),
+        Bands(span, levels, latency_ms, squelched),
     )
     tried: dict[tuple[range, ...], Cluster] = {}
     while len(tried) < _ROUNDS and (runs := tuple(row.cut(count))) not in tried:

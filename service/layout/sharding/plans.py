@@ -7,7 +7,9 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from chanbank.config.addresses import bracketed, host_and_port, is_loopback, tcp_parts
+from chanbank.config.decoders import EVERY_CHANNEL
 from chanbank.config.errors import PlanError
+from chanbank.config.loading import MQTT_PATH_KEYS
 from chanbank.config.plan import Plan
 from chanbank.config.resolve import Group
 from chanbank.config.server import PATH_KEYS, ServerSettings
@@ -16,7 +18,7 @@ from chanbank.service.layout.sharding.bands import Cluster, Shard
 Tables = dict[str, Any]
 
 _HEAD_ONLY = ("rtl_tcp",)
-_SHARDS_ONLY = ("endpoints", "activity", "recordings_dir", "recordings_bytes")
+_SHARDS_ONLY = ("endpoints", "decoders", "max_processes", "activity", "recordings_dir", "recordings_bytes")
 _OWN_FOLDERS = ("state_dir", "recordings_dir")
 _FIRST_SHARD_PORT = 10
 """Above the head's, when all run on one machine."""
@@ -102,11 +104,31 @@ def _shard_server(server: ServerSettings, url: str, number: int, shard: Shard) -
         for channel, endpoint in table.pop("endpoints", {}).items()
         if any(channel == group.channel_id(m) for group in shard.groups for m in group.members_named(channel)[:1])
     }
-    return table | ({"endpoints": endpoints} if endpoints else {})
+    own = {"endpoints": endpoints, "decoders": _decoders(table.pop("decoders", {}), shard)}
+    return table | {key: tables for key, tables in own.items() if tables}
+
+
+def _decoders(decoders: Tables, shard: Shard) -> Tables:
+    """Each keeps those of its channels that are here. One that is left with none is left out."""
+    groups, kept = {group.name: group for group in shard.groups}, {}
+
+    def is_here(channel: str) -> bool:
+        group = groups.get(channel.partition("/")[0])
+        return channel == EVERY_CHANNEL or bool(group and group.members_named(channel))
+
+    for name, decoder in decoders.items():
+        if channels := list(filter(is_here, decoder["channels"])):
+            program, *arguments = decoder["command"]
+            command = [os.path.abspath(program) if "/" in program else program, *arguments]
+            kept[name] = decoder | {"channels": channels, "command": command}
+    return kept
 
 
 def _server(server: ServerSettings, part: str, left_out: Iterable[str]) -> Tables:
     table = _absolute({key: value for key, value in server.written().items() if key not in left_out}, PATH_KEYS)
+    if server.mqtt:
+        # A topic's status and its events' ids are those of one service.
+        table["mqtt"] = _absolute(table["mqtt"], MQTT_PATH_KEYS) | {"topic": f"{server.mqtt.topic}/{part}"}
     return table | {key: os.path.join(table[key], part) for key in _OWN_FOLDERS if table.get(key)}
 
 
