@@ -182,8 +182,8 @@ def list_channels(layout: Layout, name: str) -> Iterator[dict[str, Any]]:
     group = layout.routes[name].group
     inner = group.inner_members(layout.span)
     shape = {
-        "label": layout.label(name),
-        **_edges(group),
+        **({"label": label} if (label := layout.label(name)) else {}),
+        **({} if group.is_bank else _edges(group)),
         "bandwidth": float(group.bandwidth),
         "stop_bandwidth": float(group.stop_bandwidth),
         "rate": float(group.rate),

@@ -7,6 +7,7 @@ from pydantic import ConfigDict
 from chanbank.config.plan import Bank, Tuner
 from chanbank.config.source import SourceSettings
 from chanbank.service.layout.summary import BankSummary, Estimate, Reply, SpanSummary, TunerSummary
+from chanbank.service.rest.figures import OutputFigures
 
 
 class Refusal(Reply):
@@ -65,11 +66,11 @@ class Channel(Reply):
     topic: str
     center: float
     center_exact: str
-    label: str | None
-    """That of its bank or tuner."""
-    low: float
-    high: float
-    """The edges of the passband, from the centre."""
+    label: str | None = None
+    """If its bank or tuner has one."""
+    low: float | None = None
+    high: float | None = None
+    """For a tuner: the edges of the passband, from the centre."""
     bandwidth: float
     stop_bandwidth: float
     rate: float
@@ -130,7 +131,7 @@ class Losses(Reply):
     """By cause, over all channels that were being consumed."""
 
 
-class Status(Reply):
+class Status(OutputFigures):
     version: str
     ready: bool
     trouble: str | None

@@ -49,6 +49,10 @@ def test_changes_to_them_are_kept_and_leave_the_samples_alone(serve, tmp_path):
     ]:
         refusal = service.http.patch("/v1/tuners/t", content=json.dumps(body))
         assert (refusal.status_code, refusal.json()["field"]) == (422, f"tuners.t.{field}")
+    assert service.http.patch("/v1/tuners/t", json={"audio": {"squelch": 1}}).status_code == 422
+    schemas = service.get("/openapi.json")["components"]["schemas"]
+    assert "AudioSettingsPatch" in json.dumps(schemas["TunerPatch"]["properties"]["audio"])
+    assert "required" not in schemas["AudioSettingsPatch"]
     assert patch({"audio": None})["resolved"]["audio"] is None
     patch({"audio": {"mode": "cw"}})
     service.ask("PATCH", "/v1/banks/b", AM | {"label": "Band"})
