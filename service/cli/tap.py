@@ -6,10 +6,12 @@ import select
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
-from chanbank.config.errors import ChanbankError
+from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.units import show
-from chanbank.drivers.zmq.subscriber import Block, Subscription, subscribe
+from chanbank.drivers.zmq import wire
+from chanbank.drivers.zmq.subscriber import Block, Subscription
 from chanbank.service.cli.tapping.output import Form, TapWriter
 
 log = logging.getLogger(__name__)
@@ -20,8 +22,12 @@ def tap(
     channel: str, label: str, endpoints: Sequence[str], form: Form, fill: bool, keys: tuple[Path | None, Path | None]
 ) -> None:
     """Write `channel` to standard output until it ends or the reader leaves. Messages call it `label`."""
+    if form.audio and channel.startswith(wire.PRIVATE):
+        raise PlanError("does not go with --audio, which needs a channel of the plan; use --demod", "--center")
+    awaited = f"{label} from {', '.join(endpoints)}" + "; it must have `audio` in the plan" * form.audio
+    family = wire.PCM if form.audio else "cf32"
     try:
-        subscription = subscribe(endpoints, channel, timeout=_QUIET_SECONDS, server_key=keys[0], client_key=keys[1])
+        subscription = Subscription[Any](endpoints, [channel], _QUIET_SECONDS, False, *keys, family)
     except ValueError as error:
         raise ChanbankError(str(error)) from None
     with subscription:
@@ -29,12 +35,12 @@ def tap(
             raise ChanbankError("tap writes binary samples; pipe them to a program, or redirect them to a file")
         try:
             with contextlib.suppress(BrokenPipeError, ConnectionResetError):
-                _copy(_patiently(subscription, f"{label} from {', '.join(endpoints)}"), channel, form, fill)
+                _copy(_patiently(subscription, awaited), channel, form, fill)
         except OSError as error:
             raise ChanbankError(f"cannot write the samples: {error.strerror}") from None
 
 
-def _copy(blocks: Iterator[Block], channel: str, form: Form, fill: bool) -> None:
+def _copy(blocks: Iterator[Block[Any]], channel: str, form: Form, fill: bool) -> None:
     last = next(blocks)
     if last.channel != channel.rstrip("/"):
         raise ChanbankError(f"{channel!r} is not one channel; name one such as {last.channel}")
@@ -56,7 +62,7 @@ def _copy(blocks: Iterator[Block], channel: str, form: Form, fill: bool) -> None
     output.finish()
 
 
-def _patiently(subscription: Subscription, awaited: str) -> Iterator[Block]:
+def _patiently(subscription: Subscription[Any], awaited: str) -> Iterator[Block[Any]]:
     quiet = False
     while True:
         try:

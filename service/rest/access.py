@@ -16,6 +16,7 @@ from chanbank.config.addresses import MAPPED_PREFIX, is_loopback
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.server import ServerSettings
 from chanbank.config.text import read_text
+from chanbank.service.rest.signing import LinkSigner, is_link
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,7 @@ class Access:
         self._readers = _tokens(server.read_token_file, "CHANBANK_READ_TOKEN")
         self._hosts, self._local = set(server.allowed_hosts), is_loopback(host)
         self.has_tokens = bool(self._writers or self._readers)
+        self.links = LinkSigner([*self._writers, *self._readers])
         if not (self._local or self.has_tokens or server.allow_anonymous):
             raise PlanError(
                 f"{server.http} is beyond loopback, so it needs a token: set CHANBANK_TOKEN or server.token_file, "
@@ -40,19 +42,27 @@ class Access:
                 "server.http",
             )
 
-    def refusal(self, method: str, path: str, headers: Headers) -> tuple[int, str] | None:
+    def holds_token(self, text: str) -> bool:
+        """For the log only. A reply that depended on it would help to guess one."""
+        # In a query, + becomes a space and = ends the key.
+        text = text.replace(" ", "+")
+        return any(token.decode().rstrip("=") in text for token in (*self._writers, *self._readers))
+
+    def refusal(self, method: str, path: str, headers: Headers, query: bytes = b"") -> tuple[int, str] | None:
         host = headers.get("host", "")
         name = _host_name(f"//{host}")
         # A page elsewhere can point its own name at this machine, but it cannot make a browser send another.
         known = name in self._hosts or (is_loopback(name) and not name.startswith(MAPPED_PREFIX))
         if not known and (self._local or (self._hosts and not _is_address(name))):
             return 403, "this Host is not allowed; server.allowed_hosts lists the names that are"
+        # Another site may use a link that it was given, but it cannot make one.
+        if is_link(method, path, query):
+            return (403, fault) if (fault := self.links.fault(path, query)) else None
         if self._is_from_elsewhere(method, path, headers):
             return 403, "requests from other sites are not allowed; server.allowed_hosts lists the names that are"
         if not self.has_tokens or (method in _READING and _OPEN_PATHS.fullmatch(path)):
             return None
-        scheme, _, token = headers.get("authorization", "").partition(" ")
-        offered = token.strip().encode("latin-1") if scheme.lower() == "bearer" else b""
+        offered = offered_token(headers)
         if any(hmac.compare_digest(offered, known) for known in self._writers):
             return None
         if not any(hmac.compare_digest(offered, known) for known in self._readers):
@@ -76,8 +86,9 @@ class Guard:
         self._app, self._access = app, access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal = self._access.refusal(scope["method"], scope["path"], Headers(scope=scope))
+        refusal = self._access.refusal(scope["method"], scope["path"], Headers(scope=scope), scope["query_string"])
         if refusal is None:
+            scope.setdefault("state", {})["access"] = self._access
             await self._app(scope, receive, send)
             return
         status, reason = refusal
@@ -85,6 +96,11 @@ class Guard:
             log.warning("a request from %s was refused: %s", (scope.get("client") or ["?"])[0], reason)
         challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else None
         await JSONResponse({"detail": reason, "field": ""}, status, challenge)(scope, receive, send)
+
+
+def offered_token(headers: Headers) -> bytes:
+    scheme, _, token = headers.get("authorization", "").partition(" ")
+    return token.strip().encode("latin-1") if scheme.lower() == "bearer" else b""
 
 
 def _tokens(file: str | None, variable: str) -> list[bytes]:

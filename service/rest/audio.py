@@ -1,95 +1,131 @@
-"""A channel as a stream of audio. It is computed from the ring, so it touches neither the plan nor the workers."""
+"""Channels as a stream of audio."""
 
 import asyncio
-import struct
+import logging
 import threading
-from fractions import Fraction
+from abc import abstractmethod
+from collections.abc import AsyncIterator, Sequence
 from typing import Annotated, Literal
 
 import numpy as np
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from chanbank.config.errors import PlanError, UnavailableError
+from chanbank.config.model import check_channel_id
 from chanbank.config.units import show
-from chanbank.dsp.graph.ready import output_limit
-from chanbank.service.outputs.audio import AudioChain
+from chanbank.service.layout.layout import Layout
+from chanbank.service.outputs.listening.broadcast import EVERY, Listener, Programme, audible, encoder_for
+from chanbank.service.outputs.listening.formats import MEDIA_TYPES, StreamFormat, allowed_rate
 from chanbank.service.receiver import Receiver
-from chanbank.service.rest.channels import Channel, existing_channel
+from chanbank.service.rest.access import Access
+from chanbank.service.rest.channels import existing_channel
+from chanbank.service.rest.feed import HIGHEST_RATE, LOWEST_RATE, AudioFeed
 from chanbank.service.rest.requests import Running
-from chanbank.service.streaming import past
+from chanbank.service.rest.signing import LINK_KEYS
 
+log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1", tags=["watching"])
+QUERY_KEYS = ("channel", "mode", "rate", "format", "scan")
 MOST_LISTENERS = 4
-LOWEST_RATE, HIGHEST_RATE = 100, 1_000_000
+"""Of those who have a demodulator of their own."""
 _places = threading.BoundedSemaphore(MOST_LISTENERS)
+_USUAL_RATE = 48_000
 _STEP_SECONDS = 0.08
-_LONGEST_BACKLOG_SECONDS = 0.5
-_MEDIA_TYPE = "audio/wav"
-_UNKNOWN_SIZE = 2**32 - 1
+_MOST_NAMES = 1024
+_BINARY = {"schema": {"type": "string", "format": "binary"}}
 
 
-class AudioFeed:
-    """Follows one channel id through changes of the plan and of the source."""
+class _Streamed(Response):
+    """Holds a listener's place for exactly as long as it is being sent, and none for HEAD."""
 
-    def __init__(self, receiver: Receiver, channel: str, mode: str, audio_rate: int) -> None:
-        self._receiver, self._channel, self._mode, self._audio_rate = receiver, channel, mode, audio_rate
-        self._stream: tuple[int, Fraction] | None = None
-        self._next = 0
-
-    def read(self) -> bytes | None:
-        """The audio since the last call, or None when there will be no more."""
-        engine = self._receiver.engine
-        layout, (ring, now) = self._receiver.engine.layout, engine.now()
-        found = layout.find_channel(self._channel)
-        if not found or engine.ended or self._receiver.halted.is_set():
-            return None
-        route, member = found
-        rate, newest = route.group.rate, output_limit(route.reach, now)
-        if not LOWEST_RATE <= rate <= HIGHEST_RATE:
-            return None
-        if layout.span != ring.span:
-            return b""
-        if self._stream != (ring.run, rate):
-            self._stream, self._next = (ring.run, rate), newest
-            self._chain = AudioChain(self._mode, float(rate), Fraction(self._audio_rate))
-        wanted = range(max(self._next, newest - int(_LONGEST_BACKLOG_SECONDS * rate)), newest)
-        self._next = max(self._next, newest)
-        pieces = past.recall(ring, route, [route.demand([member])], wanted)
-        audio = (self._chain.process(rows[0]) for _, rows in pieces)
-        return b"".join(np.rint(32767 * np.clip(piece, -1, 1)).astype("<i2").tobytes() for piece in audio)
-
-
-class AudioResponse(Response):
-    """Holds one of the listeners' places for exactly as long as it is being sent."""
-
-    def __init__(self, listener: AudioFeed, audio_rate: int) -> None:
+    def __init__(self, form: StreamFormat) -> None:
         super().__init__()
-        self._listener, self._audio_rate = listener, audio_rate
+        self._form = form
+
+    @abstractmethod
+    async def _listen(self, scope: Scope, send: Send, gone: asyncio.Task[None]) -> None:
+        """Take a place, `_stream`, and give the place up."""
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if not _places.acquire(blocking=False):
-            raise UnavailableError(f"the limit is {MOST_LISTENERS} listeners at a time")
+        if scope["method"] == "HEAD":
+            await self._stream(send, None)
+            return
         gone = asyncio.create_task(_until_disconnected(receive))
         try:
-            await self._stream(send, gone)
+            await self._listen(scope, send, gone)
         finally:
             gone.cancel()
-            _places.release()
 
-    async def _stream(self, send: Send, gone: asyncio.Task[None]) -> None:
+    async def _stream(self, send: Send, body: AsyncIterator[bytes] | None) -> None:
         # The last asks nginx to pass each piece on at once.
-        headers = {"content-type": _MEDIA_TYPE, "cache-control": "no-store", "x-accel-buffering": "no"}
+        headers = {"content-type": MEDIA_TYPES[self._form], "cache-control": "no-store", "x-accel-buffering": "no"}
         encoded = [(name.encode(), value.encode()) for name, value in headers.items()]
         await send({"type": "http.response.start", "status": 200, "headers": encoded})
-        data: bytes | None = _wav_header(self._audio_rate)
-        while data is not None and not gone.done():
-            await send({"type": "http.response.body", "body": data, "more_body": True})
-            await asyncio.wait([gone], timeout=_STEP_SECONDS)
-            data = None if gone.done() else await run_in_threadpool(self._listener.read)
+        if body:
+            async for data in body:
+                await send({"type": "http.response.body", "body": data, "more_body": True})
         await send({"type": "http.response.body", "body": b""})
+
+
+class AudioResponse(_Streamed):
+    """From a demodulator of the listener's own."""
+
+    def __init__(self, feed: AudioFeed, audio_rate: int, form: StreamFormat = "wav") -> None:
+        super().__init__(form)
+        self._feed, self._audio_rate = feed, audio_rate
+
+    async def _listen(self, scope: Scope, send: Send, gone: asyncio.Task[None]) -> None:
+        if not _places.acquire(blocking=False):
+            raise UnavailableError(f"the limit is {MOST_LISTENERS} listeners at a time, except with mode=channel")
+        try:
+            self._encoder = encoder_for(self._form, self._audio_rate)
+            await self._stream(send, self._body(gone))
+        finally:
+            _places.release()
+
+    async def _body(self, gone: asyncio.Task[None]) -> AsyncIterator[bytes]:
+        framer = self._encoder.framer()
+        yield framer.header
+        while not (await asyncio.wait([gone], timeout=_STEP_SECONDS))[0]:
+            parts = await run_in_threadpool(self._read)
+            if parts is None:
+                break
+            yield framer.frame(parts)
+        yield framer.frame(self._encoder.close())
+
+    def _read(self) -> list[bytes] | None:
+        data = self._feed.read()
+        return None if data is None else self._encoder.encode(np.frombuffer(data, "<i2"))
+
+
+class BroadcastResponse(_Streamed):
+    """From the channels' own `audio`."""
+
+    def __init__(self, receiver: Receiver, programme: Programme) -> None:
+        super().__init__(programme.form)
+        self._receiver, self._programme = receiver, programme
+
+    async def _listen(self, scope: Scope, send: Send, gone: asyncio.Task[None]) -> None:
+        listener = self._receiver.listeners.join_in(self._programme)
+        try:
+            # A file runs far ahead of a player, which then seems to have stopped reading.
+            scope["state"]["patient"] = self._receiver.engine.lossless
+            gone.add_done_callback(lambda _: listener.news.set())
+            await self._stream(send, self._body(listener, gone))
+        finally:
+            self._receiver.listeners.leave(listener)
+
+    async def _body(self, listener: Listener, gone: asyncio.Task[None]) -> AsyncIterator[bytes]:
+        yield listener.framer.header
+        ended = False
+        while not (ended or gone.done()):
+            await listener.news.wait()
+            listener.news.clear()
+            ended = listener.ended
+            yield self._receiver.listeners.collect(listener)
 
 
 async def _until_disconnected(receive: Receive) -> None:
@@ -97,27 +133,82 @@ async def _until_disconnected(receive: Receive) -> None:
         pass
 
 
-def _wav_header(rate: int) -> bytes:
-    form = struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 1, rate, 2 * rate, 2, 16)
-    return struct.pack("<4sI4s", b"RIFF", _UNKNOWN_SIZE, b"WAVE") + form + struct.pack("<4sI", b"data", _UNKNOWN_SIZE)
-
-
+@router.head("/audio", include_in_schema=False)
 @router.get(
-    "/audio",
-    response_class=Response,
-    responses={200: {"content": {_MEDIA_TYPE: {"schema": {"type": "string", "format": "binary"}}}}},
+    "/audio", response_class=Response, responses={200: {"content": dict.fromkeys(MEDIA_TYPES.values(), _BINARY)}}
 )
 async def get_audio(
+    request: Request,
     receiver: Running,
-    channel: Channel,
-    mode: Literal["fm", "am", "usb", "lsb"] = "fm",
-    rate: Annotated[int, Query(ge=8000, le=96_000, description="Audio samples per second.")] = 48_000,
+    channel: Annotated[
+        list[str],
+        Query(
+            max_length=_MOST_NAMES,
+            description="A channel's id, such as band/7. With mode=channel it may repeat, name a bank, or be *.",
+        ),
+    ],
+    mode: Annotated[
+        Literal["fm", "am", "usb", "lsb", "channel"], Query(description="`channel` uses the channel's `audio`.")
+    ] = "fm",
+    rate: Annotated[
+        int | None,
+        Query(ge=8000, le=96_000, description="Samples per second: 48,000, or with mode=channel the audio's own."),
+    ] = None,
+    form: Annotated[StreamFormat, Query(alias="format", description="`opus` is Ogg Opus.")] = "wav",
+    scan: Annotated[bool, Query(description="With mode=channel: one transmission at a time, and no mix.")] = False,
 ) -> Response:
-    """A channel demodulated, from now on: an endless WAV of 16-bit mono. Lost samples are left out."""
-    route, _ = existing_channel(receiver.engine.layout, channel)
+    """Audio from now on, as an endless stream in mono. It answers HEAD too."""
+    _log_unknown_keys(request)
+    layout = receiver.engine.layout
+    response: Response
+    if mode == "channel":
+        own_rate = _highest_rate(layout, channel)
+        programme = Programme(tuple(dict.fromkeys(channel)), scan, allowed_rate(form, rate or own_rate), form)
+        response = BroadcastResponse(receiver, programme)
+    else:
+        _check_demodulable(layout, channel[-1])
+        rate = allowed_rate(form, rate or _USUAL_RATE)
+        response = AudioResponse(AudioFeed(receiver, channel[-1], mode, rate), rate, form)
+        if scan or len(channel) > 1:
+            log.warning("/v1/audio plays only the last `channel`: a mix or a scan needs mode=channel")
+    if receiver.engine.ended:
+        raise UnavailableError("the source has ended")
+    return response
+
+
+def _log_unknown_keys(request: Request) -> None:
+    access: Access = request.state.access
+    unknown = [key for key in request.query_params if key not in QUERY_KEYS and key not in LINK_KEYS]
+    if unknown:
+        shown = ", ".join("(a token)" if access.holds_token(key) else ascii(key[:40]) for key in unknown[:8])
+        log.warning("/v1/audio ignores the unknown query key %s; there are %s", shown, ", ".join(QUERY_KEYS))
+
+
+def _check_id(channel: str) -> None:
+    try:
+        check_channel_id(channel)
+    except ValueError as error:
+        raise PlanError(f"{EVERY} needs mode=channel" if channel == EVERY else str(error), "channel") from None
+
+
+def _check_demodulable(layout: Layout, channel: str) -> None:
+    _check_id(channel)
+    route, _ = existing_channel(layout, channel)
     if not LOWEST_RATE <= route.group.rate <= HIGHEST_RATE:
         limits = f"{show(LOWEST_RATE, 'S/s')} to {show(HIGHEST_RATE, 'S/s')}"
         raise PlanError(f"listening needs a channel of {limits}, not {show(route.group.rate, 'S/s')}", "channel")
-    if receiver.engine.ended:
-        raise UnavailableError("the source has ended")
-    return AudioResponse(AudioFeed(receiver, channel, mode, rate), rate)
+
+
+def _highest_rate(layout: Layout, channels: Sequence[str]) -> int:
+    """Of the audio of these channels, each of which must have some."""
+    for channel in channels:
+        if channel == EVERY:
+            if not layout.audio:
+                raise PlanError("no channel of the plan has `audio`", "channel")
+            continue
+        _check_id(channel)
+        if not (found := layout.named(channel)):
+            raise HTTPException(404, f"there is no channel {channel!r}")
+        if found[0].group.name not in layout.audio:
+            raise PlanError(f"{channel} has no `audio`; give it one, or ask for a mode such as fm", "channel")
+    return max(int(layout.audio[group.name].sample_rate) for group, _ in audible(layout, set(channels)))

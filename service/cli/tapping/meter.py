@@ -20,11 +20,11 @@ _PEAK_WHEN_LOW, _PEAK_WHEN_CLIPPED = 0.25, 0.9
 class Meter:
     """Watches samples before their gain. It reports clipping every few seconds at most, and a low level once."""
 
-    def __init__(self, encoding: Encoding, gain: float) -> None:
+    def __init__(self, encoding: Encoding, gain: float, may_be_silent: bool = False) -> None:
         self._encoding, self._gain = encoding, gain
         self._peak = self._seconds = 0.0
         self._clipped = self._reported = self._count = 0
-        self._judged = False
+        self._judged = may_be_silent
         self._next_report = -math.inf
 
     def watch(self, samples: Samples, rate: float, clipped: int) -> None:

@@ -1,0 +1,78 @@
+"""One stream of audio, and the listeners who all asked for it."""
+
+import asyncio
+import collections
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chanbank.config.resolve import Group
+from chanbank.service.layout.layout import Layout
+from chanbank.service.outputs.listening.formats import Framer, StreamEncoder, StreamFormat, WavEncoder
+from chanbank.service.outputs.listening.mix import Mix
+from chanbank.service.outputs.listening.opus import OpusEncoder
+from chanbank.service.outputs.listening.timeline import Step
+
+EVERY = "*"
+
+
+@dataclass(frozen=True)
+class Programme:
+    """What a listener asks for."""
+
+    channels: tuple[str, ...]
+    """Ids, names of banks, or `*`."""
+    scan: bool
+    rate: int
+    form: StreamFormat
+
+
+def audible(layout: Layout, channels: Iterable[str]) -> Iterator[tuple[Group, range]]:
+    """The banks and tuners that these name and that have audio, and their members."""
+    for channel in channels:
+        for name in layout.audio if channel == EVERY else [channel]:
+            if (found := layout.named(name)) and found[0].group.name in layout.audio:
+                yield found[0].group, found[1]
+
+
+def encoder_for(form: StreamFormat, rate: int) -> StreamEncoder:
+    return OpusEncoder(rate) if form == "opus" else WavEncoder(rate)
+
+
+class Listener:
+    """The mixer's thread fills `backlog`, and the request's event loop empties it."""
+
+    def __init__(self, programme: Programme, framer: Framer) -> None:
+        self.programme, self.framer = programme, framer
+        self.backlog: collections.deque[list[bytes]] = collections.deque()
+        self.ended = False
+        self.loop, self.news = asyncio.get_running_loop(), asyncio.Event()
+
+
+class Broadcast:
+    def __init__(self, programme: Programme) -> None:
+        self.programme, self.encoder = programme, encoder_for(programme.form, programme.rate)
+        self.listeners: tuple[Listener, ...] = ()
+        self.is_over = False
+        """Its source has ended, or the plan has none of its channels."""
+        self._mix = Mix(programme.rate, programme.scan)
+        self._revision: int | None = None
+
+    def advance(self, steps: Sequence[Step], layout: Layout, source_ended: bool) -> list[NDArray[np.int16]]:
+        deserted = layout.revision != self._revision and not self._follow(layout)
+        audio = list(self._mix.advance(steps))
+        self.is_over = deserted or (source_ended and self._mix.has_ended)
+        return [*audio, *self._mix.finish()] if self.is_over else audio
+
+    def encode(self, audio: Iterable[NDArray[np.int16]]) -> list[bytes]:
+        parts = [part for samples in audio for part in self.encoder.encode(samples)]
+        return parts + self.encoder.close() if self.is_over else parts
+
+    def _follow(self, layout: Layout) -> bool:
+        self._revision = layout.revision
+        if found := list(audible(layout, self.programme.channels)):
+            channels = dict.fromkeys(group.channel_id(member) for group, members in found for member in members)
+            self._mix.seat(list(channels), {int(layout.audio[group.name].sample_rate) for group, _ in found})
+        return bool(found)
