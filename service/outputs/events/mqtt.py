@@ -80,15 +80,13 @@ class MqttSender(Outlet):
         elif link.redeem(self._greeting):
             log.info("connected to the MQTT broker")
             self.connections += 1
-            self.trouble = None
+            self.trouble, self._delay = None, _FIRST_DELAY_SECONDS
 
     def _settle(self, link: BrokerLink) -> None:
         while self._tickets and link.redeem(self._tickets[0]):
             self._tickets.popleft()
             self.published += self._window.popleft().kind != MISSED
             self._tries = 0
-        if not self._tries:
-            self._delay = _FIRST_DELAY_SECONDS
 
     def _send(self, link: BrokerLink) -> None:
         room = _WINDOW_BYTES - sum(len(entry.text) for entry in self._window)
