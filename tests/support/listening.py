@@ -59,3 +59,39 @@ def udp_receiver(host="127.0.0.1", port=0):
 def udp_address(receiver):
     host, port = receiver.getsockname()[:2]
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def two_calls(folder, **source):
+    """A plan for 3 s of a file. `fm` has 1 kHz from 0.5 s to 1.5 s, and `b/1` has 600 Hz from 1 s to 2 s."""
+    time = np.arange(3 * 96_000) / 96_000
+    air = 1e-4 * np.random.default_rng(0).standard_normal(2 * len(time)).view(complex)
+    fm = np.exp(2j * np.pi * -24_000 * time + 1j * np.sin(2 * np.pi * 1000 * time))
+    am = np.exp(2j * np.pi * 24_000 * time) * (1 + 0.4 * np.sin(2 * np.pi * 600 * time))
+    for signal, middle in ((fm, 1), (am, 1.5)):
+        air += 0.02 * signal * np.clip((0.5 - abs(time - middle)) / 0.005, 0, 1)
+    air.astype("<c8").tofile(path := folder / "air.cf32")
+    return {
+        "source": {"kind": "file", "path": str(path), "format": "cf32", "rate": "96k", "center": "100M", "pace": False}
+        | source,
+        "banks": {"b": {"first": "100.012M", "spacing": "12k", "count": 2, "audio": {"mode": "am", "rate": "16k"}}},
+        "tuners": {
+            "fm": {"center": "99.976M", "bandwidth": "12.5k", "audio": {"mode": "nfm"}},
+            "plain": {"center": "99.976M", "rate": "16k"},
+        },
+    }
+
+
+def steady_tone():
+    """A plan for a simulator, with 1 kHz in the audio of `t` all the time."""
+    signals = [{"kind": "fm", "frequency": "100.012M"}]
+    return {
+        "source": {"kind": "sim", "rate": "96k", "center": "100M", "signals": signals},
+        "tuners": {
+            "t": {"center": "100.012M", "bandwidth": "12.5k", "audio": {"mode": "nfm"}},
+            "plain": {"center": "100.012M", "rate": "16k"},
+        },
+    }
+
+
+def amplitude(samples, hertz, rate):
+    return 2 * abs(np.mean(samples * np.exp(-2j * np.pi * hertz * np.arange(len(samples)) / rate)))
