@@ -5,8 +5,11 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from chanbank.service.runtime.safe_json import DEEPEST_LEVEL
+
 LONGEST_LINE = 2**16
-_DEEPEST = 32
+_DEEPEST = DEEPEST_LEVEL - 1
+"""The event itself is one level."""
 # A double holds no more, and most readers of JSON have nothing else.
 _LONGEST_INTEGER = 308
 

@@ -28,8 +28,8 @@ class SlotFeed(DecoderFeed):
         self._run = self._number = self._stop = 0
         """Of the slot that the newest sample is in: its run, its number, and the index after its last sample."""
         self._center: float | None = None
-        self._mixed_until = 0
-        """After a move, samples before this index may still be of the old centre."""
+        self._mixed_until_ns = -math.inf
+        """After a move, samples before this time may still be of the old centre."""
 
     @property
     def holds_up(self) -> bool:
@@ -61,7 +61,11 @@ class SlotFeed(DecoderFeed):
         moved = going_on and portion.center != self._center
         if moved or not joined:
             self._spoil()
-            self._stop, self._mixed_until = index, index + math.ceil(portion.delay * portion.rate * moved)
+            self._stop = index
+        if moved and portion.delay:
+            self._mixed_until_ns = portion.ring.time_ns(index, portion.rate) + math.ceil(portion.delay * 10**9)
+        elif not going_on:
+            self._mixed_until_ns = -math.inf
         self._run, self._center = portion.ring.number, portion.center
         rest = memoryview(data)
         while index < stop:
@@ -84,7 +88,7 @@ class SlotFeed(DecoderFeed):
         )
         if going_on:
             self.counts.skipped_slots += max(0, self._number - before - 1)
-        if index == first and index >= self._mixed_until:
+        if index == first and self._number * length >= self._mixed_until_ns:
             folder = self._around.workspace.new_folder(self.command.settings.files)
             self._filling = SlotFile(folder, self._number * length, length, portion.rate, portion.center)
             self._filling.write(slot_header(self._encoding, portion.rate, self._stop - first))
