@@ -54,6 +54,8 @@ def test_killed_stopped_and_endless_decoders_cost_the_others_nothing(serve, tmp_
         "errors": {"command": shell("yes >&2")},
     }
     service = serve(plan(decoders, wide={"center": "14M", "rate": 77_777}))
+    chatter = (each["line"] for each in follow(service, "chatty"))
+    heard = [next(chatter)]
     folder = next(follow(service, "killed"))["line"]
     stopped, killed = (state(service, name, lambda each: each["pid"])["pid"] for name in ("stopped", "killed"))
     os.kill(stopped, signal.SIGSTOP)
@@ -66,11 +68,11 @@ def test_killed_stopped_and_endless_decoders_cost_the_others_nothing(serve, tmp_
 
     usages = []
     for seconds in (8, 14):
-        chatter = (each["line"] for each in follow(service, "chatty"))
+        heard += itertools.islice(chatter, 8 * seconds - len(heard))
         state(service, "stopped", lambda each, seconds=seconds: each["lost_samples"] > (seconds - 5) * 77_777)
         usages.append(service.usage())
     assert usages[1][0] - usages[0][0] < 12e6
-    assert [*itertools.islice(chatter, 100)] == [f"line {number}" for number in range(1, 101)]
+    assert heard == [f"line {number}" for number in range(1, 8 * 14 + 1)]
     os.kill(stopped, signal.SIGCONT)
     until(lambda: (tmp_path / "stopped").stat().st_size > 8 * 7 * 77_777)
 
@@ -79,7 +81,7 @@ def test_killed_stopped_and_endless_decoders_cost_the_others_nothing(serve, tmp_
     assert (now["unbroken"]["lines"], now["blank"]["lines"], now["errors"]["stderr"]) == (1, 0, ["y"] * 20)
     assert not any(now[name][key] for name in ("good", "chatty") for key in ("lost_samples", "gaps", "throttles"))
     assert (breaks(tmp_path / "good", 8000), breaks(tmp_path / "stopped", 77_777)) == (0, 1)
-    assert "chanbank_decoder_lost_samples_total 0.0" not in service.http.get("/metrics").text
+    assert "chanbank_decoder_deaths_total 1.0" in service.http.get("/metrics").text
 
 
 def test_a_file_goes_on_without_a_decoder_that_keeps_dying(serve, tmp_path):
