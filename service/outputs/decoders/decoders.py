@@ -18,7 +18,7 @@ from chanbank.service.layout.decoding import check_decoded_channels, chosen_memb
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.decoders.commands import DecoderCommand
 from chanbank.service.outputs.decoders.counts import DecoderCounts
-from chanbank.service.outputs.decoders.feed import DecoderFeed, Portion, Surroundings
+from chanbank.service.outputs.decoders.feed import DecoderCommons, DecoderFeed, Portion
 from chanbank.service.outputs.decoders.launcher import Launcher
 from chanbank.service.outputs.decoders.slots import SlotFeed
 from chanbank.service.outputs.decoders.streams import StreamFeed
@@ -49,7 +49,7 @@ class Decoders(Outlet):
         super().__init__("feeder of decoders", engine, wishes)
         self._poller.register(self._selector.fileno(), zmq.POLLIN)
         self._launcher = Launcher(self._selector, workspace.root, server.max_processes)
-        self._around = Surroundings(self._launcher, self._selector, workspace, events, not engine.lossless)
+        self._around = DecoderCommons(self._launcher, self._selector, workspace, events, not engine.lossless)
         self._ledger: tuple[dict[Key, DecoderFeed], dict[Key, DecoderCounts], dict[str, int]] = {}, {}, {}
         """The feeds, the counts of the latest that are gone, and the sums of earlier ones. It is replaced whole."""
         self.notices: list[str] = []

@@ -34,7 +34,7 @@ _AUDIO_PEAK = np.float32(2**15 - 1)
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class DecoderCommons:
     """What all decoders share."""
 
     launcher: Launcher
@@ -62,7 +62,7 @@ class Portion(NamedTuple):
 class DecoderFeed(ABC):
     """Only the feeder's thread changes it. Any thread may read its counts and state."""
 
-    def __init__(self, command: DecoderCommand, channel: str, around: Surroundings, counts: DecoderCounts) -> None:
+    def __init__(self, command: DecoderCommand, channel: str, around: DecoderCommons, counts: DecoderCounts) -> None:
         self.command, self.channel, self.counts, self._around = command, channel, counts, around
         self.throttle = PrintThrottle(counts, around.crowd)
         self.label: str | None = None

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from chanbank.service.outputs.decoders.commands import DecoderCommand
 from chanbank.service.outputs.decoders.counts import DecoderCounts
-from chanbank.service.outputs.decoders.feed import RETRY_SECONDS, DecoderFeed, Portion, Surroundings
+from chanbank.service.outputs.decoders.feed import RETRY_SECONDS, DecoderCommons, DecoderFeed, Portion
 from chanbank.service.outputs.decoders.job import DecoderJob
 from chanbank.service.outputs.decoders.slotfile import SlotFile, slot_header
 
@@ -19,7 +19,7 @@ _MOST_WAITING = 2
 class SlotFeed(DecoderFeed):
     """Slot n begins n lengths after 1970, by the samples' own times. One program runs at a time."""
 
-    def __init__(self, command: DecoderCommand, channel: str, around: Surroundings, counts: DecoderCounts) -> None:
+    def __init__(self, command: DecoderCommand, channel: str, around: DecoderCommons, counts: DecoderCounts) -> None:
         super().__init__(command, channel, around, counts)
         self._length_ns = round((command.settings.slot_seconds or 0) * 10**9)
         self._filling: SlotFile | None = None

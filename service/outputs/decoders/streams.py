@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from chanbank.service.outputs.decoders.commands import DecoderCommand
 from chanbank.service.outputs.decoders.counts import DecoderCounts
-from chanbank.service.outputs.decoders.feed import RETRY_SECONDS, DecoderFeed, FeedState, Portion, Surroundings
+from chanbank.service.outputs.decoders.feed import RETRY_SECONDS, DecoderCommons, DecoderFeed, FeedState, Portion
 from chanbank.service.outputs.decoders.job import DecoderJob
 
 _KEPT_SECONDS, _MOST_KEPT_BYTES = 5, 2**25
@@ -27,7 +27,7 @@ class _Ration(NamedTuple):
 
 
 class StreamFeed(DecoderFeed):
-    def __init__(self, command: DecoderCommand, channel: str, around: Surroundings, counts: DecoderCounts) -> None:
+    def __init__(self, command: DecoderCommand, channel: str, around: DecoderCommons, counts: DecoderCounts) -> None:
         super().__init__(command, channel, around, counts)
         self._queue: collections.deque[_Ration] = collections.deque()
         self._queued = self._bytes_per_second = 0
