@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from support.contract import simulated
+from support.examples import all_decoded
 from support.service import COMMAND, PATIENCE, until
 from support.shell import running
 from support.transmitters import ais_position, nexus_sensor, on_air, pocsag_page
@@ -42,8 +43,14 @@ print(json.dumps([(tag.offset, str(tag.key), pmt.to_python(tag.value)) for tag i
 def piped(title, service, folder):
     """All that a recipe prints while the service plays its file once."""
     command = f'chanbank() {{ {shlex.join(COMMAND)} "$@" --zmq {service.zmq}; }}'
-    with running(f"{command}\n{RECIPES[title][0]}", cwd=folder) as output:
+    with running(f"{command}\n{RECIPES[title][-1]}", cwd=folder) as output:
         return output.read()
+
+
+def planned(title, serve, source):
+    """Each channel and line that a recipe's plan gives while its file plays once."""
+    service = serve(tomllib.loads(RECIPES[title][0]) | {"source": source | {"pace": False}})
+    return [(event["channel"], event["line"]) for event in all_decoded(service)]
 
 
 def logged(service, pattern):
@@ -63,7 +70,7 @@ def sensors(tmp_path):
 
 
 def test_every_recipe_is_run():
-    counts = {"rtl_433": 1, "An rtl_tcp client": 1, "multimon-ng": 1, "AIS": 1, "GNU Radio": 3, "Python": 1}
+    counts = {"rtl_433": 1, "An rtl_tcp client": 1, "multimon-ng": 2, "AIS": 2, "GNU Radio": 3, "Python": 1}
     assert {title: len(blocks) for title, blocks in RECIPES.items()} == counts
 
 
@@ -88,6 +95,7 @@ def test_multimon_ng(serve, tmp_path):
     source = on_air(tmp_path / "air", rate, 439_950_000, pages)
     printed = piped("multimon-ng", serve({"source": source | {"pace": False}}), tmp_path)
     assert re.findall(r"Address: +(\d+).*Alpha: +([\w ]+)", printed) == [("1234562", "Hello from chanbank")]
+    assert planned("multimon-ng", serve, source) == [("pager", printed.splitlines()[-1])]
 
 
 def test_ais(serve, tmp_path):
@@ -97,6 +105,8 @@ def test_ais(serve, tmp_path):
     printed = piped("AIS", serve({"source": source | {"pace": False}}), tmp_path)
     ((mmsi, latitude, longitude),) = re.findall(r"mmsi (\d+).* lat (\S+) lon (\S+).*!AIVDM", printed)
     assert (mmsi, float(latitude), float(longitude)) == ("244123456", 52.5, 4.25)
+    heard = [(channel, re.search(r"mmsi (\d+)", line)[1]) for channel, line in planned("AIS", serve, source)]
+    assert sorted(heard) == [("ais/0", "244123456"), ("ais/1", "211000001")]
 
 
 def test_gnu_radio_is_bit_exact_with_tags_on_the_right_samples(serve, tmp_path):

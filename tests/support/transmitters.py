@@ -1,6 +1,12 @@
 """Transmissions that real decoders know, as complex baseband."""
 
+import json
+from datetime import datetime
+
 import numpy as np
+
+_START = "2025-06-01T12:00:00Z"
+NOON = datetime.fromisoformat(_START).timestamp()
 
 
 def bits_of(value, width):
@@ -61,9 +67,9 @@ def ais_position(mmsi, latitude, longitude, rate):
     return frequency_modulated(2400 * np.convolve(held(levels, 9600, rate), pulse / pulse.sum(), "same"), rate)
 
 
-def on_air(path, rate, center, transmissions, amplitude=0.02):
+def on_air(path, rate, center, transmissions, amplitude=0.02, pause_seconds=0.25):
     """Write each transmission at its frequency, all at once, over noise. Return the plan's source for the file."""
-    pause = rate // 4
+    pause = int(rate * pause_seconds)
     count = max(map(len, transmissions.values())) + 2 * pause
     air = amplitude / 20 * np.random.default_rng(0).standard_normal(2 * count).view(complex)
     for frequency, signal in transmissions.items():
@@ -71,3 +77,30 @@ def on_air(path, rate, center, transmissions, amplitude=0.02):
         air[pause : pause + len(signal)] += amplitude * signal * carrier
     air.astype("<c8").tofile(path)
     return {"kind": "file", "path": str(path), "format": "cf32", "rate": rate, "center": center}
+
+
+def on_wide_air(path, rate, center, transmissions, narrow_rate, noise=0.02):
+    """As `on_air`, for minutes of narrow signals: an 8-bit SigMF file that begins at noon, UTC.
+
+    Each signal is at `narrow_rate` and has its own level. Joining its samples by lines is one product of matrices.
+    """
+    hold, count = rate // narrow_rate, max(map(len, transmissions.values()))
+    assert hold * narrow_rate == rate
+    signals = np.stack([np.pad(each, (0, count + 1 - len(each))) for each in transmissions.values()], axis=1)
+    turns = (np.array(list(transmissions)) - center) / rate
+    carriers = np.exp(2j * np.pi * np.outer(turns, np.arange(hold)))
+    lines = (128 * np.vstack([carriers, carriers * np.arange(hold) / hold])).astype("<c8")
+    rng, step = np.random.default_rng(0), 2**17 // hold
+    hiss = 128 * noise * rng.standard_normal(2**23, np.float32)
+    with path.with_suffix(".sigmf-data").open("wb") as file:
+        for start in range(0, count, step):
+            part = signals[start : start + step + 1]
+            phases = np.exp(2j * np.pi * np.outer(hold * (start + np.arange(len(part) - 1)), turns))
+            air = np.hstack([part[:-1] * phases, np.diff(part, axis=0) * phases]).astype("<c8") @ lines
+            air = air.view("<f4").ravel()
+            air += hiss[rng.integers(len(hiss) - len(air)) :][: len(air)]
+            np.rint(air, out=air).astype("i1").tofile(file)
+    capture = {"core:sample_start": 0, "core:frequency": center, "core:datetime": _START}
+    overall = {"core:datatype": "ci8", "core:sample_rate": rate, "core:version": "1.2.0"}
+    path.with_suffix(".sigmf-meta").write_text(json.dumps({"global": overall, "captures": [capture]}))
+    return {"kind": "file", "path": str(path.with_suffix(".sigmf-meta"))}
