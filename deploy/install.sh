@@ -36,8 +36,8 @@ install_packages() {
         # By default the package starts a daemon that takes the radio.
         steps+=("echo dump1090-mutability dump1090-mutability/auto-start boolean false | debconf-set-selections")
     fi
-    # These two would start servers on every interface, and the first would offer the radios to anyone.
-    for pair in soapyremote-server:soapyremote-server nginx-light:nginx; do
+    # These would start servers, and the first would offer the radios to anyone. The tests start their own.
+    for pair in soapyremote-server:soapyremote-server nginx-light:nginx mosquitto:mosquitto; do
         unit=/etc/systemd/system/${pair#*:}.service
         if [[ " ${missing[*]} " = *" ${pair%:*} "* ]] && [ ! -e "$unit" ] && [ ! -e "/lib${unit#/etc}" ]; then
             echo "Masking ${unit##*/}, which the tests do not need. To undo: systemctl unmask ${unit##*/}"
@@ -57,7 +57,7 @@ shift
 packages=(ca-certificates python3 python3-venv libsoapysdr0.8)
 requirements=deploy/requirements.txt
 if [ "$purpose" != run ]; then
-    packages+=(dbus-daemon g++ git iproute2 libsoapysdr-dev openssl rtl-433)
+    packages+=(dbus-daemon g++ git iproute2 libsoapysdr-dev mosquitto mosquitto-clients openssl rtl-433)
     packages+=(soapyremote-server soapysdr0.8-module-remote)
     # The real drivers, and the headers to build the hardware that they run over.
     packages+=(rtl-sdr soapysdr0.8-module-rtlsdr soapysdr0.8-module-hackrf soapysdr0.8-module-airspy)
@@ -72,9 +72,9 @@ if [ "$purpose" = arm ]; then
 fi
 
 if [ "$purpose" = heavy ]; then
-    packages+=(dump1090-mutability gnuais gnuradio multimon-ng)
+    packages+=(direwolf dump1090-mutability ffmpeg gnuais gnuradio multimon-ng wsjtx)
     packages+=(nginx-light)
-    packages+=(buildah crun mmdebstrap systemd)
+    packages+=(buildah crun mmdebstrap strace systemd)
     if grep -qs bookworm /etc/os-release; then
         # What Debian 12's docker-compose imports.
         packages+=(python3-{distro,distutils,docker,dockerpty,docopt,dotenv,jsonschema,texttable,yaml})

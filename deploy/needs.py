@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -11,7 +12,17 @@ from chanbank.config.loading import load_plan
 from chanbank.drivers.soapy.quirks import DRIVERS, module_package
 from chanbank.drivers.soapy.usb import attached_radios
 
-_DECODERS = {"ism433": "rtl-433"}
+_PROGRAMS = {
+    "direwolf": "direwolf",
+    "dump1090-mutability": "dump1090-mutability",
+    "gnuais": "gnuais",
+    "jt9": "wsjtx",
+    "multimon-ng": "multimon-ng",
+    "rtl_433": "rtl-433",
+    "wsprd": "wsjtx",
+}
+# The README pipes this example into a program that its plan does not name.
+_PIPED = {"ism433": ["rtl-433"]}
 
 
 def drivers(args: str) -> list[str]:
@@ -47,20 +58,25 @@ def radio_packages(driver: str) -> list[str]:
     return [package, rules] if rules else [package]
 
 
+def decoder_packages(programs: list[str]) -> list[str]:
+    """A program that is on the path already may be the user's own build."""
+    return [_PROGRAMS[program] for program in programs if program in _PROGRAMS and not shutil.which(program)]
+
+
 def packages(arguments: list[str]) -> list[str]:
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--set", action="append", default=[])
     flags, rest = parser.parse_known_args(arguments)
     plan = rest[0] if rest and not rest[0].startswith("-") else os.environ.get(PLAN_VARIABLE) or "sim"
     try:
-        source = load_plan(plan, flags.set, environment=os.environ).source
+        loaded = load_plan(plan, flags.set, environment=os.environ)
     except PlanError:
         # `serve` comes next, and says what is wrong.
         return []
-    radios = drivers(source.args) if source.kind == "soapy" else []
+    radios = drivers(loaded.source.args) if loaded.source.kind == "soapy" else []
     needed = [package for driver in radios for package in radio_packages(driver)]
-    decoder = _DECODERS.get(Path(plan).stem)
-    return [*needed, decoder] if decoder else needed
+    needed += decoder_packages([decoder.command[0] for decoder in loaded.server.decoders.values()])
+    return list(dict.fromkeys([*needed, *_PIPED.get(Path(plan).stem, [])]))
 
 
 if __name__ == "__main__":

@@ -7,6 +7,10 @@ services:
     build:
       context: ../..
       dockerfile: deploy/container/Dockerfile
+      args:
+        EXTRA_PACKAGES: ${EXTRA_PACKAGES:-}
+    # It reaps what a decoder leaves behind.
+    init: true
     environment:
       CHANBANK_PLAN: ${CHANBANK_PLAN:-sim}
       CHANBANK_TOKEN: ${CHANBANK_TOKEN:?run make up, or set it in deploy/compose/.env}
@@ -20,6 +24,8 @@ services:
       - state:/var/lib/chanbank
       - ./plans:/plans:ro
     read_only: true
+    # The decoders' working folders. Only what is in them takes memory.
+    tmpfs: ["/tmp:mode=1777,size=${TMP_SIZE:-1g}"]
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     restart: unless-stopped

@@ -39,6 +39,10 @@ mkdir -p secrets
 chmod 700 secrets
 printf %s "$token" >secrets/read_token
 chmod 644 secrets/read_token
+if [ -f secrets/mqtt_password ]; then
+    chmod 644 secrets/mqtt_password
+    options+=(-f compose.mqtt.yaml)
+fi
 
 ./compose.sh "${options[@]}" up --build --detach
 echo "chanbank is starting on http://127.0.0.1:8400. Its tokens are in $PWD/.env"

@@ -21,8 +21,11 @@ RUN cd /source && /opt/builder/bin/hatchling build --target wheel --directory /w
 
 FROM ${BASE_IMAGE}
 ARG SOAPY_MODULES="airspy bladerf hackrf lms7 mirisdr remote rtlsdr"
+# More Debian packages, such as the decoders "rtl-433 wsjtx direwolf".
+ARG EXTRA_PACKAGES=""
 RUN apt-get update \
  && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends ca-certificates python3 libsoapysdr0.8 \
+    tini ${EXTRA_PACKAGES} \
     $(for module in ${SOAPY_MODULES}; do echo "soapysdr0.8-module-$module"; done) \
  && apt-get clean \
  && rm -rf /var/lib/apt/lists/* \

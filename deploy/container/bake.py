@@ -15,7 +15,8 @@ def kernel_modules() -> list[str]:
     # A checkout's subpackages are links, which a recursive search would not enter.
     files = sorted(file for part in package.iterdir() for file in part.rglob("*.py"))
     users = (file for file in files if b"kernels.compiling" in file.read_bytes())
-    return [".".join(file.relative_to(package.parent).with_suffix("").parts) for file in users]
+    names = [".".join(file.relative_to(package.parent).with_suffix("").parts) for file in users]
+    return [*names, "chanbank.dsp.processors.voices"]
 
 
 def bake(target: str, folder: Path) -> None:

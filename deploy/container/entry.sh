@@ -10,4 +10,6 @@ if [ $# = 0 ]; then
         export CHANBANK_SERVER__ALLOW_ANONYMOUS=true
     fi
 fi
+# Process 1 inherits whatever a decoder leaves behind, and must reap it. Kubernetes brings no init of its own.
+[ $$ != 1 ] || exec tini -- chanbank "$@"
 exec chanbank "$@"

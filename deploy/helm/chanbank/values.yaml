@@ -22,6 +22,13 @@ image:
 # A Secret with the keys `token` and `read-token`. By default the chart makes one, and keeps it across upgrades.
 existingSecret: ""
 
+mqtt:
+  # A Secret with the key `password`, which a plan then names as password_file = "/run/mqtt/password".
+  existingSecret: ""
+
+# The most that /tmp may hold in each pod. It has the decoders' working folders.
+tmpSize: 1Gi
+
 radio:
   # none: a simulated or network source. plugin: a device plugin hands the radio over. usb: the node's USB bus is
   # mounted, which makes the head's container privileged.

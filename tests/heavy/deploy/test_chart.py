@@ -161,6 +161,26 @@ def test_restricted_pods_are_admitted_and_the_head_goes_to_its_radio(namespace):
     assert credentials["key"] in namespace.get("secrets")[credentials["name"]]["data"]
 
 
+def test_every_pod_has_room_for_decoders_and_the_brokers_password(namespace):
+    namespace.install("shards.count=1", "mqtt.existingSecret=broker", "tmpSize=2Gi")
+    for pod in namespace.placed(2).values():
+        volumes = {volume["name"]: volume for volume in pod["spec"]["volumes"]}
+        (container,) = pod["spec"]["containers"]
+        mounted = {mount["mountPath"]: volumes[mount["name"]] for mount in container["volumeMounts"]}
+        assert mounted["/tmp"]["emptyDir"] == {"sizeLimit": "2Gi"}
+        assert mounted["/run/mqtt"]["secret"]["secretName"] == "broker"
+        # A command would replace the image's entry point, and with it the init.
+        assert "command" not in container
+
+
+def test_a_volume_of_the_users_on_tmp_replaces_the_charts(namespace):
+    volume = "volumes[0].name=own", "volumes[0].emptyDir.medium=Memory"
+    namespace.install(*volume, "volumeMounts[0].name=own", "volumeMounts[0].mountPath=/tmp")
+    (pod,) = namespace.placed(1).values()
+    mounts = pod["spec"]["containers"][0]["volumeMounts"]
+    assert [mount["name"] for mount in mounts if mount["mountPath"] == "/tmp"] == ["own"]
+
+
 def test_the_usb_bus_needs_privilege_for_the_head_alone(namespace):
     settings = "radio.access=usb", "head.node=mast", "shards.count=2"
     namespace.install(*settings)
@@ -194,7 +214,9 @@ def _start_as_a_kubelet_would(namespace, pod, folder, head_url):
     (container,), env = pod["spec"]["containers"], {}
 
     def local(text):
-        changes = mounts | {f"$({name})": value for name, value in env.items()}
+        # The folders that stand for the other mounts may lie under /tmp themselves.
+        changes = {path: place for path, place in mounts.items() if path != "/tmp"}
+        changes |= {f"$({name})": value for name, value in env.items()}
         for old, new in (changes | {"http://roof-chanbank-head:8400": head_url}).items():
             text = text.replace(old, str(new))
         return text

@@ -122,6 +122,27 @@ def test_the_simulator_has_lasting_tokens_and_state_and_stays_on_this_machine(up
     assert (ROOT / service["build"]["dockerfile"]).exists()
 
 
+def test_decoders_get_their_packages_an_init_and_room_to_work(up, either):
+    (either.compose / ".env").write_text('EXTRA_PACKAGES="rtl-433 wsjtx"\n')
+    service = up()["chanbank"]
+    assert service["build"]["args"] == {"EXTRA_PACKAGES": "rtl-433 wsjtx"}
+    assert (service["init"], service["tmpfs"]) == (True, ["/tmp:mode=1777,size=1g"])
+    assert "secrets" not in service
+
+
+def test_the_container_and_no_other_user_can_read_the_brokers_password(either, program):
+    (either.compose / "secrets").mkdir()
+    (either.compose / "secrets/mqtt_password").touch(0o600)
+    (either.compose / "secrets/mqtt_password").write_text("a-password")
+    project = either.project()
+    assert [each["source"] for each in project["services"]["chanbank"]["secrets"]] == ["mqtt_password"]
+    assert "a-password" not in str(project)
+    user = {"user": 10001, "group": 10001, "extra_groups": []}
+    with open(project["secrets"]["mqtt_password"]["file"]) as mounted:
+        assert program("cat", "/proc/self/fd/0", stdin=mounted, cwd="/", **user) == "a-password"
+    assert "Permission denied" in program("cat", "secrets/mqtt_password", cwd=either.compose, fails=True, **user)
+
+
 def test_the_image_is_built_by_buildkit(either):
     either.project()
     assert (either.folder / "buildkit").read_text() == "1 1\n"

@@ -17,7 +17,10 @@ import httpx
 import numpy as np
 import pytest
 
-from support.service import COMMAND, PATIENCE
+import chanbank
+from support.examples import example
+from support.service import COMMAND, PATIENCE, write_plan
+from support.transmitters import nexus_sensor, on_air
 
 ROOT = Path(__file__).parents[3]
 URL, TOKEN = "http://127.0.0.1:8400", "a-token-for-tests"
@@ -25,12 +28,13 @@ pytestmark = pytest.mark.timeout(1200)
 
 _ENTER = """
 set -e
-root=$1 volume=$2 user=$3
-shift 3
+root=$1 volume=$2 user=$3 temporary=$4
+shift 4
 mount --bind -o ro "$root" "$root"
 mount --bind /proc "$root/proc"
 mount --rbind /dev "$root/dev"
 mount --bind "$volume" "$root/mnt"
+[ -z "$temporary" ] || mount -t tmpfs -o "$temporary" tmpfs "$root/tmp"
 exec chroot --userspec "$user" "$root" env -i "$@"
 """
 
@@ -38,11 +42,17 @@ exec chroot --userspec "$user" "$root" env -i "$@"
 class Image:
     def __init__(self, root, config, volume):
         self.root, self.config, self.volume = root, config, volume
+        self.namespaces, self.temporary = ["-m"], ""
+
+    def as_in_a_pod(self):
+        """The entry point is process 1, and /tmp can be written."""
+        self.namespaces += ["--pid", "--kill-child", "--mount-proc"]
+        self.temporary = "mode=1777,noexec,size=16m"
 
     def line(self, *command, **env):
         settings = [*self.config["Env"], *(f"{name}={value}" for name, value in env.items())]
-        places = [self.root, self.volume, self.config["User"]]
-        return ["unshare", "-m", "sh", "-c", _ENTER, "sh", *places, *settings, *command]
+        places = [self.root, self.volume, self.config["User"], self.temporary]
+        return ["unshare", *self.namespaces, "sh", "-c", _ENTER, "sh", *places, *settings, *command]
 
     def run(self, *command, **env):
         return subprocess.run(self.line(*command, **env), capture_output=True, text=True, timeout=600)
@@ -71,14 +81,15 @@ def built(program, private_network, tmp_path_factory):
     buildah = ["buildah", "--root", folder / "store", "--runroot", folder / "run", "--storage-driver", "vfs"]
     try:
         # A base made from Debian's packages needs no image registry.
-        program("nice", "mmdebstrap", "--variant=apt", "--mode=root", "bookworm", folder / "base.tar")
+        program("mmdebstrap", "--variant=apt", "--mode=root", "bookworm", folder / "base.tar")
         base = program(*buildah, "from", "scratch").strip()
         program(*buildah, "add", base, folder / "base.tar", "/")
         program(*buildah, "commit", "--rm", base, "localhost/base")
         authorities = os.environ.get("SSL_CERT_FILE")
         program(
-            *("nice", *buildah, "build", "--isolation", "chroot", "--format", "docker", "--pull-never"),
+            *(*buildah, "build", "--isolation", "chroot", "--format", "docker", "--pull-never"),
             *(["--secret", f"id=ca,src={authorities}"] if authorities else []),
+            *("--build-arg", "EXTRA_PACKAGES=rtl-433"),
             *("--build-arg", "BASE_IMAGE=localhost/base", "-f", "deploy/container/Dockerfile", "-t", "chanbank", "."),
             cwd=ROOT,
         )
@@ -139,6 +150,22 @@ def test_a_token_guards_it_and_a_volume_keeps_its_changes(image):
         client.patch("/v1/banks/band", json={"count": 8}, headers={"Authorization": f"Bearer {TOKEN}"})
     with image.serving(**env):
         assert first_block("band/0")[0] == "300000.0"
+
+
+def test_a_decoder_from_the_build_argument_runs_under_an_init(image):
+    source = on_air(image.volume / "air", 2_000_000, 433_795_000, {433_930_000: nexus_sensor(71, 21.5, 40, 2_000_000)})
+    plan = example("sensor-gateway", source | {"path": "air", "pace": False})
+    del plan["server"]["mqtt"]
+    write_plan(image.volume / "plan.toml", plan)
+    image.as_in_a_pod()
+    with image.serving(CHANBANK_PLAN="/mnt/plan.toml", CHANBANK_TOKEN=TOKEN) as process:
+        with chanbank.Client(URL, TOKEN).events("decoded", after=0, timeout=PATIENCE) as events:
+            event = next(events)
+        assert (event["channel"], event["data"]["id"], event["data"]["temperature_C"]) == ("ism/3", 71, 21.5)
+        first = int(Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text())
+        assert Path(f"/proc/{first}/comm").read_text() == "tini\n"
+        os.kill(first, signal.SIGTERM)
+        assert process.wait(PATIENCE) == 0
 
 
 def test_the_health_check_follows_the_port_and_tls(image, program):

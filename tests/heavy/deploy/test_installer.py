@@ -1,5 +1,6 @@
 """install.sh, with an apt-get that only notes what it is asked."""
 
+import json
 import os
 import shutil
 import sys
@@ -64,6 +65,9 @@ def radio_plan(folder, args):
         ("fm-broadcast --force", ["soapysdr0.8-module-hackrf"]),
         ("marine --set source.args=driver=airspy", ["soapysdr0.8-module-airspy"]),
         ("no-such-plan", []),
+        ("sensor-gateway", ["soapysdr0.8-module-rtlsdr", "rtl-433"]),
+        ("skimmer", ["soapysdr0.8-module-rtlsdr", "wsjtx"]),
+        ("aprs", ["soapysdr0.8-module-rtlsdr", "direwolf"]),
     ],
 )
 def test_make_run_installs_what_its_plan_needs_once_and_serves(machine, plan, packages):
@@ -105,6 +109,19 @@ def test_a_module_built_by_hand_is_not_installed_again(machine):
     (machine.folder / "libHackRFSupport.so").touch()
     machine.run("make", "run", "PLAN=fm-broadcast", SOAPY_SDR_PLUGIN_PATH=str(machine.folder))
     assert machine.installed == BASE
+
+
+def test_a_decoder_built_by_hand_is_not_installed_again(machine):
+    machine.script("bin/direwolf", "")
+    machine.run("make", "run", "PLAN=aprs")
+    assert machine.installed == [*BASE, "soapysdr0.8-module-rtlsdr"]
+
+
+def test_each_decoder_is_in_the_package_that_is_installed_for_it(program):
+    packages = json.loads(program(sys.executable, "-c", "import json, needs; print(json.dumps(needs._PROGRAMS))"))
+    assert "jt9" in packages
+    for name, package in packages.items():
+        assert f"/usr/bin/{name}\n" in program("dpkg", "-L", package)
 
 
 @pytest.mark.parametrize("library", ["librtlsdr0", "libhackrf0", "libairspy0"])

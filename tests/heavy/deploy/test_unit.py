@@ -6,9 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from chanbank.drivers.soapy.quirks import DRIVERS
+from support.examples import all_decoded, code_blocks, example
+from support.service import COMMAND
+from support.transmitters import on_wide_air
 
 FOLDER = Path(__file__).parents[3] / "deploy/systemd"
 
@@ -22,6 +26,8 @@ def unit(tmp_path):
 
 
 def test_systemd_accepts_every_line(unit):
+    (password,) = code_blocks("systemd", "ini")
+    unit.write_text(unit.read_text() + password)
     # A line that it does not understand is only a warning.
     result = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert (result.returncode, [line for line in result.stderr.splitlines() if "chanbank" in line]) == (0, [])
@@ -29,6 +35,30 @@ def test_systemd_accepts_every_line(unit):
 
 def test_its_exposure_is_low(program, unit):
     program("systemd-analyze", "security", "--offline=true", "--threshold=25", unit)
+
+
+def test_the_filter_allows_every_system_call_of_the_service_and_its_decoders(program, serve, unit, tmp_path):
+    def members(name):
+        if not name.startswith("@"):
+            return {name}
+        listed = re.findall(r"^ +([@\w-]+)$", program("systemd-analyze", "syscall-filter", name), re.MULTILINE)
+        return set().union(*map(members, listed))
+
+    decoders = {
+        name: decoder | {"channels": ["t"]} | ({"slot_seconds": 15} if "slot_seconds" in decoder else {})
+        for plan in ("aprs", "sensor-gateway", "skimmer")
+        for name, decoder in example(plan, {})["server"]["decoders"].items()
+    }
+    source = on_wide_air(tmp_path / "air", 48_000, 7_000_000, {7_000_000: np.zeros(16 * 12_000)}, 12_000)
+    tuner = {"center": "7M", "low": 200, "high": 3200, "rate": "12k", "audio": {"mode": "usb", "rate": "12k"}}
+    plan = {"source": source | {"pace": False}, "tuners": {"t": tuner}, "server": {"decoders": decoders}}
+    service = serve(plan, command=["strace", "-D", "-f", "-o", tmp_path / "calls", *COMMAND])
+    all_decoded(service)
+    assert service.stop() == 0
+    calls = (tmp_path / "calls").read_text()
+    assert {"direwolf", "rtl_433", "jt9", "wsprd"} <= set(re.findall(r'execve\("[^"]*/(\w+)"', calls))
+    (allowed,) = re.findall(r"^SystemCallFilter=(.*)", unit.read_text(), re.MULTILINE)
+    assert set(re.findall(r"^\d+ +(\w+)\(", calls, re.MULTILINE)) - members(allowed) == set()
 
 
 def test_the_rule_gives_every_known_radio_to_the_group_of_the_unit():

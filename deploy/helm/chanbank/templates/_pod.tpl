@@ -17,6 +17,9 @@ capabilities: {drop: [ALL]}
 {{- $own := ternary $values.head $values.shards $head }}
 {{- $shards := int $values.shards.count }}
 {{- $access := ternary $values.radio.access "none" $head }}
+{{- $mqtt := ($values.mqtt).existingSecret }}
+{{- $tmp := true }}
+{{- range $values.volumeMounts }}{{ if eq .mountPath "/tmp" }}{{ $tmp = false }}{{ end }}{{ end }}
 {{- $nodes := deepCopy ($own.nodeSelector | default dict) }}
 {{- with $own.node }}{{ $_ := set $nodes "kubernetes.io/hostname" . }}{{ end }}
 {{- if and (eq $access "usb") (not $nodes) }}
@@ -136,6 +139,12 @@ spec:
         - {name: plan, mountPath: /etc/chanbank, readOnly: true}
         - {name: parts, mountPath: /run/chanbank, readOnly: true}
         - {name: state, mountPath: /var/lib/chanbank}
+        {{- if $tmp }}
+        - {name: chanbank-tmp, mountPath: /tmp}
+        {{- end }}
+        {{- if $mqtt }}
+        - {name: chanbank-mqtt, mountPath: /run/mqtt, readOnly: true}
+        {{- end }}
         {{- if eq $access "usb" }}
         - {name: usb, mountPath: /dev/bus/usb}
         {{- end }}
@@ -143,6 +152,12 @@ spec:
   volumes:
     - {name: plan, configMap: {name: {{ $name }}}}
     - {name: parts, emptyDir: {}}
+    {{- if $tmp }}
+    - {name: chanbank-tmp, emptyDir: {sizeLimit: {{ $values.tmpSize | default "1Gi" | quote }}}}
+    {{- end }}
+    {{- if $mqtt }}
+    - {name: chanbank-mqtt, secret: {secretName: {{ quote $mqtt }}}}
+    {{- end }}
     {{- if not (and $head $values.head.persistence.enabled) }}
     - {name: state, emptyDir: {}}
     {{- end }}
