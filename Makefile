@@ -2,12 +2,14 @@
 VENV := .venv
 BIN := $(VENV)/bin
 LOWEST := NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/kernels" .venv-lowest/bin
+# The service imports the audio kernels only for a plan that needs them.
+COMPILE := -c "import chanbank.service.cli.serve, chanbank.dsp.processors.voices"
 PLAN ?=
 BENCH ?=
 
 .PHONY: run up down test test-lowest bench soak arm lint kernels install install-test pin
 
-# PLAN is an example's name or a TOML file. Its radio's module is installed too.
+# PLAN is an example's name or a TOML file. Its radio's module and its decoders are installed too.
 run: install
 	$(BIN)/chanbank serve $(PLAN)
 
@@ -25,14 +27,15 @@ test: install-test
 
 # Once, so that the workers do not each compile them.
 kernels: install-test
-	$(BIN)/python -c "import chanbank.service.cli.serve"
+	$(BIN)/python $(COMPILE)
 
-# The same tests on the lowest versions that pyproject.toml allows.
+# The same tests, and the slow ones, on the lowest versions that pyproject.toml allows.
 test-lowest:
 	@deploy/install.sh lowest
 	.venv-lowest/bin/python deploy/lowest.py check
-	$(LOWEST)/python -c "import chanbank.service.cli.serve"
+	$(LOWEST)/python $(COMPILE)
 	$(LOWEST)/pytest -q -n 5 --dist loadfile
+	$(LOWEST)/pytest -q -n 5 --dist loadfile tests/heavy/slow
 
 # Pick benchmarks and options with BENCH="bank live --quick". BENCH=--help lists them.
 bench:

@@ -12,7 +12,7 @@ CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,re
 TONE = 100_103_000
 # These two replace the subscriber's channel or its source, so it could not tell a loss from what was asked for.
 WHOLESALE = "--include-operation-id", "put_plan", "--include-operation-id", "patch_source"
-ENDLESS = "--exclude-operation-id", "get_audio"
+ENDLESS = "--exclude-operation-id", "get_audio", "--exclude-operation-id", "get_events"
 
 
 def fuzz(service, tmp_path, *selection):
