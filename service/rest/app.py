@@ -71,7 +71,7 @@ def make_app(receiver: Receiver, access: Access) -> FastAPI:
         redoc_url=None,
     )
     app.state.receiver = receiver
-    app.state.doorbell = events.Doorbell(receiver.events)
+    app.state.doorbell = events.Doorbell()
     for resource in _RESOURCES:
         app.include_router(resource.router)
     app.add_middleware(Guard, access=access)

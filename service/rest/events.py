@@ -13,7 +13,7 @@ from starlette.types import Receive, Scope, Send
 from chanbank.config.errors import PlanError
 from chanbank.config.model import check_channel_id
 from chanbank.service.receiver import Receiver
-from chanbank.service.rest.requests import Running
+from chanbank.service.rest.requests import Running, until_disconnected
 from chanbank.service.runtime.events import KINDS, MISSED, EventBus, Selection
 
 router = APIRouter(prefix="/v1", tags=["watching"])
@@ -30,16 +30,15 @@ _MOST_NAMES = 1024
 class Doorbell:
     """Wakes all readers by one call from the thread that emits."""
 
-    def __init__(self, events: EventBus) -> None:
-        self._events = events
+    def __init__(self) -> None:
         self._next: asyncio.Future[None] | None = None
 
-    def after(self, position: int) -> asyncio.Future[None]:
+    def after(self, events: EventBus, position: int) -> asyncio.Future[None]:
         """Done once there may be an event past `position`."""
         if not self._next or self._next.done():
             self._loop = asyncio.get_running_loop()
             self._next = self._loop.create_future()
-        self._events.call_after(position, self._ring)
+        events.call_after(position, self._ring)
         return self._next
 
     def _ring(self) -> None:
@@ -73,7 +72,7 @@ class EventResponse(Response):
 
     async def _stream(self, receive: Receive, send: Send) -> None:
         events, keep_alive_at = self._events, 0.0
-        gone = asyncio.create_task(_until_gone(receive))
+        gone = asyncio.create_task(until_disconnected(receive))
         try:
             while not (gone.done() or (events.closed and self._position == events.newest)):
                 # A comment, and not a bare `id`, which some clients would take for an empty event.
@@ -82,7 +81,7 @@ class EventResponse(Response):
                     await send({"type": "http.response.body", "body": piece, "more_body": True})
                     keep_alive_at = time.monotonic() + KEEP_ALIVE_SECONDS
                 if self._position == events.newest:
-                    news, patience = self._doorbell.after(self._position), keep_alive_at - time.monotonic()
+                    news, patience = self._doorbell.after(events, self._position), keep_alive_at - time.monotonic()
                     await asyncio.sleep(_GATHERING_SECONDS)
                     await asyncio.wait([gone, news], timeout=patience, return_when=asyncio.FIRST_COMPLETED)
                 else:
@@ -95,11 +94,6 @@ class EventResponse(Response):
         self._readers.missed += sum(entry.missed for entry in entries)
         # With no `event` field: in a browser, ours named `open` would be taken for the connection's own.
         return b"".join(b"id: %d\ndata: %b\n\n" % (entry.id, entry.text) for entry in entries)
-
-
-async def _until_gone(receive: Receive) -> None:
-    while (await receive())["type"] != "http.disconnect":
-        pass
 
 
 def _kind(name: str) -> str:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from fastapi import Depends, Header, HTTPException, Query, Request
 from pydantic import BaseModel
+from starlette.types import Receive
 
 from chanbank.config.errors import PlanError
 from chanbank.config.loading import exact_decimal
@@ -41,6 +42,11 @@ async def _body(request: Request) -> Json:
     if not isinstance(body, dict):
         raise PlanError("the body must be a JSON object")
     return {key: value for key, value in body.items() if key not in _REPLY_FIELDS}
+
+
+async def until_disconnected(receive: Receive) -> None:
+    while (await receive())["type"] != "http.disconnect":
+        pass
 
 
 def _short(number: str) -> str:
