@@ -20,6 +20,9 @@ from chanbank.config.units import hertz, show
 
 Mode = Literal["am", "nfm", "wfm", "usb", "lsb", "cw", "fm"]
 LOWEST_RATE, HIGHEST_RATE = 4000, 192_000
+LARGEST_RATIO = 1000
+"""Between a channel's rate and its audio's, either way."""
+MOST_AUDIO_CHANNELS = 8192
 _DEEMPHASIS_US = {"nfm": 750, "wfm": 75}
 _PITCH = 700
 _MODES_THAT_TAKE = {"ctcss": ("nfm", "fm"), "dcs": ("nfm", "fm"), "deemphasis_us": ("nfm", "wfm"), "pitch": ("cw",)}

@@ -5,18 +5,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
-from chanbank.config.audio import AudioSettings
+from chanbank.config.audio import LARGEST_RATIO, MOST_AUDIO_CHANNELS, AudioSettings
 from chanbank.config.errors import PlanError
 from chanbank.config.plan import Plan, Tuner
 from chanbank.config.resolve import Group, Span, at_antenna, resolve, resolve_tuner, span_of
 from chanbank.config.source import SourceSettings
-from chanbank.config.units import hertz
+from chanbank.config.units import hertz, show
 from chanbank.dsp.filters.lowpass import DesignError
 from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.tree import Node, grow
 from chanbank.dsp.planner.planner import plan_routes
 from chanbank.dsp.planner.reasons import too_sharp
-from chanbank.service.layout.decoding import check_decoders
+from chanbank.service.layout.decoding import check_decoded_channels, check_decoders
 
 LONGEST_FILTER = 2**27
 """Source samples. The ring must hold a whole filter."""
@@ -87,6 +87,8 @@ def sketch(
     private = {name: tuner for name, tuner in private.items() if span.holds(hertz(tuner.center))}
     groups = resolve(plan, span) | {name: resolve_tuner(name, tuner, span) for name, tuner in private.items()}
     check_decoders(plan, groups)
+    if running is None and revision == 1:
+        check_decoded_channels(plan, groups)
     before = running.routes if running else {}
     # The same object, since each of thousands of routes is asked whether its span is this one.
     span = running.span if running and running.span == span else span
@@ -96,7 +98,9 @@ def sketch(
     routes = plan_routes(span, groups, before, plan.server.latency_ms)
     for name in fresh:
         _check_window(routes[name])
-    return Layout(plan, span, routes, private, revision)
+    layout = Layout(plan, span, routes, private, revision)
+    _check_audio(layout)
+    return layout
 
 
 def lay_out(plan: Plan, span: Span) -> Layout:
@@ -116,6 +120,17 @@ def _check_rates(group: Group, span: Span) -> None:
         raise PlanError(f"must be at most {_FASTEST_INTERPOLATION} times the source's rate", f"{group.place}.rate")
     if group.bandwidth * LONGEST_FILTER < span.rate:
         raise PlanError(f"must be at least 1/{LONGEST_FILTER:,} of the source's rate", f"{group.place}.bandwidth")
+
+
+def _check_audio(layout: Layout) -> None:
+    count = 0
+    for name, audio in layout.audio.items():
+        group = layout.routes[name].group
+        if not audio.sample_rate / LARGEST_RATIO <= group.rate <= audio.sample_rate * LARGEST_RATIO:
+            reason = f"its rate must be within {LARGEST_RATIO:,} times the channel's, {show(group.rate, 'S/s')}"
+            raise PlanError(reason, f"{group.place}.audio")
+        if (count := count + group.count) > MOST_AUDIO_CHANNELS:
+            raise PlanError(f"at most {MOST_AUDIO_CHANNELS:,} channels may have it", f"{group.place}.audio")
 
 
 def _check_window(route: Route) -> None:

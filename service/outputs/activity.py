@@ -9,7 +9,7 @@ from chanbank.config.resolve import Group
 from chanbank.config.squelch import SquelchSettings
 from chanbank.drivers.zmq import wire
 from chanbank.dsp.kernels.arrays import Samples
-from chanbank.dsp.kernels.squelch import mean_and_peak
+from chanbank.dsp.kernels.receiving.squelch import mean_and_peak
 from chanbank.dsp.processors.squelch import Event, Squelch
 from chanbank.dsp.stages.spectrum import decibels
 from chanbank.service.streaming.batches import Batch, Track
@@ -20,7 +20,7 @@ Multipart = tuple[bytes, bytes]
 class Activity:
     def __init__(self, settings: SquelchSettings) -> None:
         self._settings = settings
-        self._watched: dict[str, tuple[Group, Squelch]] = {}
+        self._watched: dict[str, Squelch] = {}
 
     def messages(self, batch: Batch, power: Set[str], activity: Set[str]) -> Iterator[Multipart]:
         """The messages about `batch` for the banks and tuners named in `power` and `activity`."""
@@ -39,24 +39,19 @@ class Activity:
 
     def _events(self, batch: Batch, track: Track, samples: Samples) -> Iterator[Multipart]:
         group, run = track.group, batch.ring.run
-        before, squelch = self._watched.get(group.name) or (group, Squelch(self._settings))
-        self._watched[group.name] = group, squelch
-        if not (samples.size and squelch.follows(run, group.rate, group.count) and _hears_the_same(before, group)):
-            for member in squelch.end():
+        squelch = self._watched.get(group.name)
+        if squelch and not (samples.size and squelch.follow(run, group)):
+            before = self._watched.pop(group.name).group
+            for member in squelch.open_rows():
                 told = {"channel": before.channel_id(member), "event": "close", "reason": "changed"}
                 yield _told(batch, track, 0, batch.index, told | {"center": float(before.center(member))})
         # A batch from before the subscription may hold only some of a bank.
         if samples.size and len(samples) == group.count:
-            events = squelch.watch(samples, batch.index, run, group.rate)
+            if group.name not in self._watched:
+                self._watched[group.name] = Squelch(self._settings, batch.ring.span, run, group, range(group.count))
+            events = self._watched[group.name].watch(samples, batch.index, batch.glances)
             for event in sorted(events, key=lambda event: event.decided):
                 yield _told(batch, track, event.row, max(0, event.sample), _describe(group, event))
-
-
-def _hears_the_same(before: Group, group: Group) -> bool:
-    """A tuner that moves by less than its width hears much the same, and keeps its floor."""
-    if group == before:
-        return True
-    return not group.is_bank and abs(group.first - before.first) < group.bandwidth and group.shape == before.shape
 
 
 def _levels(samples: Samples) -> bytes:

@@ -1,6 +1,7 @@
 """The first frames of many channels' messages, kept as one table so that a block fills them in at once."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,32 +9,33 @@ from numpy.typing import NDArray
 from chanbank.drivers.zmq import wire
 from chanbank.service.streaming.batches import Batch, Roster
 
+Addressee = tuple[int, str, float, int]
+"""A row, and its channel's id, centre and revision."""
+
+
+def addressees(roster: Roster, wanted: Mapping[str, Collection[int]]) -> Iterator[Addressee]:
+    for name, track in roster.tracks.items():
+        asked, group = wanted.get(name, ()), track.group
+        chosen = {
+            member: row for row, member in enumerate(track.members, roster.leaf.channels[name].start) if member in asked
+        }
+        revisions = track.revisions[list(chosen)].tolist()
+        yield from zip(chosen.values(), map(group.channel_id, chosen), group.centers(chosen), revisions, strict=True)
+
 
 class Envelopes:
-    """For the rows of `roster` that are `wanted` in `family`: the topic, right-aligned, then the header."""
+    """For each channel, in the order of their rows: its topic in `family`, right-aligned, then the header."""
 
-    def __init__(self, roster: Roster, family: str, wanted: Mapping[str, Collection[int]]) -> None:
-        rows: list[int] = []
-        topics: list[bytes] = []
-        centers: list[float] = []
-        revisions: list[int] = []
-        for name, track in roster.tracks.items():
-            asked = wanted.get(name, ())
-            group, chosen = track.group, []
-            for row, member in enumerate(track.members, roster.leaf.channels[name].start):
-                if member in asked:
-                    rows.append(row)
-                    chosen.append(member)
-                    topics.append(wire.topic(family, group.channel_id(member)).encode())
-                    revisions.append(track.revisions[member])
-            centers += group.centers(chosen)
+    def __init__(self, family: str, rate: Fraction, channels: Iterable[Addressee]) -> None:
+        rows, ids, centers, revisions = [*zip(*channels, strict=True)] or [()] * 4
+        topics = [wire.topic(family, channel).encode() for channel in ids]
         width = max(map(len, topics), default=0)
         text = b"".join(topic.rjust(width) + bytes(wire.HEADER.size) for topic in topics)
         self.rows = np.array(rows, np.int64)
         self.starts = np.array([width - len(topic) for topic in topics], np.int64)
         self.frames = np.frombuffer(bytearray(text), np.uint8).reshape(len(rows), width + wire.HEADER.size)
         self.headers = self.frames[:, width:].view(wire.HEADER_FIELDS)[:, 0]
-        self.headers["version"], self.headers["rate"] = wire.VERSION, float(roster.rate)
+        self.headers["version"], self.headers["rate"] = wire.VERSION, float(rate)
         self.headers["center"], self.headers["revision"] = centers, revisions
 
     def among(self, batch: Batch) -> tuple[slice, NDArray[np.int64]]:

@@ -64,7 +64,8 @@ class Outlet(Loop, Sink):
             news = [batch for batch in batches if batch.flags is not None or batch.roster not in self._losing]
             self._losing.update(batch.roster for batch in news)
             batches = [batch.emptied(Flag.LOST) if batch.samples.size else batch for batch in news]
-        self._enqueue(functools.partial(self._take, batches, born), batches)
+        glances = {glance.stop: glance.powers.nbytes for batch in batches for _, glance in batch.glances}
+        self._enqueue(functools.partial(self._take, batches, born), batches, sum(glances.values()))
 
     def hear(self, sounds: Sequence[Sound]) -> None:
         if self._overflows():
@@ -80,9 +81,9 @@ class Outlet(Loop, Sink):
         log.warning("the %s is too slow, and loses samples", self._name)
         return True
 
-    def _enqueue(self, work: Callable[[], None], messages: Sequence[Batch | Sound]) -> None:
+    def _enqueue(self, work: Callable[[], None], messages: Sequence[Batch | Sound], size: int = 0) -> None:
         if messages:
-            size = sum(message.samples.nbytes + 1024 for message in messages)
+            size += sum(message.samples.nbytes + 1024 for message in messages)
             self._bytes_in += size
             self._queue.append((work, size))
             self.wake()

@@ -5,7 +5,7 @@ import functools
 import math
 import time
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -18,11 +18,13 @@ from chanbank.drivers.zmq.sending import send_rows
 from chanbank.service.control.wishes import RTL_TCP, Wishes
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.activity import Activity
-from chanbank.service.outputs.envelopes import Envelopes
+from chanbank.service.outputs.envelopes import Envelopes, addressees
 from chanbank.service.outputs.outlet import Outlet
-from chanbank.service.outputs.subscriptions import Demands, most_samples, private_channels
-from chanbank.service.streaming.batches import Batch, Roster
+from chanbank.service.outputs.subscriptions import Demands, SampleDemands, most_samples, private_channels
+from chanbank.service.outputs.transmissions import Transmissions
+from chanbank.service.streaming.batches import Batch, Roster, Share
 from chanbank.service.streaming.engine import Engine
+from chanbank.service.streaming.sounds import Cast, Sound
 from chanbank.service.streaming.tally import Tally
 
 _REFUSAL_SECONDS = 0.5
@@ -36,6 +38,9 @@ class Publisher(Outlet):
         super().__init__("publisher", engine, wishes, holds_up=True)
         self.listener, self._tally, server = listener, tally, engine.layout.plan.server
         self._envelopes: weakref.WeakKeyDictionary[Roster, dict[str, Envelopes]] = weakref.WeakKeyDictionary()
+        self._casts: weakref.WeakKeyDictionary[Cast, list[Transmissions]] = weakref.WeakKeyDictionary()
+        self._unsent: dict[str, int] = {}
+        self._asking: Collection[bytes] = ()
         self._activity = Activity(server.activity)
         self._own_tuners: set[str] = set()
         self._refused_at = 0.0
@@ -49,8 +54,15 @@ class Publisher(Outlet):
     def share(self, layout: Layout, ended: bool) -> Demands:
         fresh = {self._fresh.popleft() for _ in range(len(self._fresh))}
         # Once the source has ended, only newcomers have yet to be told.
-        groups = {name: route.group for name, route in layout.routes.items()}
-        return Demands(fresh if ended else self.listener.prefixes, groups)
+        self._asking = fresh if ended else self.listener.prefixes
+        return Demands(self._asking, {name: route.group for name, route in layout.routes.items()})
+
+    def audio_share(self, layout: Layout, ended: bool) -> SampleDemands:
+        groups = {name: layout.routes[name].group for name in layout.audio}
+        return SampleDemands(self._asking, groups, (wire.AUDIO, wire.PCM))
+
+    def has_squelch(self, share: Share) -> bool:
+        return bool(cast(Demands, share).activity)
 
     def _patience(self) -> int | None:
         return 100 if self._own_tuners else None
@@ -78,13 +90,25 @@ class Publisher(Outlet):
         for batch in batches:
             demands = cast(Demands, batch.roster.shares[self])
             if batch.roster not in self._envelopes:
-                families = demands.samples.items()
-                self._envelopes[batch.roster] = {name: Envelopes(batch.roster, name, each) for name, each in families}
+                self._envelopes[batch.roster] = {
+                    family: Envelopes(family, batch.roster.rate, addressees(batch.roster, wanted))
+                    for family, wanted in demands.samples.items()
+                }
             for family, envelopes in self._envelopes[batch.roster].items():
                 self._publish(batch, family, envelopes)
             for message in self._activity.messages(batch, demands.power, demands.activity):
                 self._send(functools.partial(self._send_one, message), 1)
         self._tally.note_latency(time.monotonic() - born)
+
+    def _play(self, sounds: Sequence[Sound]) -> None:
+        self._patient_until = time.monotonic() + float(sounds[0].samples.shape[1] / sounds[0].cast.rate) / 2
+        for sound in sounds:
+            if sound.cast not in self._casts:
+                families = cast(SampleDemands, sound.cast.heard[self]).samples.items()
+                self._casts[sound.cast] = [Transmissions(sound.cast, *each, self._unsent) for each in families]
+            for transmissions in self._casts[sound.cast]:
+                for table in transmissions.messages(sound, self._most_samples):
+                    self._send(functools.partial(send_rows, self._socket, *table), len(table[1]))
 
     def _send(self, send: Callable[[int], int], count: int) -> None:
         """`send(n)` sends messages from the nth on, and says how many went before a subscriber's queue was full."""

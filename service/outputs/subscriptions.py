@@ -8,33 +8,37 @@ from chanbank.config.plan import Plan
 from chanbank.config.resolve import Group
 from chanbank.drivers.zmq import wire
 from chanbank.service.control.wishes import RTL_TCP
-from chanbank.service.streaming.batches import Share
+from chanbank.service.streaming.batches import Share, union_of
 
 _FEWEST_SAMPLES = 256
 _MESSAGE_OVERHEAD = 512
 _MOST_SAMPLES = (wire.LARGEST_PAYLOAD - 256) // 8
 
 
-class Demands(dict[str, Collection[int]]):
-    """The publisher's share, and which of it goes out in each family of topics."""
+class SampleDemands(dict[str, Collection[int]]):
+    """A share of the publisher's, and which of it goes out in each of these families of topics."""
+
+    def __init__(self, prefixes: Collection[bytes], groups: Mapping[str, Group], families: Iterable[str]) -> None:
+        every = {family: _matching(_within_family(prefixes, family), groups) for family in families}
+        self.samples = {family: wanted for family, wanted in every.items() if wanted}
+        super().__init__(union_of(self.samples.values()))
+
+
+class Demands(SampleDemands):
+    """Those for I/Q, and for what is measured on it."""
 
     def __init__(self, prefixes: Collection[bytes], groups: Mapping[str, Group]) -> None:
-        every = {family: _matching(_within_family(prefixes, family), groups) for family in wire.FAMILIES}
-        self.samples = {family: wanted for family, wanted in every.items() if wanted}
+        super().__init__(prefixes, groups, wire.FAMILIES)
         self.power, self.activity = (
             set(_matching(_within_family(prefixes, family), groups)) for family in (wire.POWER, wire.ACTIVITY)
         )
-        union: dict[str, set[int]] = {}
-        for wanted in self.samples.values():
-            for name, members in wanted.items():
-                union.setdefault(name, set()).update(members)
-        super().__init__({**union, **{name: range(groups[name].count) for name in self.power | self.activity}})
+        self.update({name: range(groups[name].count) for name in self.power | self.activity})
 
 
 def subscription_counts(prefixes: Collection[bytes], groups: Mapping[str, Group]) -> dict[str, Counter[int]]:
     """For each member of each bank or tuner, the distinct subscriptions that ask for its samples."""
     counts = {name: Counter[int]() for name in groups}
-    for family in wire.FAMILIES:
+    for family in (*wire.FAMILIES, wire.AUDIO, wire.PCM):
         for prefix in _within_family(prefixes, family):
             for name, members in _matching([prefix], groups).items():
                 counts[name].update(members)

@@ -2,7 +2,7 @@
 
 import bisect
 import functools
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -13,6 +13,7 @@ from chanbank.config.resolve import Group
 from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.tree import Demand, Node
 from chanbank.dsp.kernels.arrays import Samples
+from chanbank.dsp.processors.squelch import Timed
 from chanbank.service.layout.layout import Layout
 from chanbank.service.streaming.ring import Ring
 from chanbank.service.streaming.sounds import Sound
@@ -21,6 +22,15 @@ _NO_SAMPLES = np.zeros(0, np.complex64)
 
 Share = Mapping[str, Collection[int]]
 """What one sink consumes: the members of each bank or tuner."""
+
+
+def union_of(shares: Iterable[Share]) -> dict[str, set[int]]:
+    wanted: dict[str, set[int]] = {}
+    for share in shares:
+        for name, members in share.items():
+            if members:
+                wanted.setdefault(name, set()).update(members)
+    return wanted
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +80,8 @@ class Batch:
     ring: Ring
     turns: Mapping[str, float]
     """The phase of each tuner that has been moved, as a share of a circle. The samples have it already."""
+    glances: Timed = ()
+    """What a squelch needs of the band during these samples, while one is running."""
 
     def part(self, name: str, member: int | None = None) -> tuple[Track, slice] | None:
         """A bank or tuner, and the rows of `samples` that it or one member has here, if any."""
@@ -95,7 +107,9 @@ class Batch:
     def emptied(self, flags: int) -> "Batch":
         """Its news and these `flags`, without its samples."""
         own = np.zeros(len(self.rows), np.uint16) if self.flags is None else self.flags
-        return replace(self, samples=np.zeros((len(self.rows), 0), np.complex64), flags=own | np.uint16(flags))
+        return replace(
+            self, samples=np.zeros((len(self.rows), 0), np.complex64), flags=own | np.uint16(flags), glances=()
+        )
 
 
 class Sink:

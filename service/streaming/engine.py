@@ -1,5 +1,6 @@
 """The engine: ring to sinks, one block at a time."""
 
+import collections
 import itertools
 import logging
 import time
@@ -7,6 +8,7 @@ from collections.abc import Sequence
 
 from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.graph.ready import first_output, output_limit
+from chanbank.dsp.processors.noise import Glance, Lookout
 from chanbank.service.layout.layout import Layout
 from chanbank.service.layout.sizes import block_samples
 from chanbank.service.runtime.events import EventBus
@@ -18,6 +20,7 @@ from chanbank.service.streaming.ingest import Ingest
 from chanbank.service.streaming.places import Places
 from chanbank.service.streaming.program import Program
 from chanbank.service.streaming.ring import Contents, Ring, Segment
+from chanbank.service.streaming.sounds import Sound
 from chanbank.service.streaming.tally import Tally
 
 log = logging.getLogger(__name__)
@@ -73,10 +76,15 @@ class Engine(Loop):
         self.ended = False
         self._block = block_samples(self.layout.span, self.layout.plan.server)
         self._segment = Segment(0, 0, 0)
+        self._lookout: Lookout | None = None
+        self._glances: collections.deque[Glance] = collections.deque()
 
     def _swap(self, handover: Handover, demand: int) -> None:
         old, ring = self.places, self._ingest.ring
         places = old.followed_by(handover, ring, self.position, self.ended)
+        if studio := old.program.studio:
+            sounds = studio.hand_over(handover.new.studio, handover.new.layout, (old.ring, ring), self._events)
+            self._play([] if self.ended else sounds)
         self._end_late([name for name, ends in self._late_ends.items() if not handover.can_delay(name, ends)])
         if not self.ended:
             self._deliver(old.ends(handover.ending))
@@ -113,7 +121,7 @@ class Engine(Loop):
     def _step(self) -> None:
         live, contents, lanes = self._ingest.source.live, self.ring.contents, self.places.lanes
         holding, wanted = self._hold_until - time.monotonic(), live or (lanes and self.demand == self.demand_met)
-        if self.ended or holding > 0 or not wanted or any(sink.full() for sink in self.places.program.shares):
+        if self.ended or holding > 0 or not wanted or any(sink.full() for sink in self.places.program.sinks):
             self._wait(holding if holding > 0 else None)
         elif not self._advance(contents, live):
             self._wait()
@@ -161,13 +169,15 @@ class Engine(Loop):
         lanes = self.places.lanes
         wanted = {lane.leaf: lane.due(output_limit(lane.reach, stop, ending, last), last) for lane in lanes}
         needed = min((leaf.reach.oldest(outputs.start) for leaf, outputs in wanted.items() if outputs), default=None)
+        segment = next((each for each in contents.segments if each.start == segment.start), segment)
+        self._glance(contents, segment, stop)
         if needed is not None:
-            segment = next((each for each in contents.segments if each.start == segment.start), segment)
             results = self.places.program.graph.compute(contents.signal(segment), wanted, self.pool)
             if max(needed, 0) < self.ring.oldest:
                 self._shed()
                 return False
-            batches = [batch for lane in lanes for batch in lane.advance(wanted[lane.leaf], results[lane.leaf])]
+            advancing = (lane.advance(wanted[lane.leaf], results[lane.leaf], self._glances) for lane in lanes)
+            batches = list(itertools.chain.from_iterable(advancing))
             self._tally.samples_out += sum(batch.samples.size for batch in batches)
             self._deliver(batches, contents.arrival - (contents.head - self.position) / rate)
             self._end_late([name for name in self._late_ends if any(batch.part(name) for batch in batches)])
@@ -176,10 +186,28 @@ class Engine(Loop):
         self.position = stop
         return True
 
+    def _glance(self, contents: Contents, segment: Segment, stop: int) -> None:
+        """Keep the band's spectrum for squelches, until the slowest channel has caught up with it."""
+        if not self.places.program.has_squelch:
+            self._glances.clear()
+            return
+        behind = min((lane.behind() for lane in self.places.lanes), default=stop)
+        while self._glances and self._glances[0].stop < behind:
+            self._glances.popleft()
+        self._lookout = self._lookout or Lookout(self.ring.span)
+        self._glances += self._lookout.look(contents.signal(segment), self.position, stop)
+
     def _deliver(self, batches: Sequence[Batch], born: float | None = None) -> None:
         if batches:
             for sink in batches[0].roster.shares:
                 sink.deliver(batches, born or time.monotonic())
+            if studio := self.places.program.studio:
+                self._play(studio.sing(batches, self._events))
+
+    def _play(self, sounds: Sequence[Sound]) -> None:
+        if sounds:
+            for sink in sounds[0].cast.heard:
+                sink.hear(sounds)
 
     def _loss_flags(self, segment: Segment) -> int:
         """For the jump from the present segment into `segment`."""

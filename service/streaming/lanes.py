@@ -1,7 +1,7 @@
 """Where a roster's channels are in time. They move as one, so Python's work for a block does not grow with them."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.graph.ready import FEWEST_SAMPLES
 from chanbank.dsp.kernels.arrays import Samples
+from chanbank.dsp.processors.noise import Glance
+from chanbank.dsp.processors.squelch import Timed
 from chanbank.service.streaming.batches import Batch, Roster
 from chanbank.service.streaming.ring import Ring
 
@@ -42,6 +44,10 @@ class Lane:
         self._survey()
         return lost
 
+    def behind(self) -> float:
+        """A source index before the time of every output that is still to come."""
+        return (self._earliest - 2) * self.reach.pace
+
     def flag(self, flags: int) -> None:
         self._flags |= np.uint16(flags)
         self._level = False
@@ -53,18 +59,20 @@ class Lane:
             enough = not ((limit - FEWEST_SAMPLES < self._indices) & (self._indices < limit)).any()
         return range(self._earliest, max(self._earliest, limit) if enough else self._earliest)
 
-    def advance(self, outputs: range, samples: Samples) -> Iterator[Batch]:
+    def advance(self, outputs: range, samples: Samples, glances: Collection[Glance]) -> Iterator[Batch]:
         if not outputs:
             return
         if len(self._turned):
             samples[self._turned] *= self._phasors
         if self._level:
             self._indices[:] = self._earliest = self._latest = outputs.stop
-            yield Batch(self.roster, range(len(samples)), samples, outputs.start, None, self._ring, self._turns)
+            timed = self._timed(glances, outputs) if glances else ()
+            yield Batch(self.roster, range(len(samples)), samples, outputs.start, None, self._ring, self._turns, timed)
             return
         due = self._indices < outputs.stop
         for rows, start in self._runs(due):
-            yield self._batch(rows, samples[rows, start - outputs.start :], start)
+            timed = self._timed(glances, range(start, outputs.stop))
+            yield self._batch(rows, samples[rows, start - outputs.start :], start, timed)
         self._indices[due], self._flags[due] = outputs.stop, 0
         self._survey()
 
@@ -79,9 +87,14 @@ class Lane:
         edges = [0, *(np.flatnonzero(np.diff(marks)) + 1).tolist(), len(marks)]
         return ((slice(low, high), int(marks[low])) for low, high in itertools.pairwise(edges) if chosen[low])
 
-    def _batch(self, rows: slice, samples: Samples, index: int) -> Batch:
+    def _timed(self, glances: Collection[Glance], outputs: range) -> Timed:
+        """Each holds from an output that cannot be ready before it is, however the blocks fall."""
+        times = ((self.reach.at(glance.stop), glance) for glance in glances)
+        return [(time + 1, glance) for time, glance in times if time in outputs]
+
+    def _batch(self, rows: slice, samples: Samples, index: int, glances: Timed = ()) -> Batch:
         flags = self._flags[rows].copy() if self._flags[rows].any() else None
-        return Batch(self.roster, range(rows.start, rows.stop), samples, index, flags, self._ring, self._turns)
+        return Batch(self.roster, range(rows.start, rows.stop), samples, index, flags, self._ring, self._turns, glances)
 
     def _survey(self) -> None:
         self._earliest, self._latest = int(self._indices.min()), int(self._indices.max())

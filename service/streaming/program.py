@@ -1,6 +1,7 @@
 """A program: all that the engine runs, built beforehand on another thread and never changed."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,7 +9,10 @@ from chanbank.config.resolve import Group
 from chanbank.dsp.graph.graph import Graph
 from chanbank.dsp.graph.route import Route
 from chanbank.service.layout.layout import Layout
-from chanbank.service.streaming.batches import Roster, Sink, Track
+from chanbank.service.streaming.batches import Roster, Share, Sink, Track, union_of
+
+if TYPE_CHECKING:
+    from chanbank.service.streaming.studio import Studio
 
 
 class Program:
@@ -18,11 +22,17 @@ class Program:
         self, layout: Layout, sinks: Iterable[Sink] = (), previous: "Program | None" = None, ended: bool = False
     ) -> None:
         self.layout = layout
-        self.shares = shares = {sink: share for sink in sinks if (share := sink.share(layout, ended))}
-        wanted: dict[str, set[int]] = {}
-        for share in shares.values():
-            for name, members in share.items():
-                wanted.setdefault(name, set()).update(members)
+        shares: dict[Sink, Share] = {}
+        heard: dict[Sink, Share] = {}
+        for sink in sinks:
+            if share := sink.share(layout, ended):
+                shares[sink] = share
+            if layout.audio and union_of([share := sink.audio_share(layout, ended)]).keys() & layout.audio.keys():
+                heard[sink] = share
+        self.sinks = [*(shares | heard)]
+        """Those that consume anything."""
+        voiced = {name: members for name, members in union_of(heard.values()).items() if name in layout.audio}
+        wanted = union_of([voiced, *shares.values()])
         before = previous.tracks if previous else {}
         self.tracks: dict[str, Track] = {
             name: _track(route, sorted(wanted.get(name, ())), before.get(name), layout.revision)
@@ -43,6 +53,14 @@ class Program:
             self.size += len(leaf.sources)
             # So that the engine does not work it out.
             leaf.reach  # noqa: B018
+        self.studio: Studio | None = None
+        if layout.audio:
+            # Only now, since it loads kernels of its own.
+            from chanbank.service.streaming import studio
+
+            self.studio = studio.Studio(layout, self.rosters, heard, voiced, previous.studio if previous else None)
+        squelches = (sink.has_squelch(share) for sink, share in shares.items())
+        self.has_squelch = any(squelches) or bool(self.studio and self.studio.has_squelch)
 
 
 def _track(route: Route, members: list[int], old: Track | None, revision: int) -> Track:

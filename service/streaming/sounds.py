@@ -1,10 +1,10 @@
 """What the engine hands to the things that consume audio."""
 
 import functools
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,10 @@ class Cast:
     """Of the audio. It is a whole number."""
     delay: float
     """Seconds by which the audio comes after the I/Q of the same time. The flag CHANGED may be so much early."""
+    heard: Mapping[Any, Mapping[str, Collection[int]]] = field(default_factory=dict)
+    """Each sink's share of the program's audio."""
+    members: Sequence[int] = ()
+    """Each channel's place in its bank."""
 
     @functools.cached_property
     def places(self) -> dict[str, int]:

@@ -44,7 +44,8 @@ class Recorder(Outlet):
 
     def begin(self, request: RecordingRequest) -> Take:
         ring, index = self._engine.now()
-        ids = _channel_ids(request.channels, self._engine.layout)
+        layout = self._engine.layout
+        ids = {channel: layout.label(channel) for channel in _channel_ids(request.channels, layout)}
 
         def add() -> Take:
             recorded = sum(len(take.channels) for take in self._active())
@@ -82,6 +83,9 @@ class Recorder(Outlet):
                 route, members = found
                 wanted.setdefault(route.group.name, set()).add(members[0])
         return wanted
+
+    def has_squelch(self, share: Share) -> bool:
+        return any(take.request.squelch for take in self._active())
 
     def _active(self) -> list[Take]:
         return [take for take in self.takes.values() if not take.finished.is_set()]

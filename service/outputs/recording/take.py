@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -31,7 +31,8 @@ _MOST_CAPTURES = 4096
 @dataclass
 class _RecordedChannel:
     id: str
-    squelch: Squelch | None
+    label: str | None
+    squelch: Squelch | None = None
     pairs: list[Pair] = field(default_factory=list)
     filed: tuple[int, Fraction] | None = None
     """The run and rate of the last pair."""
@@ -47,7 +48,7 @@ class _RecordedChannel:
     def pair(self, folder: Path, run: int, rate: Fraction) -> Pair:
         if self.filed != (run, rate) or len(self.pairs[-1].description.captures) >= _MOST_CAPTURES:
             number = f"~{len(self.pairs) + 1}" if self.pairs else ""
-            self.pairs.append(Pair(folder / (self.id + number), self.id, rate))
+            self.pairs.append(Pair(folder / (self.id + number), self.id, rate, self.label))
             self.filed = run, rate
         return self.pairs[-1]
 
@@ -81,13 +82,15 @@ class _Cut:
 class Take:
     """Times are the source's, not the workers': it starts and stops at the samples that were newest when asked."""
 
-    def __init__(self, request: RecordingRequest, folder: Path, ids: list[str], ring: Ring, start: int) -> None:
+    def __init__(
+        self, request: RecordingRequest, folder: Path, labels: Mapping[str, str | None], ring: Ring, start: int
+    ) -> None:
+        """`labels` has the id of each channel to record."""
         self.request, self.folder = request, folder
         self.state, self.reason, self.notices = "recording", "", list[str]()
         self.finished = threading.Event()
         self.start_time_ns = ring.time_ns(start, ring.span.rate)
-        squelch = request.squelch
-        self.channels = {id: _RecordedChannel(id, Squelch(squelch) if squelch else None) for id in ids}
+        self.channels = {id: _RecordedChannel(id, label) for id, label in labels.items()}
         self._run, self._start, self._seen = ring.number, start / ring.span.rate, Fraction(0)
         self._stop = None if request.seconds is None else self._start + Fraction(repr(request.seconds))
         self._last: tuple[int, Fraction] | None = None
@@ -166,7 +169,10 @@ class Take:
                     channel.opening = None
                 channel.kept_to = until
 
-        for event in channel.squelch.watch(samples[None], batch.index, batch.ring.run, rate) if channel.squelch else ():
+        if self.request.squelch and not (channel.squelch and channel.squelch.follow(batch.ring.run, track.group)):
+            channel.squelch = Squelch(self.request.squelch, batch.ring.span, batch.ring.run, track.group, [member])
+            channel.open = False
+        for event in channel.squelch.watch(samples[None], batch.index, batch.glances) if channel.squelch else ():
             if event.opens:
                 channel.open, channel.opening = True, event.sample - round(self._lead * rate)
                 continue
@@ -187,8 +193,8 @@ class Take:
         else:
             # With no lead-in, not even the filter's tail of what came before belongs here.
             channel.kept_to = reach.first_from(int(self._start * batch.ring.span.rate))
-        channel.stream, channel.open = (batch.ring.run, rate), not channel.squelch
-        channel.opening = None if channel.squelch else channel.kept_to
+        channel.stream, channel.open = (batch.ring.run, rate), not self.request.squelch
+        channel.opening = None if self.request.squelch else channel.kept_to
 
     def _lead_in(self, cuts: list[_Cut], batch: Batch, flush: Callable[[], None]) -> None:
         """One pass over the ring serves all the channels of a route, since it is being overwritten meanwhile."""

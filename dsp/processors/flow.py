@@ -1,0 +1,53 @@
+"""Stateless steps in series, run over blocks. An output depends only on its index, never on the blocks."""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chanbank.dsp.kernels.arrays import Samples
+from chanbank.dsp.stages.geometry import Geometry, Reach
+from chanbank.dsp.stages.resampler import Resampler
+from chanbank.dsp.stages.stage import run_on
+
+Rows = slice | NDArray[np.int64]
+
+
+class Link(NamedTuple):
+    geometry: Geometry
+    apply: Callable[[Samples, Samples, int], None]
+    """Takes the window complex64[row, sample], the array to fill, and the index of its first output."""
+
+
+def filtering(taps: NDArray[np.float64], step: Fraction = Fraction(1), phases: int = 1) -> Link:
+    stage = Resampler(taps, step, phases)
+
+    def apply(window: Samples, out: Samples, start: int) -> None:
+        run_on(stage._bind(np.arange(len(window)), ()), window, out, start)
+
+    return Link(stage._geometry, apply)
+
+
+class Flow:
+    """Before a row's first sample its signal is zero, so its first outputs lie before its start."""
+
+    def __init__(self, links: Sequence[Link]) -> None:
+        self._links, self.reach = links, Reach([link.geometry for link in links])
+
+    def blank(self, rows: int) -> list[Samples]:
+        """The past that each link must keep."""
+        return [np.zeros((rows, link.geometry.length - 1), np.complex64) for link in self._links]
+
+    def push(self, past: Sequence[Samples], rows: Rows, samples: Samples, index: int) -> tuple[Samples, int]:
+        """Take samples [row, sample] that begin at `index`. Give the outputs that they complete, and their index."""
+        for (geometry, apply), kept in zip(self._links, past, strict=True):
+            count, held = samples.shape[1], kept.shape[1]
+            outputs = range(geometry.ready(index), geometry.ready(index + count))
+            joined = np.concatenate([kept[rows], samples], axis=1)
+            kept[rows], samples = joined[:, count:], np.empty((len(joined), len(outputs)), np.complex64)
+            if outputs:
+                apply(joined[:, geometry.oldest(outputs.start) - index + held :], samples, outputs.start)
+            index = outputs.start
+        return samples, index

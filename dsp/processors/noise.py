@@ -1,0 +1,126 @@
+"""The noise around channels, from the source's spectrum. A channel that is never idle cannot tell it by itself."""
+
+import functools
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chanbank.config.resolve import Group, Span
+from chanbank.dsp.graph.stretch import Stretch
+from chanbank.dsp.kernels.arrays import sample_type
+from chanbank.dsp.kernels.receiving.squelch import noise_levels
+
+_BIN_HERTZ, _FEWEST_BINS, _MOST_BINS = 300, 256, 2**16
+_GLANCES_PER_SECOND = 40
+_SIDE_BINS, _INSIDE_BINS, _FEWEST_USEFUL = 256, 64, 16
+_SIDE_WIDTHS = 4
+# A filter lets noise through over about this share of its slopes.
+_SLOPE_SHARE = 0.35
+
+
+class Glance(NamedTuple):
+    """One transform of the source, which ends before sample `stop`."""
+
+    stop: int
+    powers: NDArray[np.float32]
+    """Lowest frequency first. Noise of variance 1 reads 1."""
+
+
+def glance_sizes(span: Span) -> tuple[int, int]:
+    """The source samples in a glance, and from one to the next."""
+    size = min(_MOST_BINS, max(_FEWEST_BINS, 2 ** round(math.log2(span.rate / _BIN_HERTZ))))
+    return size, max(size, int(span.rate / _GLANCES_PER_SECOND))
+
+
+class Lookout:
+    """Takes glances at fixed source indices, so that they do not depend on the blocks."""
+
+    def __init__(self, span: Span) -> None:
+        self._real = span.real
+        self._size, self._period = glance_sizes(span)
+        window = np.hanning(self._size + 1)[:-1]
+        # For complex samples, the alternating sign puts the lowest frequency first.
+        signs = 1 if span.real else (-1) ** np.arange(self._size)
+        self._window = np.asarray(signs * window / math.sqrt(window @ window), np.float32)
+        self._frame = np.empty(self._size, sample_type(span.real))
+        self._filled_to = -1
+
+    def look(self, signal: Stretch, start: int, stop: int) -> list[Glance]:
+        """The glances that the samples from `start` to `stop` complete. One that spans a gap is left out."""
+        glances = []
+        for first in range(start - start % self._period, stop, self._period):
+            low, high = max(first, start), min(first + self._size, stop)
+            if low < high and low in (first, self._filled_to):
+                self._frame[low - first : high - first], self._filled_to = signal.copy(range(low, high)), high
+                if high - first == self._size:
+                    glances.append(Glance(high, self._powers()))
+        return glances
+
+    def _powers(self) -> NDArray[np.float32]:
+        with np.errstate(all="ignore"):
+            spectrum = (np.fft.rfft if self._real else np.fft.fft)(self._frame * self._window)
+            return np.asarray(np.square(np.abs(spectrum)), np.float32)
+
+
+class Surroundings:
+    """The bins beside and within some channels, given as members of banks and tuners."""
+
+    def __init__(self, span: Span, channels: Iterable[tuple[Group, Sequence[int]]]) -> None:
+        self._span, (self._size, period) = span, glance_sizes(span)
+        self.glances_per_second = float(span.rate / period)
+        self._channels = list(channels)
+
+    def levels(self, glances: Sequence[Glance], rows: NDArray[np.int64] | None = None) -> NDArray[np.float64]:
+        """float64[glance, row, 2]: the power that noise would give the channel, judged from around it and within it.
+
+        The louder side counts, since a band's edge may be filtered away. The bins within limit that, since a side may
+        be full of stations.
+        """
+        stretches, owners, scales = self._table
+        owners, scales = (owners, scales) if rows is None else (owners[rows], scales[rows])
+        found = np.full((len(glances), len(stretches) + 1), np.nan)
+        for glance, out in zip(glances, found, strict=True):
+            noise_levels(glance.powers, stretches, out)
+        below, above, within = np.moveaxis(found[:, owners] * scales[:, np.newaxis], -1, 0)
+        sides = np.fmax(below, above)
+        around = np.where(np.isnan(sides), within, np.fmin(sides, 2 * within))
+        return np.stack([around, np.where(np.isnan(within), np.inf, within)], axis=-1)
+
+    @functools.cached_property
+    def _table(self) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+        """The distinct stretches of bins, each row's three (-1 for none), and each row's power for a level of 1."""
+        span, size = self._span, self._size
+        parts = [(group.centers(members), group) for group, members in self._channels]
+        widths, gains, slopes = (
+            np.concatenate([np.full(len(centers), value(group)) for centers, group in parts])
+            for value in (
+                lambda g: float(g.bandwidth),
+                lambda g: g.gain,
+                lambda g: float(g.stop_bandwidth - g.bandwidth),
+            )
+        )
+        middles = np.concatenate([np.add(centers, float(group.shift - span.center)) for centers, group in parts])
+        middles, halves = middles * (size / float(span.rate)), widths * (size / float(span.rate) / 2)
+        if span.real:
+            middles, lowest, highest = abs((middles + size / 2) % size - size / 2), 0, size // 2
+        else:
+            margin = int((1 - (span.width or span.rate) / span.rate) * size / 2)
+            middles, lowest, highest = middles + size / 2, margin, size - margin
+        low, high = np.floor(middles - halves), np.ceil(middles + halves)
+        # Sides lie on a grid, so that the neighbours in a bank share them.
+        stride = 2 ** np.ceil(np.log2(np.maximum(1, 2 * halves * _SIDE_WIDTHS / _SIDE_BINS)))
+        grid, reach = np.minimum(_SIDE_BINS // 4 * stride, size // 32), _SIDE_BINS * stride
+        left, right = low // grid * grid, -(-high // grid) * grid
+        starts = np.clip(np.stack([left - reach, right, low + 1], 1), lowest, highest)
+        stops = np.clip(np.stack([left, right + reach, high], 1), lowest, highest)
+        strides = np.maximum(1, np.ceil((stops - starts) / [_SIDE_BINS, _SIDE_BINS, _INSIDE_BINS]))
+        table = np.stack([starts, strides, (stops - starts) // strides], -1).astype(np.int64)
+        useful = table[..., 2] >= _FEWEST_USEFUL
+        stretches, numbers = np.unique(table[useful], axis=0, return_inverse=True)
+        owners = np.full(useful.shape, -1)
+        owners[useful] = numbers.ravel()
+        scales = (widths + _SLOPE_SHARE * slopes) / float(span.rate) * gains**2 * (4 if span.real else 1)
+        return np.ascontiguousarray(stretches), owners, scales
