@@ -45,7 +45,8 @@ class Flow:
         for (geometry, apply), kept in zip(self._links, past, strict=True):
             count, held = samples.shape[1], kept.shape[1]
             outputs = range(geometry.ready(index), geometry.ready(index + count))
-            joined = np.concatenate([kept[rows], samples], axis=1)
+            joined = np.empty((len(samples), held + count), np.complex64)
+            joined[:, :held], joined[:, held:] = kept[rows], samples
             kept[rows], samples = joined[:, count:], np.empty((len(joined), len(outputs)), np.complex64)
             if outputs:
                 apply(joined[:, geometry.oldest(outputs.start) - index + held :], samples, outputs.start)

@@ -119,9 +119,7 @@ def _decide(state: Any, power: float, rules: Any) -> int:
     return ADOPTED
 
 
-@kernel(
-    "i8(c8[:, :], i8[::1], i8, i8, UniTuple(f8, 8), i8[::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f4[:, ::1], i8)"
-)
+@kernel("i8(c8[:, :], i8[::1], i8, i8, UniTuple(f8, 8), i8[::1], f8[:, :, :], f8[:, ::1], f8[:, ::1], f4[:, ::1], i8)")
 def watch(
     samples: Any,
     places: Any,
