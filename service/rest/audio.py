@@ -23,7 +23,7 @@ from chanbank.service.receiver import Receiver
 from chanbank.service.rest.access import Access
 from chanbank.service.rest.channels import existing_channel
 from chanbank.service.rest.feed import HIGHEST_RATE, LOWEST_RATE, AudioFeed
-from chanbank.service.rest.requests import Running
+from chanbank.service.rest.requests import Running, until_disconnected
 from chanbank.service.rest.signing import LINK_KEYS
 
 log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ class _Streamed(Response):
         if scope["method"] == "HEAD":
             await self._stream(send, None)
             return
-        gone = asyncio.create_task(_until_disconnected(receive))
+        gone = asyncio.create_task(until_disconnected(receive))
         try:
             await self._listen(scope, send, gone)
         finally:
@@ -126,11 +126,6 @@ class BroadcastResponse(_Streamed):
             listener.news.clear()
             ended = listener.ended
             yield self._receiver.listeners.collect(listener)
-
-
-async def _until_disconnected(receive: Receive) -> None:
-    while (await receive())["type"] != "http.disconnect":
-        pass
 
 
 @router.head("/audio", include_in_schema=False)

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 
 from chanbank.drivers.zmq.wire import Flag
-from chanbank.service.outputs.listening.mix import Mix
+from chanbank.service.outputs.listening.mix import Mixdown
 from chanbank.service.outputs.listening.opus import OpusEncoder
 from chanbank.service.outputs.listening.timeline import gathered
 from chanbank.service.outputs.rtp import RtpStream
@@ -24,7 +24,7 @@ def in_order(*streams):
 
 
 def mixed(channels, arriving, rate=8000, scan=False, together=7):
-    mix = Mix(rate, scan)
+    mix = Mixdown(rate, scan)
     mix.seat(channels, {int(sound.cast.rate) for sound in arriving})
     steps = (gathered(arriving[low : low + together]) for low in range(0, len(arriving), together))
     return np.concatenate([*(audio for each in steps for audio in mix.advance(each)), *mix.finish()])
@@ -86,7 +86,7 @@ def test_a_short_gap_is_silence_and_a_long_one_or_a_retune_is_left_out(start, ru
 
 
 def test_a_channel_that_never_comes_holds_the_others_up_only_so_long():
-    mix = Mix(8000, scan=False)
+    mix = Mixdown(8000, scan=False)
     mix.seat(["a", "mute"], {8000})
     assert sum(map(len, mix.advance(gathered(in_order(sounds({"a": [1] * 24_000}, 8000)))))) == 8000
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from chanbank.config.resolve import Group
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.listening.formats import Framer, StreamEncoder, StreamFormat, WavEncoder
-from chanbank.service.outputs.listening.mix import Mix
+from chanbank.service.outputs.listening.mix import Mixdown
 from chanbank.service.outputs.listening.opus import OpusEncoder
-from chanbank.service.outputs.listening.timeline import Step
+from chanbank.service.outputs.listening.timeline import Reel
 
 EVERY = "*"
 
@@ -57,12 +57,12 @@ class Broadcast:
         self.listeners: tuple[Listener, ...] = ()
         self.is_over = False
         """Its source has ended, or the plan has none of its channels."""
-        self._mix = Mix(programme.rate, programme.scan)
+        self._mix = Mixdown(programme.rate, programme.scan)
         self._revision: int | None = None
 
-    def advance(self, steps: Sequence[Step], layout: Layout, source_ended: bool) -> list[NDArray[np.int16]]:
+    def advance(self, reels: Sequence[Reel], layout: Layout, source_ended: bool) -> list[NDArray[np.int16]]:
         deserted = layout.revision != self._revision and not self._follow(layout)
-        audio = list(self._mix.advance(steps))
+        audio = list(self._mix.advance(reels))
         self.is_over = deserted or (source_ended and self._mix.has_ended)
         return [*audio, *self._mix.finish()] if self.is_over else audio
 
@@ -74,5 +74,7 @@ class Broadcast:
         self._revision = layout.revision
         if found := list(audible(layout, self.programme.channels)):
             channels = dict.fromkeys(group.channel_id(member) for group, members in found for member in members)
-            self._mix.seat(list(channels), {int(layout.audio[group.name].sample_rate) for group, _ in found})
+            settings = [layout.audio[group.name] for group, _ in found]
+            slowest = max((rules.min_seconds for each in settings if (rules := each.squelch_rules)), default=0)
+            self._mix.seat(list(channels), {int(each.sample_rate) for each in settings}, slowest)
         return bool(found)

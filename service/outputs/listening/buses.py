@@ -1,13 +1,18 @@
 """From sums of channels at their own rates to one stream of 16-bit samples."""
 
+import functools
+import math
 from collections.abc import Collection, Mapping
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from chanbank.dsp.processors.resampling import AudioResampler
-from chanbank.service.outputs.listening.timeline import SECOND, index_at
+from chanbank.service.outputs.listening.timeline import index_at
+
+if TYPE_CHECKING:
+    from chanbank.dsp.processors.flow import Flow
 
 _FULL_SCALE = 32767
 _RECOVERY_DB_PER_SECOND = 6
@@ -15,21 +20,32 @@ _RECOVERY_DB_PER_SECOND = 6
 Sum = NDArray[np.float32]
 
 
+@functools.lru_cache(64)
+def _resampler(rate: int, output_rate: int) -> "Flow":
+    from chanbank.dsp.processors.demodulation import resampling
+    from chanbank.dsp.processors.flow import Flow
+
+    return Flow([resampling(Fraction(rate), Fraction(output_rate))])
+
+
 class _Bus:
-    """The channels of one rate, at the output's."""
+    """The channels of one rate, at the output's. Both are by absolute index, so all buses are aligned."""
 
     def __init__(self, rate: int, output_rate: int, start: int) -> None:
-        self._resampler = AudioResampler(Fraction(rate), Fraction(output_rate)) if rate != output_rate else None
+        self._flow = _resampler(rate, output_rate) if rate != output_rate else None
+        self._past = self._flow.blank(1) if self._flow else []
+        self._index = index_at(start, rate)
         self.ready: Sum = np.zeros(0, np.float32)
-        self.first = index_at(start, output_rate)
+        self.first = self._flow.reach.ready(self._index) if self._flow else self._index
         """The output index of `ready[0]`."""
-        if self._resampler:
-            # Every rate has a sample on a whole second, so resamplers that begin on one stay aligned.
-            self.first = start // SECOND * output_rate
-            self.feed(np.zeros(index_at(start % SECOND, rate), np.float32))
 
-    def feed(self, audio: Sum, last: bool = False) -> None:
-        audio = self._resampler.process(audio, last) if self._resampler else audio
+    def feed(self, audio: Sum, last: bool) -> None:
+        if self._flow:
+            if last:
+                audio = np.pad(audio, (0, self._flow.reach.ahead + 2 * math.ceil(self._flow.reach.step) + 2))
+            resampled, _ = self._flow.push(self._past, slice(None), audio[np.newaxis], self._index)
+            self._index += len(audio)
+            audio = resampled.real[0]
         self.ready = np.concatenate([self.ready, audio]) if len(self.ready) else audio
 
 

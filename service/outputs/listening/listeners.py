@@ -114,11 +114,11 @@ class Listeners(Outlet):
             self._serve()
 
     def _serve(self) -> None:
-        steps = gathered(self._pending)
+        reels = gathered(self._pending)
         self._pending, self._pending_from = [], {}
         self._idle_at = time.monotonic() + _IDLE_MILLISECONDS / 1000
         broadcasts = list(self._broadcasts.values())
-        audio = [broadcast.advance(steps, self._engine.layout, self._engine.ended) for broadcast in broadcasts]
+        audio = [broadcast.advance(reels, self._engine.layout, self._engine.ended) for broadcast in broadcasts]
         costly = sum(broadcast.programme.form == "opus" for broadcast in broadcasts) > _ENCODERS_IN_TURN
         encoded = list((self._encoding.map if costly else map)(Broadcast.encode, broadcasts, audio))
         told: dict[asyncio.AbstractEventLoop, list[Listener]] = {}

@@ -8,19 +8,19 @@ from numpy.typing import NDArray
 
 from chanbank.service.outputs.listening.buses import Buses, Sum
 from chanbank.service.outputs.listening.scanner import Scanner
-from chanbank.service.outputs.listening.timeline import SECOND, Excerpt, Step, index_at
+from chanbank.service.outputs.listening.timeline import SECOND, Excerpt, Reel, index_at
 from chanbank.service.streaming.sounds import Cast
 
 _LONGEST_SILENT_GAP = SECOND
 """A longer gap in the source is left out, since a player that waited through it would stay so far behind."""
 _LONGEST_WAIT = 2 * SECOND
-"""For a channel whose filters are so long that it comes later than any tone."""
+"""For a channel that comes after the others, beyond the time that its squelch may take."""
 _AWAITED, _ABSENT = -1, np.iinfo(np.int64).max
 
 Seating = tuple[NDArray[np.int64], NDArray[np.int64] | slice, NDArray[np.int64]]
 
 
-class Mix:
+class Mixdown:
     """It goes as far as its slowest channel has come, so it runs that channel's delay behind."""
 
     def __init__(self, rate: int, scan: bool) -> None:
@@ -33,39 +33,40 @@ class Mix:
         self._excerpts: list[Excerpt] = []
         self._buses: Buses | None = None
         self._run = -1
-        self._done = self._newest = 0
+        self._done = self._newest = self._patience = 0
 
     @property
     def has_ended(self) -> bool:
         """No channel has more to come."""
         return bool((self._heads == _ABSENT).all())
 
-    def seat(self, channels: Sequence[str], rates: set[int]) -> None:
+    def seat(self, channels: Sequence[str], rates: set[int], squelch_seconds: float = 0) -> None:
         """Take these channels from now on. A mix that is under way does not wait for a new one's first samples."""
         heads = dict(zip(self._seats, self._heads.tolist(), strict=True))
         self._heads = np.array([heads.get(each, _ABSENT if self._buses else _AWAITED) for each in channels], np.int64)
         self._seats, self._rates = {channel: seat for seat, channel in enumerate(channels)}, rates
+        self._patience = _LONGEST_WAIT + round(squelch_seconds * SECOND)
         self._seatings.clear()
-        seatings = ((excerpt.step, self._seating(excerpt.step)) for excerpt in self._excerpts)
-        self._excerpts = [Excerpt(step, *seating[:2]) for step, seating in seatings if seating]
+        seatings = ((excerpt.reel, self._seating(excerpt.reel)) for excerpt in self._excerpts)
+        self._excerpts = [Excerpt(reel, *seating[:2]) for reel, seating in seatings if seating]
 
-    def advance(self, steps: Sequence[Step]) -> Iterator[NDArray[np.int16]]:
-        for step in steps:
-            if not (seating := self._seating(step)):
+    def advance(self, reels: Sequence[Reel]) -> Iterator[NDArray[np.int16]]:
+        for reel in reels:
+            if not (seating := self._seating(reel)):
                 continue
             seats, rows, taken = seating
-            if step.stop > step.start:
-                if step.ring.number != self._run or step.start > self._newest + _LONGEST_SILENT_GAP:
+            if reel.stop > reel.start:
+                if reel.ring.number != self._run or reel.start > self._newest + _LONGEST_SILENT_GAP:
                     yield from self.finish()
                 if not self._buses:
-                    self._begin(step)
-                self._excerpts.append(Excerpt(step, seats, rows))
-                self._heads[taken], self._newest = step.stop, max(self._newest, step.stop)
-            if len(step.ended):
-                ended = seats[step.ended]
+                    self._begin(reel)
+                self._excerpts.append(Excerpt(reel, seats, rows))
+                self._heads[taken], self._newest = reel.stop, max(self._newest, reel.stop)
+            if len(reel.ended):
+                ended = seats[reel.ended]
                 self._heads[ended[ended >= 0]] = _ABSENT
         if self._buses:
-            stop = min(self._newest, max(int(self._heads.min()), self._newest - _LONGEST_WAIT))
+            stop = min(self._newest, max(int(self._heads.min()), self._newest - self._patience))
             if stop > self._done:
                 yield self._render(self._buses, stop, last=False)
 
@@ -75,43 +76,43 @@ class Mix:
             yield self._render(self._buses, self._newest, last=True)
         self._buses = None
 
-    def _begin(self, step: Step) -> None:
-        self._run, self._done, self._newest = step.ring.number, step.start, step.start
-        self._buses = Buses(self._rate, step.start)
+    def _begin(self, reel: Reel) -> None:
+        self._run, self._done, self._newest = reel.ring.number, reel.start, reel.start
+        self._buses = Buses(self._rate, reel.start)
         self._heads[:] = _AWAITED
 
-    def _seating(self, step: Step) -> Seating | None:
+    def _seating(self, reel: Reel) -> Seating | None:
         """Each row's seat, the rows that have one, and their seats. It is worked out once for each program."""
-        known = self._seatings.get(step.cast) or self._seatings.setdefault(step.cast, {})
-        if step.key not in known:
-            seats = np.array([self._seats.get(step.cast.ids[place], -1) for place in step.places.tolist()], np.int64)
-            known[step.key] = None
+        known = self._seatings.get(reel.cast) or self._seatings.setdefault(reel.cast, {})
+        if reel.key not in known:
+            seats = np.array([self._seats.get(reel.cast.ids[place], -1) for place in reel.places.tolist()], np.int64)
+            known[reel.key] = None
             if len(rows := np.flatnonzero(seats >= 0)):
                 adjacent = rows[-1] - rows[0] == len(rows) - 1
-                known[step.key] = seats, slice(rows[0], rows[-1] + 1) if adjacent else rows, seats[rows]
-        return known[step.key]
+                known[reel.key] = seats, slice(rows[0], rows[-1] + 1) if adjacent else rows, seats[rows]
+        return known[reel.key]
 
     def _render(self, buses: Buses, stop: int, last: bool) -> NDArray[np.int16]:
         times = range(self._done, stop)
         sums: dict[int, Sum] = {}
         if self._scanner:
-            for step, row, begins, ends in self._scanner.choose(self._excerpts, times.start, stop):
-                _add(sums, times, step, slice(row, row + 1), begins, ends)
+            for reel, row, begins, ends in self._scanner.choose(self._excerpts, times.start, stop):
+                _add(sums, times, reel, slice(row, row + 1), begins, ends)
         else:
-            for step, _, rows in self._excerpts:
-                _add(sums, times, step, rows, max(step.start, times.start), min(step.stop, stop))
-        self._done, self._excerpts = stop, [excerpt for excerpt in self._excerpts if excerpt.step.stop > stop]
+            for reel, _, rows in self._excerpts:
+                _add(sums, times, reel, rows, max(reel.start, times.start), min(reel.stop, stop))
+        self._done, self._excerpts = stop, [excerpt for excerpt in self._excerpts if excerpt.reel.stop > stop]
         return buses.combine(sums, self._rates, times, last)
 
 
 def _add(
-    sums: dict[int, Sum], times: range, step: Step, rows: NDArray[np.int64] | slice, start: int, stop: int
+    sums: dict[int, Sum], times: range, reel: Reel, rows: NDArray[np.int64] | slice, start: int, stop: int
 ) -> None:
-    """Add some rows of a step, from `start` to `stop`, to the sum of their rate over `times`."""
-    rate = step.rate
+    """Add some rows of a reel, from `start` to `stop`, to the sum of their rate over `times`."""
+    rate = reel.rate
     base, low, high = index_at(times.start, rate), index_at(start, rate), index_at(stop, rate)
     if low < high:
         if rate not in sums:
             sums[rate] = np.zeros(index_at(times.stop, rate) - base, np.float32)
-        part = step.samples[rows, low - step.index : high - step.index]
+        part = reel.samples[rows, low - reel.index : high - reel.index]
         sums[rate][low - base : high - base] += part[0] if len(part) == 1 else part.sum(axis=0, dtype=np.float32)

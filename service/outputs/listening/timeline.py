@@ -1,4 +1,4 @@
-"""Audio of any rate on one time line, in nanoseconds of the run, and gathered into steps."""
+"""Audio of any rate on one time line, in nanoseconds of the run, and gathered into reels."""
 
 import functools
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ def index_at(time: int, rate: int) -> int:
     return -(-time * rate // SECOND)
 
 
-class Step:
+class Reel:
     """Consecutive sounds of the same channels, joined once for all mixes. Only a lone one may have flags."""
 
     def __init__(self, sounds: Sequence[Sound]) -> None:
@@ -55,16 +55,16 @@ class Step:
 
 
 class Excerpt(NamedTuple):
-    """What one mix takes of a step."""
+    """What one mix takes of a reel."""
 
-    step: Step
+    reel: Reel
     seats: NDArray[np.int64]
-    """For each of the step's rows, the channel's place in the mix, or -1."""
+    """For each of the reel's rows, the channel's place in the mix, or -1."""
     rows: NDArray[np.int64] | slice
     """Those that have a place."""
 
 
-def gathered(sounds: Sequence[Sound]) -> list[Step]:
+def gathered(sounds: Sequence[Sound]) -> list[Reel]:
     series: list[list[Sound]] = []
     latest: dict[object, list[Sound]] = {}
     for sound in sounds:
@@ -78,4 +78,4 @@ def gathered(sounds: Sequence[Sound]) -> list[Step]:
         else:
             series.append([sound])
             latest[key] = series[-1]
-    return [Step(run) for run in series]
+    return [Reel(run) for run in series]
