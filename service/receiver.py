@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from chanbank.config.errors import ChanbankError, PlanError, SourceError
+from chanbank.config.errors import ChanbankError, PlanError, SourceError, UnavailableError
 from chanbank.config.mqtt import MqttSettings
 from chanbank.config.plan import Plan
 from chanbank.drivers.source import Source
@@ -110,7 +110,11 @@ class Receiver:
     def check(self) -> None:
         """Call now and then. A thread that is stuck in a driver cannot be freed, so the service must end."""
         self._numbering.stay_ahead_of(self.events.newest)
-        self._reporter.observe(self.trouble(), self.engine.ended, bool(self.tally.samples_in))
+        with contextlib.suppress(UnavailableError):
+            trouble, engine = self.trouble(), self.engine
+            # Asked between two steps, so that the last squelch has closed before the end is told.
+            ended = engine.ended and engine.call(lambda: engine.ended, _STOPPING_SECONDS)
+            self._reporter.observe(trouble, ended, bool(self.tally.samples_in))
         self.readers.review()
         if stuck := self.ingest.source.stuck():
             self.fail(ChanbankError(f"{stuck}; only a restart can help"))
