@@ -11,7 +11,6 @@ from chanbank.config.decoders import DecoderSettings
 from chanbank.config.errors import PlanError
 from chanbank.config.loading import load_plan
 from chanbank.config.plan import Tuner
-from chanbank.service.layout.decoding import check_decoded_channels
 from chanbank.service.layout.layout import sketch, stated_span
 from chanbank.service.outputs.decoders.commands import DecoderCommand
 from chanbank.service.outputs.decoders.counts import DecoderCounts
@@ -31,9 +30,7 @@ SLOTS = {"slot_seconds": 15, "command": ["cat", "{file}"]}
 def laid_out(decoder, running=None, private={}, most=64, **tables):  # noqa: B006
     server = {"decoders": {"d": {"channels": ["t"], "command": ["cat"]} | decoder}, "max_processes": most}
     plan = load_plan({"source": LIVE, "tuners": {"t": TUNER}, "banks": {"b": BANK}, "server": server} | tables)
-    layout = sketch(plan, stated_span(plan.source), running, private, 2 if running else 1)
-    check_decoded_channels(plan, {name: route.group for name, route in layout.routes.items()})
-    return layout
+    return sketch(plan, stated_span(plan.source), running, private, 2 if running else 1)
 
 
 def command(*words, **settings):

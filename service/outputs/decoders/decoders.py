@@ -14,7 +14,7 @@ import zmq
 
 from chanbank.drivers.zmq.wire import PRIVATE, Flag
 from chanbank.service.control.wishes import Wishes
-from chanbank.service.layout.decoding import check_decoded_channels, chosen_members, decoded_members, unserved
+from chanbank.service.layout.decoding import chosen_members, decoded_members, unserved
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.decoders.commands import DecoderCommand
 from chanbank.service.outputs.decoders.counts import DecoderCounts
@@ -42,8 +42,6 @@ class Decoders(Outlet):
     def __init__(self, engine: Engine, wishes: Wishes, events: EventBus) -> None:
         layout = engine.layout
         server = layout.plan.server
-        if layout.revision == 1:
-            check_decoded_channels(layout.plan, {name: route.group for name, route in layout.planned.items()})
         self._commands = {name: DecoderCommand(name, settings) for name, settings in server.decoders.items()}
         workspace, self._selector = Workspace(), selectors.EpollSelector()
         super().__init__("feeder of decoders", engine, wishes)
