@@ -178,7 +178,8 @@ def test_audio_is_continuous_in_streams_and_slots(serve, tmp_path):
         "slots": {"format": "audio", "slot_seconds": 60, "command": shell('cp {file} "$1"; echo {file}', tmp_path)},
     }
     source = recorded_source(tmp_path, keyed + hiss, rate)
-    service = serve(plan(decoders, source, t={"center": "14M", "bandwidth": "6k", "audio": {"mode": "am"}}))
+    tuner = {"center": "14M", "bandwidth": "6k", "audio": {"mode": "am"}}
+    service = serve(plan(decoders, source, t=tuner), "--set", "server.latency_ms=700")
     assert finished(service)["slots", "t"]["skipped_slots"] == 1
     audio = np.fromfile(tmp_path / "stream", np.int16)
     assert len(audio) == 130 * 8000
