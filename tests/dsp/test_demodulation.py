@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from chanbank.dsp.processors.demodulation import CARRIER_SECONDS, SIDEBAND_EDGE, demodulator_for
+from chanbank.dsp.processors.demodulation import CARRIER_SECONDS, SIDEBAND_EDGE
 from chanbank.service.outputs.audio import AudioChain
 from support.contract import decibels, level, tone
 
@@ -13,6 +13,10 @@ RATE = 16_000
 TIMES = np.arange(8000) / RATE
 INNER = slice(1000, -1000)
 NOISE = np.random.default_rng(0).normal(size=(3000, 2)).astype(np.float32).view(np.complex64)[:, 0]
+
+
+def demodulator_for(mode, rate):
+    return AudioChain(mode, rate, None)
 
 
 def whole(demodulator, *blocks):
@@ -26,9 +30,21 @@ def test_fm_is_the_phase_step():
 
 
 def test_am_is_the_envelope_over_its_mean():
-    length = round(RATE * CARRIER_SECONDS) + 1
-    expected = (abs(NOISE) / np.convolve(abs(NOISE), np.ones(length) / length, "same") - 1) / 2
-    np.testing.assert_allclose(whole(demodulator_for("am", RATE), NOISE), expected, atol=1e-5)
+    triangle, samples = np.bartlett(round(RATE * CARRIER_SECONDS) + 1), NOISE + 2
+    expected = (abs(samples) / np.convolve(abs(samples), triangle / triangle.sum(), "same") - 1) / 2
+    np.testing.assert_allclose(whole(demodulator_for("am", RATE), samples)[INNER], expected[INNER], atol=2e-3)
+
+
+def test_keyed_am_does_not_thump():
+    keying = np.clip(np.minimum(TIMES - 0.1, 0.4 - TIMES) / 0.005, 0, 1)
+    found = whole(demodulator_for("am", RATE), keying * (1 + 0.5 * np.cos(2 * np.pi * 1000 * TIMES)))
+    assert decibels(abs(found).max() / 0.25) == pytest.approx(0, abs=1)
+
+
+def test_a_sideband_of_a_wide_channel():
+    wanted = tone(1000, 600_000, 40_000)
+    found = whole(demodulator_for("usb", 600_000), *np.split(wanted + tone(-700, 600_000, 40_000), 4))
+    np.testing.assert_allclose(found[10_000:-10_000], wanted.real[10_000:-10_000], atol=3e-4)
 
 
 @pytest.mark.parametrize("carrier", [1, 1e-4])
@@ -55,7 +71,7 @@ def test_block_size_does_not_matter(mode, audio_rate):
     expected = audio(NOISE)
     assert len(expected) == -(-len(NOISE) * (audio_rate or RATE) // RATE)
     for edges in ([0, 1, 2, 2, 19, 1500, 1501, 2999], range(0, len(NOISE), 37)):
-        np.testing.assert_allclose(audio(*np.split(NOISE, edges)), expected, atol=2e-6)
+        np.testing.assert_array_equal(audio(*np.split(NOISE, edges)), expected)
 
 
 @pytest.mark.parametrize("mode", ["fm", "am", "usb"])

@@ -1,34 +1,34 @@
-from fractions import Fraction
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from chanbank.config.plan import Bank
+from chanbank.config.resolve import Span, resolve_bank
 from chanbank.config.squelch import SquelchSettings
 from chanbank.dsp.processors.squelch import Squelch
 
-RATE = Fraction(8000)
+SPAN = Span(16_000, 0)
+BANK = resolve_bank("b", Bank(spacing=8000), SPAN)
 SECOND_ROW_LOUD = np.outer([0, 1], np.ones(640)).astype(np.complex64)
 
 
-def opened(squelch, index, run=1, rate=RATE, samples=SECOND_ROW_LOUD):
-    return [event.row for event in squelch.watch(samples, index, run, rate) if event.opens]
+def opened(squelch, index):
+    return [event.row for event in squelch.watch(SECOND_ROW_LOUD, index) if event.opens]
 
 
 @pytest.fixture
 def squelch():
-    squelch = Squelch(SquelchSettings(level_db=-20))
-    assert (squelch.end(), opened(squelch, 0)) == ([], [1])
+    squelch = Squelch(SquelchSettings(level_db=-20), SPAN, 1, BANK, range(2))
+    assert (squelch.open_rows(), opened(squelch, 0), squelch.open_rows()) == ([], [1], [1])
     return squelch
 
 
 def test_it_stays_open_along_a_stream_and_over_a_gap(squelch):
-    assert [opened(squelch, index) for index in (640, 50_000)] == [[], []]
+    assert [opened(squelch, index) for index in (640, 50_001)] == [[], []]
 
 
-@pytest.mark.parametrize("change", [{"run": 2}, {"rate": 2 * RATE}, {"samples": np.pad(SECOND_ROW_LOUD, (0, 1))}])
-def test_it_begins_again_with_another_stream(squelch, change):
-    assert opened(squelch, 640, **change) == [1]
-
-
-def test_its_end_names_the_open_rows_once(squelch):
-    assert (squelch.end(), squelch.end(), opened(squelch, 640)) == ([1], [], [1])
+def test_it_follows_only_its_own_stream(squelch):
+    assert squelch.follow(1, replace(BANK))
+    assert not squelch.follow(2, BANK)
+    assert not any(squelch.follow(1, replace(BANK, **change)) for change in ({"rate": 16_000}, {"count": 3}))

@@ -96,8 +96,8 @@ class Heard:
         return [event for event in events if event["event"] == kind]
 
 
-def listen(source, tuners, topics=("audio/", "pcm/"), banks=None, prepare=None, **server):
-    """Run a whole unpaced file. `prepare` is given the receiver before it starts."""
+def listen(source, tuners, topics=("audio/", "pcm/"), banks=None, prepare=None, meanwhile=None, **server):
+    """Run a whole unpaced file. `prepare` is given the receiver before it starts, and `meanwhile` after."""
     written = {"source": source, "tuners": tuners, "banks": banks or {}}
     receiver = Receiver(load_plan(written | {"server": {"zmq": "tcp://127.0.0.1:*", "latency_ms": 200} | server}))
     heard, emit = Heard(), receiver.events.emit
@@ -112,10 +112,12 @@ def listen(source, tuners, topics=("audio/", "pcm/"), banks=None, prepare=None, 
         for topic in topics:
             socket.subscribe(topic)
         socket.connect(receiver.publisher.listener.endpoint)
+        if prepare:
+            prepare(receiver)
         receiver.start()
         try:
-            if prepare:
-                prepare(receiver)
+            if meanwhile:
+                meanwhile(receiver)
             awaited = _topics_that_end(receiver.engine.layout, topics)
             while awaited:
                 until(lambda: socket.poll(50) or receiver.failure)

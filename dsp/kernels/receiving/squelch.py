@@ -63,10 +63,12 @@ def _follow_band(state: Any, around: float, beneath: float, patience: float) -> 
     rises, falls = around > 2 * state[LEVEL], 2 * around < state[LEVEL]
     state[SURGE] = around * rises
     state[RISES], state[FALLS] = (state[RISES] + 1) * rises, (state[FALLS] + 1) * falls
-    if not state[GLANCES] or state[RISES] >= 3 or state[FALLS] >= patience:
+    if not state[GLANCES] or state[RISES] >= 3 or state[FALLS] >= min(patience, 2 * state[GLANCES]):
         state[GLANCES] = state[RISES] = state[FALLS] = 0
-    elif rises or falls:
+    elif state[RISES] > 1 or state[FALLS] > 2:
         return
+    else:
+        around = min(max(around, state[LEVEL] / 2), 2 * state[LEVEL])
     state[GLANCES] = min(state[GLANCES] + 1, 32)
     state[LEVEL] += (around - state[LEVEL]) / state[GLANCES]
     state[BENEATH] += (min(beneath, 1e30) - state[BENEATH]) / state[GLANCES]

@@ -22,7 +22,7 @@ def in_every_squelch(folder, scene, tuners=AM, **keys):
         takes.append(receiver.recorder.begin(request))
         assert takes[0].finished.wait(PATIENCE)
 
-    listen(scene.source(folder), tuners, [], prepare=record, **server)
+    listen(scene.source(folder), tuners, [], meanwhile=record, **server)
     heard = listen(scene.source(folder), tuners, EVERY_TOPIC, **server)
     rate = heard.messages["power/t/"][0][0].rate
     starts, stops = ([event["index"] / rate for event in heard.activity("t", kind)] for kind in ("open", "close"))
