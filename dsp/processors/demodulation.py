@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from chanbank.dsp.kernels.arrays import Samples
 from chanbank.dsp.kernels.receiving.detectors import detect_envelope, discriminate
-from chanbank.dsp.processors.flow import Link, filtering
+from chanbank.dsp.processors.flow import FlowLink, filtering
 from chanbank.dsp.stages.geometry import Geometry
 
 CARRIER_SECONDS = 0.05
@@ -36,7 +36,7 @@ def windowed_lowpass(cutoff: float, transition: float, attenuation_db: float = _
 
 def resampling(
     rate: Fraction, new_rate: Fraction, band: tuple[float, float] | None = None, attenuation_db: float = _ATTENUATION_DB
-) -> Link:
+) -> FlowLink:
     """`band` is where it is flat to and where it is stopped from: 0.4 and 0.5 of the lower rate by default."""
     step = rate / new_rate
     phases = min(step.denominator, math.ceil(_TAP_DENSITY / max(1.0, float(step))))
@@ -44,16 +44,16 @@ def resampling(
     return filtering(phases * windowed_lowpass((flat + stopped) / 2, stopped - flat, attenuation_db), step, phases)
 
 
-def discriminator() -> Link:
+def discriminator() -> FlowLink:
     """y[n] = arg(x[n] conj(x[n - 1])) / pi, so that 1 is half the rate above the centre."""
 
     def apply(window: Samples, out: Samples, _: int) -> None:
         discriminate(np.ascontiguousarray(window).view(np.float32), out.view(np.float32))
 
-    return Link(Geometry(Fraction(1), 1, 2), apply)
+    return FlowLink(Geometry(Fraction(1), 1, 2), apply)
 
 
-def envelope_detector(rate: Fraction, normalised: bool) -> Link:
+def envelope_detector(rate: Fraction, normalised: bool) -> FlowLink:
     """y[n] = |x[n]| - c[n], over 2 c[n] if `normalised`. The carrier c is a mean of |x| over CARRIER_SECONDS about n.
 
     It fades where the carrier comes or goes, which would otherwise thump.
@@ -64,14 +64,14 @@ def envelope_detector(rate: Fraction, normalised: bool) -> Link:
     def apply(window: Samples, out: Samples, start: int) -> None:
         detect_envelope(np.ascontiguousarray(window), start % cell, cell, reach, normalised, out)
 
-    return Link(Geometry(Fraction(1), (reach + 1) * cell, 2 * (reach + 1) * cell + 1), apply)
+    return FlowLink(Geometry(Fraction(1), (reach + 1) * cell, 2 * (reach + 1) * cell + 1), apply)
 
 
 def _finite(window: Samples, out: Samples, _: int) -> None:
     out[:] = np.where(np.isfinite(window), window, 0)
 
 
-def beat(rate: Fraction, note: float) -> Link:
+def beat(rate: Fraction, note: float) -> FlowLink:
     """y[n] = x[n] exp(2 pi j note n / rate)."""
     top, bottom = (Fraction(note) / rate).limit_denominator(2**24).as_integer_ratio()
 
@@ -81,10 +81,10 @@ def beat(rate: Fraction, note: float) -> Link:
         cosine, sine = np.cos(angles), np.sin(angles)
         out.real, out.imag = window.real * cosine - window.imag * sine, window.real * sine + window.imag * cosine
 
-    return Link(Geometry(Fraction(1), 0, 1), apply)
+    return FlowLink(Geometry(Fraction(1), 0, 1), apply)
 
 
-def sideband(rate: Fraction, upper: bool) -> Link:
+def sideband(rate: Fraction, upper: bool) -> FlowLink:
     """The real part of what lies above the centre, or below it: (I -+ Hilbert(Q)) / 2. A tone keeps its amplitude."""
     taps = windowed_lowpass(0.25, min(0.1, float(2 * SIDEBAND_EDGE / rate)))
     half = len(taps) // 2
@@ -100,10 +100,12 @@ def sideband(rate: Fraction, upper: bool) -> Link:
             out.imag = np.fft.irfft(np.fft.rfft(window.imag, size) * np.fft.rfft(taps, size))[:, first : first + count]
         out.real = window.real[:, geometry.before : geometry.before + count] / 2 - out.imag
 
-    return Link(geometry, apply)
+    return FlowLink(geometry, apply)
 
 
-def detection(mode: str, rate: Fraction, audio_rate: Fraction, normalised: bool = True, note: float = 0) -> list[Link]:
+def detection(
+    mode: str, rate: Fraction, audio_rate: Fraction, normalised: bool = True, note: float = 0
+) -> list[FlowLink]:
     """From the channel to the audio's rate. For every kind of FM, that is the flat discriminator."""
     resampler = [resampling(rate, audio_rate)] if rate != audio_rate else []
     if mode.endswith("fm"):
@@ -111,10 +113,10 @@ def detection(mode: str, rate: Fraction, audio_rate: Fraction, normalised: bool 
     if mode == "am":
         return [envelope_detector(rate, normalised), *resampler]
     mixer = [beat(audio_rate, note)] if note else []
-    return [Link(Geometry(Fraction(1), 0, 1), _finite), *resampler, *mixer, sideband(audio_rate, mode != "lsb")]
+    return [FlowLink(Geometry(Fraction(1), 0, 1), _finite), *resampler, *mixer, sideband(audio_rate, mode != "lsb")]
 
 
-def shaping(mode: str, rate: Fraction, audio_rate: Fraction, deemphasis_seconds: float) -> list[Link]:
+def shaping(mode: str, rate: Fraction, audio_rate: Fraction, deemphasis_seconds: float) -> list[FlowLink]:
     """H(f) = band(f) / (1 + 2 pi j f tau). It also undoes the discriminator's droop and half sample of delay."""
     if mode not in _SHAPES:
         return []

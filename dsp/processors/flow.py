@@ -15,25 +15,25 @@ from chanbank.dsp.stages.stage import run_on
 Rows = slice | NDArray[np.int64]
 
 
-class Link(NamedTuple):
+class FlowLink(NamedTuple):
     geometry: Geometry
     apply: Callable[[Samples, Samples, int], None]
     """Takes the window complex64[row, sample], the array to fill, and the index of its first output."""
 
 
-def filtering(taps: NDArray[np.float64], step: Fraction = Fraction(1), phases: int = 1) -> Link:
+def filtering(taps: NDArray[np.float64], step: Fraction = Fraction(1), phases: int = 1) -> FlowLink:
     stage = Resampler(taps, step, phases)
 
     def apply(window: Samples, out: Samples, start: int) -> None:
         run_on(stage._bind(np.arange(len(window)), ()), window, out, start)
 
-    return Link(stage._geometry, apply)
+    return FlowLink(stage._geometry, apply)
 
 
 class Flow:
     """Before a row's first sample its signal is zero, so its first outputs lie before its start."""
 
-    def __init__(self, links: Sequence[Link]) -> None:
+    def __init__(self, links: Sequence[FlowLink]) -> None:
         self._links, self.reach = links, Reach([link.geometry for link in links])
 
     def blank(self, rows: int) -> list[Samples]:

@@ -76,8 +76,8 @@ class Surroundings:
     def levels(self, glances: Sequence[Glance], rows: NDArray[np.int64] | None = None) -> NDArray[np.float64]:
         """float64[glance, row, 2]: the power that noise would give the channel, judged from around it and within it.
 
-        The louder side counts, since a band's edge may be filtered away. The bins within limit that, since a side may
-        be full of stations.
+        If the sides disagree the louder counts, since a band's edge may be filtered away. The bins within limit that,
+        since a side may be full of stations.
         """
         stretches, owners, scales = self._table
         owners, scales = (owners, scales) if rows is None else (owners[rows], scales[rows])
@@ -85,7 +85,9 @@ class Surroundings:
         for glance, out in zip(glances, found, strict=True):
             noise_levels(glance.powers, stretches, out)
         below, above, within = np.moveaxis(found[:, owners] * scales[:, np.newaxis], -1, 0)
-        sides = np.fmax(below, above)
+        low, high = np.append(stretches[:, 2], 1)[owners[:, :2]].T
+        agreeing = np.maximum(below, above) < 2 * np.minimum(below, above)
+        sides = np.where(agreeing, (low * below + high * above) / (low + high), np.fmax(below, above))
         around = np.where(np.isnan(sides), within, np.fmin(sides, 2 * within))
         return np.stack([around, np.where(np.isnan(within), np.inf, within)], axis=-1)
 

@@ -50,7 +50,7 @@ class Recipe:
         return cls(*sound, squelch, window_for(group) if squelch else 1, bool(audio.ctcss or audio.dcs))
 
 
-class Call(NamedTuple):
+class HeardCall(NamedTuple):
     """A transmission that has begun, or has ended."""
 
     place: int
@@ -70,10 +70,10 @@ class Speech(NamedTuple):
     samples: NDArray[np.int16]
     firsts: NDArray[np.int64]
     pieces: NDArray[np.int64]
-    calls: list[Call]
+    calls: list[HeardCall]
 
 
-class Chain:
+class VoiceChain:
     """The filters and timing of a recipe. Audio leaves it `delay` seconds late, when all decisions on it are final."""
 
     def __init__(self, recipe: Recipe) -> None:
@@ -126,7 +126,7 @@ class Chain:
         return [np.zeros((rows, size), kind) for size, kind in ((audio, "f4"), (windows, "f4"), (cells, "i2"))]
 
 
-chain_for = functools.lru_cache(maxsize=256)(Chain)
+chain_for = functools.lru_cache(maxsize=256)(VoiceChain)
 
 
 class Voices:
@@ -167,13 +167,13 @@ class Voices:
         (self._judged[places], self._named[places]), self.next[places] = decisions, -1
         return speeches
 
-    def hang_up(self, places: NDArray[np.int64]) -> list[Call]:
+    def hang_up(self, places: NDArray[np.int64]) -> list[HeardCall]:
         """End the calls of rows that have paused."""
         calls = []
         for place in places[self._gates[places, gating.OPEN] > 0].tolist():
             start, end, untold, power, tone, floor = self._gates[place, gating.START : gating.FLOOR + 1].tolist()
             told = int(start), int(end), power, floor, int(tone)
-            calls += [Call(place, opens, *told) for opens in (True, False)[not untold :]]
+            calls += [HeardCall(place, opens, *told) for opens in (True, False)[not untold :]]
         self._gates[places] = 0
         return calls
 
@@ -217,7 +217,7 @@ class Voices:
         first = max(index, int(firsts.min()))
         out = out[:, first - index : max(0, stop - index)]
         told = [
-            Call(int(places[int(row)]), bool(opens), int(start), int(end), power, floor, int(tone))
+            HeardCall(int(places[int(row)]), bool(opens), int(start), int(end), power, floor, int(tone))
             for row, opens, start, end, power, floor, tone in calls[: counts[1]].tolist()
         ]
         return Speech(first, out, np.clip(firsts, first, first + out.shape[1]), pieces[: counts[0]].copy(), told)

@@ -10,7 +10,7 @@ from chanbank.config.resolve import Group
 from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.processors.noise import Surroundings
 from chanbank.dsp.processors.tones import tone_name, tone_number
-from chanbank.dsp.processors.voices import Call, Recipe, Speech, Voices
+from chanbank.dsp.processors.voices import HeardCall, Recipe, Speech, Voices
 from chanbank.dsp.stages.spectrum import decibels
 from chanbank.service.layout.layout import Layout
 from chanbank.service.runtime.events import EventBus
@@ -100,7 +100,7 @@ class Choir:
         self.news[places] ^= flags
         return Sound(self.cast, places, speech.samples, speech.first, speech.firsts, flags, speech.pieces, ring)
 
-    def _tell(self, call: Call, ring: Ring, events: EventBus, reason: str) -> None:
+    def _tell(self, call: HeardCall, ring: Ring, events: EventBus, reason: str) -> None:
         cast, channel, index = self.cast, self.cast.ids[call.place], call.start if call.opens else call.end
         power_db, floor_db = decibels(np.array([call.power, call.floor])).tolist()
         told: dict[str, object] = {"channel": channel, "center": cast.centers[call.place]}

@@ -89,7 +89,7 @@ def test_noise_that_steps_up_is_not_recorded_for_ever(serve, tmp_path):
     service = serve(recording_plan(tmp_path, file_source(tmp_path, samples, 32_000), latency_ms=500))
     reply = record(service, squelch={})
     ((_, kept),) = read(tmp_path / "out" / reply["files"][0])
-    assert len(kept) / 16_000 == pytest.approx(30, abs=1)
+    assert len(kept) / 16_000 < 1
     assert "looks like noise" in reply["notices"][0]
 
 
@@ -223,7 +223,7 @@ def test_a_bank_is_recalled_once_and_a_short_lead_in_is_told(tmp_path, monkeypat
     ring, calls, recall = filled(130_000), [], past.recall
     monkeypatch.setattr(past, "recall", lambda *given: calls.append(given) or recall(*given))
     request = RecordingRequest.parse({"channels": ["b"], "lead_seconds": lead})
-    take = Take(request, tmp_path, [f"b/{member}" for member in range(16)], ring, 128_000)
+    take = Take(request, tmp_path, {f"b/{member}": None for member in range(16)}, ring, 128_000)
     take.feed(batch_at(ring, 8000), lambda: None)
     assert (len(calls), len(take.notices)) == (1, notices)
     samples = np.frombuffer(take.channels["b/9"].pairs[0].pending, np.complex64)[:-100]
@@ -233,7 +233,7 @@ def test_a_bank_is_recalled_once_and_a_short_lead_in_is_told(tmp_path, monkeypat
 
 def test_a_stop_just_after_a_retune_keeps_what_was_queued(tmp_path):
     old, new = filled(0), filled(0)
-    take = Take(RecordingRequest.parse({"channels": ["b/9"]}), tmp_path, ["b/9"], old, 0)
+    take = Take(RecordingRequest.parse({"channels": ["b/9"]}), tmp_path, {"b/9": None}, old, 0)
     take.stop_at(new, 160)
     for ring in (old, new):
         take.feed(batch_at(ring, 0), lambda: None)

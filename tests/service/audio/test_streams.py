@@ -1,6 +1,7 @@
 """Audio as a stream: whatever the blocks, through changes and gaps, and on the wire."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -140,7 +141,7 @@ def test_a_gap_costs_only_its_own_time_and_the_call_goes_on(tmp_path):
             nonlocal done
             if done == 64_000:
                 read(np.empty(16_000, np.complex64))
-            result = read(out[: 64_000 - done] if done < 64_000 else out)._replace(lost=16_000 * (done == 64_000))
+            result = replace(read(out[: 64_000 - done] if done < 64_000 else out), lost=16_000 * (done == 64_000))
             done += result.count
             return result
 
