@@ -87,15 +87,16 @@ def test_a_page_quotes_its_example(page, name):
 def test_the_airport_tells_of_each_call_and_plays_it_in_three_ways(serve, tmp_path):
     service = serve(airport(tmp_path))
     with running(step("airband", "chanbank events", service)) as output, ThreadPoolExecutor() as pool:
-        scripts = [step("airband", words, service) for words in ("aplay", "tower.sdp", "channel=*")]
-        *towers, mixed = pool.map(lambda script: played(script, tmp_path, SECONDS), scripts)
+        scripts = [step("airband", words, service) for words in ("aplay", "channel=*", "tower.sdp")]
+        # RTP carries only the calls.
+        tapped, mixed, sent = pool.map(played, scripts, [tmp_path] * 3, [SECONDS, SECONDS, 2])
         events = one_playing(output)
     assert {(event["channel"], event["label"]) for event in events} == {("tower", "Tower"), ("ground", "Ground")}
     for name, calls in CALLS.items():
         assert_timed([event for event in events if event["channel"] == name], calls)
-    for sound in towers:
-        # Two calls of a second, each with up to 0.6 s around it. The rest is silent.
-        assert 1.7 < np.count_nonzero(sound) / AUDIO_RATE < 3.2
+    # Two calls of a second, each with up to 0.6 s around it. The rest is silent.
+    assert 1.7 < np.count_nonzero(tapped) / AUDIO_RATE < 3.2
+    for sound in (tapped, sent):
         assert strength(sound, 1000) > max(1000, 30 * strength(sound, 600))
     assert min(strength(mixed, 600), strength(mixed, 1000)) > max(300, 10 * strength(mixed, 1400))
 

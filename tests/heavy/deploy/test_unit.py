@@ -37,7 +37,9 @@ def test_its_exposure_is_low(program, unit):
     program("systemd-analyze", "security", "--offline=true", "--threshold=25", unit)
 
 
-def test_the_filter_allows_every_system_call_of_the_service_and_its_decoders(program, serve, unit, tmp_path):
+# Apart, since rtl_433 ends itself if the file waits 3 s for a slower decoder.
+@pytest.mark.parametrize("plans", [["sensor-gateway"], ["aprs", "skimmer"]])
+def test_the_filter_allows_every_system_call_of_the_service_and_its_decoders(program, serve, unit, tmp_path, plans):
     def members(name):
         if not name.startswith("@"):
             return {name}
@@ -46,7 +48,7 @@ def test_the_filter_allows_every_system_call_of_the_service_and_its_decoders(pro
 
     decoders = {
         name: decoder | {"channels": ["t"]} | ({"slot_seconds": 15} if "slot_seconds" in decoder else {})
-        for plan in ("aprs", "sensor-gateway", "skimmer")
+        for plan in plans
         for name, decoder in example(plan, {})["server"]["decoders"].items()
     }
     source = on_wide_air(tmp_path / "air", 48_000, 7_000_000, {7_000_000: np.zeros(16 * 12_000)}, 12_000)
@@ -56,7 +58,7 @@ def test_the_filter_allows_every_system_call_of_the_service_and_its_decoders(pro
     all_decoded(service)
     assert service.stop() == 0
     calls = (tmp_path / "calls").read_text()
-    assert {"direwolf", "rtl_433", "jt9", "wsprd"} <= set(re.findall(r'execve\("[^"]*/(\w+)"', calls))
+    assert {each["command"][0] for each in decoders.values()} <= set(re.findall(r'execve\("[^"]*/(\w+)"', calls))
     (allowed,) = re.findall(r"^SystemCallFilter=(.*)", unit.read_text(), re.MULTILINE)
     assert set(re.findall(r"^\d+ +(\w+)\(", calls, re.MULTILINE)) - members(allowed) == set()
 
