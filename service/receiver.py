@@ -70,7 +70,7 @@ class Receiver:
             self.wishes = wishes = Wishes(engine)
             self.publisher = Publisher(listener, engine, wishes, self.tally)
             self.rtl_tcp = RtlTcpServer(server.rtl_tcp, engine, wishes, self.tally) if server.rtl_tcp else None
-            self.recorder = Recorder(engine, wishes) if server.recordings_dir else None
+            self.recorder = Recorder(engine, wishes, self.events) if server.recordings_dir else None
             self.endpoints = open_endpoints(engine, wishes, self.tally)
             self.decoders = _open_decoders(engine, wishes, self.events) if server.decoders else None
             self.listeners = Listeners(engine, wishes)

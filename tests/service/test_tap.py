@@ -95,11 +95,12 @@ def test_changes_of_rate_and_run_are_told_and_the_audio_rate_holds():
     assert "restarted" in report
 
 
-def test_audio_at_the_channels_rate_loads_no_kernels():
+def test_only_demodulating_loads_kernels():
     command = [sys.executable, "-X", "importtime", *COMMAND[1:]]
     data, imports = tapped([message(tone(1000, RATE, 100))], "--demod", "fm", command=command)
     assert np.frombuffer(data, "<i2").tolist() == [0] + [8192] * 99
-    assert "numba" not in imports
+    assert "numba" in imports
+    assert "numba" not in tapped([message(tone(1000, RATE, 100))], command=command)[1]
 
 
 def test_a_full_disk_is_one_line():

@@ -16,6 +16,7 @@ from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.outlet import Outlet
 from chanbank.service.outputs.recording.quota import Quota
 from chanbank.service.outputs.recording.take import Take
+from chanbank.service.runtime.events import EventBus
 from chanbank.service.streaming.batches import Batch, Share
 from chanbank.service.streaming.engine import Engine
 
@@ -28,9 +29,9 @@ _PATIENCE_SECONDS = 10
 
 
 class Recorder(Outlet):
-    def __init__(self, engine: Engine, wishes: Wishes) -> None:
+    def __init__(self, engine: Engine, wishes: Wishes, events: EventBus) -> None:
         super().__init__("recorder", engine, wishes)
-        server = engine.layout.plan.server
+        self._events, server = events, engine.layout.plan.server
         self.folder = Path(server.recordings_dir or "")
         self._quota = Quota(self.folder, server.recordings_bytes)
         self.takes: dict[str, Take] = {}
@@ -140,6 +141,11 @@ class Recorder(Outlet):
                 pair.pending.clear()
             take.finished.set()
             self._wishes.demand_changed()
+        self._tell(take)
+
+    def _tell(self, take: Take) -> None:
+        for file in take.finished_files():
+            self._events.emit("file", **file)
 
     def _conclude(self, take: Take) -> None:
         if not take.finished.is_set():
@@ -148,6 +154,7 @@ class Recorder(Outlet):
             take.state = "finished"
             take.finished.set()
             self._wishes.demand_changed()
+            self._tell(take)
 
     def _finish(self) -> None:
         while self._queue:

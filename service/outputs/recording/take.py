@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -34,6 +34,8 @@ class _RecordedChannel:
     label: str | None
     squelch: Squelch | None = None
     pairs: list[Pair] = field(default_factory=list)
+    told: int = 0
+    """How many of them have been an event."""
     filed: tuple[int, Fraction] | None = None
     """The run and rate of the last pair."""
     stream: tuple[int, Fraction] | None = None
@@ -138,6 +140,16 @@ class Take:
         for channel in self.channels.values():
             for pair in channel.pairs:
                 pair.flush(quota.spend)
+
+    def finished_files(self) -> Iterator[dict[str, object]]:
+        """Each pair that has been written and will not grow, once, as the keys of an event."""
+        for channel in self.channels.values():
+            closed = len(channel.pairs) - (not (channel.done or self.finished.is_set()))
+            for pair in (pair for pair in channel.pairs[channel.told : max(0, closed)] if pair.written):
+                told = {"recording": self.folder.name, "channel": channel.id, "label": channel.label}
+                told["file"] = str(Path(pair.meta_path).relative_to(self.folder.parent))
+                yield {key: value for key, value in told.items() if value is not None} | {"bytes": pair.written}
+            channel.told = max(0, closed)
 
     def _follow(self, ring: Ring) -> None:
         """After a retune, time starts again at 0, and what is left of `seconds` counts from there."""

@@ -83,7 +83,8 @@ int main(int count, char **arguments) {
         if (!settled) continue;
 
         const char *bytes = static_cast<const char *>(zmq_msg_data(&envelope));
-        const size_t topicSize = zmq_msg_size(&envelope) - sizeof(Header), length = zmq_msg_size(&payload) / 8;
+        const size_t sampleSize = std::memcmp(zmq_msg_data(&envelope), "audio/", 6) ? 8 : 2;
+        const size_t topicSize = zmq_msg_size(&envelope) - sizeof(Header), length = zmq_msg_size(&payload) / sampleSize;
         Header header;
         std::memcpy(&header, bytes + topicSize, sizeof header);
         uint64_t &next = nextIndex.try_emplace(std::string(bytes, topicSize), header.index).first->second;
