@@ -1,6 +1,5 @@
 """The noise around channels, from the source's spectrum. A channel that is never idle cannot tell it by itself."""
 
-import functools
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -69,18 +68,22 @@ class Surroundings:
     """The bins beside and within some channels, given as members of banks and tuners."""
 
     def __init__(self, span: Span, channels: Iterable[tuple[Group, Sequence[int]]]) -> None:
-        self._span, (self._size, period) = span, glance_sizes(span)
-        self.glances_per_second = float(span.rate / period)
-        self._channels = list(channels)
+        self.glances_per_second = float(span.rate / glance_sizes(span)[1])
+        parts = [
+            (np.add(group.centers(members), float(group.shift - span.center)), group) for group, members in channels
+        ]
+        counts, groups = [len(middles) for middles, _ in parts], [group for _, group in parts]
+        widths = np.repeat([float(group.bandwidth) for group in groups], counts)
+        self._stretches, self._owners = _stretches(span, np.concatenate([middles for middles, _ in parts]), widths)
+        self._scales = np.repeat([_noise_gain(span, group) for group in groups], counts)
 
-    def levels(self, glances: Sequence[Glance], rows: NDArray[np.int64] | None = None) -> NDArray[np.float64]:
+    def levels(self, glances: Sequence[Glance], rows: NDArray[np.int64]) -> NDArray[np.float64]:
         """float64[glance, row, 2]: the power that noise would give the channel, judged from around it and within it.
 
         If the sides disagree the louder counts, since a band's edge may be filtered away. The bins within limit that,
         since a side may be full of stations.
         """
-        stretches, owners, scales = self._table
-        owners, scales = (owners, scales) if rows is None else (owners[rows], scales[rows])
+        stretches, owners, scales = self._stretches, self._owners[rows], self._scales[rows]
         found = np.full((len(glances), len(stretches) + 1), np.nan)
         for glance, out in zip(glances, found, strict=True):
             noise_levels(glance.powers, stretches, out)
@@ -91,38 +94,35 @@ class Surroundings:
         around = np.where(np.isnan(sides), within, np.fmin(sides, 2 * within))
         return np.stack([around, np.where(np.isnan(within), np.inf, within)], axis=-1)
 
-    @functools.cached_property
-    def _table(self) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
-        """The distinct stretches of bins, each row's three (-1 for none), and each row's power for a level of 1."""
-        span, size = self._span, self._size
-        parts = [(group.centers(members), group) for group, members in self._channels]
-        widths, gains, slopes = (
-            np.concatenate([np.full(len(centers), value(group)) for centers, group in parts])
-            for value in (
-                lambda g: float(g.bandwidth),
-                lambda g: g.gain,
-                lambda g: float(g.stop_bandwidth - g.bandwidth),
-            )
-        )
-        middles = np.concatenate([np.add(centers, float(group.shift - span.center)) for centers, group in parts])
-        middles, halves = middles * (size / float(span.rate)), widths * (size / float(span.rate) / 2)
-        if span.real:
-            middles, lowest, highest = abs((middles + size / 2) % size - size / 2), 0, size // 2
-        else:
-            margin = int((1 - (span.width or span.rate) / span.rate) * size / 2)
-            middles, lowest, highest = middles + size / 2, margin, size - margin
-        low, high = np.floor(middles - halves), np.ceil(middles + halves)
-        # Sides lie on a grid, so that the neighbours in a bank share them.
-        stride = 2 ** np.ceil(np.log2(np.maximum(1, 2 * halves * _SIDE_WIDTHS / _SIDE_BINS)))
-        grid, reach = np.minimum(_SIDE_BINS // 4 * stride, size // 32), _SIDE_BINS * stride
-        left, right = low // grid * grid, -(-high // grid) * grid
-        starts = np.clip(np.stack([left - reach, right, low + 1], 1), lowest, highest)
-        stops = np.clip(np.stack([left, right + reach, high], 1), lowest, highest)
-        strides = np.maximum(1, np.ceil((stops - starts) / [_SIDE_BINS, _SIDE_BINS, _INSIDE_BINS]))
-        table = np.stack([starts, strides, (stops - starts) // strides], -1).astype(np.int64)
-        useful = table[..., 2] >= _FEWEST_USEFUL
-        stretches, numbers = np.unique(table[useful], axis=0, return_inverse=True)
-        owners = np.full(useful.shape, -1)
-        owners[useful] = numbers.ravel()
-        scales = (widths + _SLOPE_SHARE * slopes) / float(span.rate) * gains**2 * (4 if span.real else 1)
-        return np.ascontiguousarray(stretches), owners, scales
+
+def _noise_gain(span: Span, group: Group) -> float:
+    """A channel's power for a source that is white noise of variance 1."""
+    width = float(group.bandwidth) + _SLOPE_SHARE * float(group.stop_bandwidth - group.bandwidth)
+    return width / float(span.rate) * group.gain**2 * (4 if span.real else 1)
+
+
+def _stretches(
+    span: Span, middles: NDArray[np.float64], widths: NDArray[np.float64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The distinct stretches of bins for passbands in Hz; and each one's below, above and within, or -1 for none."""
+    size = glance_sizes(span)[0]
+    middles, halves = middles * (size / float(span.rate)), widths * (size / float(span.rate) / 2)
+    if span.real:
+        middles, lowest, highest = abs((middles + size / 2) % size - size / 2), 0, size // 2
+    else:
+        margin = int((1 - (span.width or span.rate) / span.rate) * size / 2)
+        middles, lowest, highest = middles + size / 2, margin, size - margin
+    low, high = np.floor(middles - halves), np.ceil(middles + halves)
+    # Sides lie on a grid, so that the neighbours in a bank share them.
+    stride = 2 ** np.ceil(np.log2(np.maximum(1, 2 * halves * _SIDE_WIDTHS / _SIDE_BINS)))
+    grid, reach = np.minimum(_SIDE_BINS // 4 * stride, size // 32), _SIDE_BINS * stride
+    left, right = low // grid * grid, -(-high // grid) * grid
+    starts = np.clip(np.stack([left - reach, right, low + 1], 1), lowest, highest)
+    stops = np.clip(np.stack([left, right + reach, high], 1), lowest, highest)
+    strides = np.maximum(1, np.ceil((stops - starts) / [_SIDE_BINS, _SIDE_BINS, _INSIDE_BINS]))
+    table = np.stack([starts, strides, (stops - starts) // strides], -1).astype(np.int64)
+    useful = table[..., 2] >= _FEWEST_USEFUL
+    stretches, numbers = np.unique(table[useful], axis=0, return_inverse=True)
+    owners = np.full(useful.shape, -1)
+    owners[useful] = numbers.ravel()
+    return np.ascontiguousarray(stretches), owners
