@@ -1,12 +1,15 @@
 """The one stream of all that happens. Its kept past is the only queue: a reader is just a place in it."""
 
+import bisect
 import collections
+import itertools
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from chanbank.service.runtime.fair_budget import FairBudget
 from chanbank.service.runtime.safe_json import safe_json
 
 KINDS = (
@@ -16,6 +19,8 @@ KINDS = (
 MISSED = "missed"
 """The notice that a reader gets in place of events that are no longer kept."""
 KEPT_EVENTS = 10_000
+SPARED_EVENTS = 10_000
+"""Older ones, shared fairly among their senders, so that a flood pushes out only itself."""
 LARGE_BYTES, KEPT_LARGE_BYTES = 2048, 2**24
 """Large events have a budget of their own, so that they push out no small ones."""
 
@@ -28,6 +33,8 @@ class Entry(NamedTuple):
     """One line of JSON in printable ASCII, or nothing if that has been given up."""
     missed: int = 0
     """Of a notice: how many events it stands for."""
+    sender: Hashable = None
+    """A decoder on one channel, for its lines. For any other event, its kind."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +62,11 @@ class EventBus:
         self.closed = False
         self._lock = threading.Lock()
         self._kept: dict[int, Entry] = {}
-        self._large: collections.deque[Entry] = collections.deque()
-        self._large_bytes = 0
+        self._recent: collections.Counter[Hashable] = collections.Counter()
+        """How many of the last KEPT_EVENTS each sender has."""
+        self._spared: list[int] = []
+        """The ids of those that are kept from before them, in order."""
+        self._spared_budget, self._large_budget = FairBudget(SPARED_EVENTS), FairBudget(KEPT_LARGE_BYTES)
         self._waiting: set[Callable[[], None]] = set()
 
     def emit(self, event: str, time_ns: int | None = None, /, **fields: Any) -> None:
@@ -64,9 +74,10 @@ class EventBus:
         own = {"event": event, "time_ns": time.time_ns() if time_ns is None else time_ns}
         fields.pop("id", None)
         rest, channel = safe_json(own | fields | own)[1:], fields.get("channel")
+        sender = (fields.get("decoder"), channel) if event == "decoded" else event
         with self._lock:
             number = self.newest + 1
-            self._keep(Entry(number, event, channel, b'{"id":%d,%b' % (number, rest)))
+            self._keep(Entry(number, event, channel, b'{"id":%d,%b' % (number, rest), sender=sender))
             self.newest = number
             self.counts[event] = self.counts.get(event, 0) + 1
         self._ring()
@@ -88,38 +99,63 @@ class EventBus:
 
         It looks at `most` events, and stops at the one that passes `most_bytes`.
         """
+        known = self.origin <= position <= self.newest
+        restarted, position = not known and position != 0, position if known else self.origin
+        with self._lock:
+            first = bisect.bisect(self._spared, position)
+            spared, recent = self._spared[first : first + most], self._recent_after(position)
         entries: list[Entry] = []
-        if not self.origin <= position <= self.newest:
-            restarted, position = position != 0, max(self.origin, self.newest - KEPT_EVENTS)
-            if restarted or position > self.origin:
-                entries.append(notice(position, position - self.origin, restarted))
-        start, position = position, max(position, self.newest - KEPT_EVENTS)
-        missed, last_missed = position - start, position
-        stop = min(self.newest, position + most)
+        missed, last_missed = 0, position
         # With no lock, so that no reader holds up the engine. An event that goes meanwhile counts as missed.
-        while position < stop and most_bytes > 0:
-            position += 1
-            entry = self._kept.get(position)
+        for number in itertools.islice(itertools.chain(spared, recent), most):
+            if number > position + 1:
+                missed, last_missed = missed + number - position - 1, number - 1
+            position, entry = number, self._kept.get(number)
             if entry and not wanted.admits(entry):
                 continue
             if entry and entry.text:
-                entries += [notice(last_missed, missed), entry] if missed else [entry]
-                missed, most_bytes = 0, most_bytes - len(entry.text)
+                entries += [notice(last_missed, missed, restarted), entry] if missed or restarted else [entry]
+                missed, restarted, most_bytes = 0, False, most_bytes - len(entry.text)
+                if most_bytes <= 0:
+                    break
             else:
-                missed, last_missed = missed + 1, position
-        return [*entries, notice(last_missed, missed)] if missed else entries, position
+                missed, last_missed = missed + 1, number
+        return [*entries, notice(last_missed, missed, restarted)] if missed or restarted else entries, position
+
+    def backlog(self, position: int) -> tuple[int, int]:
+        """Of the events that follow the id `position`: how many are kept, and how many are gone."""
+        with self._lock:
+            kept = len(self._spared) - bisect.bisect(self._spared, position) + len(self._recent_after(position))
+            return kept, self.newest - position - kept
+
+    def _recent_after(self, position: int) -> range:
+        return range(max(position, self.newest - KEPT_EVENTS) + 1, self.newest + 1)
 
     def _keep(self, entry: Entry) -> None:
         self._kept[entry.id] = entry
-        self._kept.pop(entry.id - KEPT_EVENTS, None)
+        self._recent[entry.sender] += 1
+        if aged := self._kept.get(entry.id - KEPT_EVENTS):
+            self._spare_or_drop(aged)
         if len(entry.text) > LARGE_BYTES:
-            self._large.append(entry)
-            self._large_bytes += len(entry.text)
-        while self._large and (self._large_bytes > KEPT_LARGE_BYTES or self._large[0].id not in self._kept):
-            oldest = self._large.popleft()
-            self._large_bytes -= len(oldest.text)
-            if oldest.id in self._kept:
-                self._kept[oldest.id] = oldest._replace(text=b"")
+            self._large_budget.add(entry.sender, entry.id, len(entry.text))
+            for number in self._large_budget.evictions():
+                self._kept[number] = self._kept[number]._replace(text=b"")
+
+    def _spare_or_drop(self, aged: Entry) -> None:
+        self._recent[aged.sender] -= 1
+        if aged.text and self._recent[aged.sender] <= KEPT_EVENTS // 2:
+            self._spared.append(aged.id)
+            self._spared_budget.add(aged.sender, aged.id, 1)
+            for number in self._spared_budget.evictions():
+                del self._spared[bisect.bisect_left(self._spared, number)]
+                self._drop(number)
+        else:
+            self._drop(aged.id)
+        if not self._recent[aged.sender]:
+            del self._recent[aged.sender]
+
+    def _drop(self, number: int) -> None:
+        self._large_budget.discard(self._kept.pop(number).sender, number)
 
     def _ring(self) -> None:
         if self._waiting:

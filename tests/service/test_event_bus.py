@@ -13,7 +13,7 @@ import pytest
 from chanbank.config.errors import PlanError
 from chanbank.config.mqtt import MqttSettings
 from chanbank.service.control.numbering import Numbering
-from chanbank.service.runtime.events import KEPT_EVENTS, KEPT_LARGE_BYTES, EventBus, Selection
+from chanbank.service.runtime.events import KEPT_EVENTS, KEPT_LARGE_BYTES, SPARED_EVENTS, EventBus, Selection
 
 ORIGIN = 10**15
 EVERYTHING = Selection()
@@ -56,17 +56,33 @@ def test_a_reader_is_told_how_many_it_missed(position, count, restarted):
     assert [event["line"] for event in kept] == [str(number) for number in range(50, KEPT_EVENTS + 50)]
 
 
+@pytest.mark.parametrize("floods", [1, 3])
+def test_a_flood_pushes_out_only_itself(floods):
+    bus, total = EventBus(ORIGIN), 25_000
+    for number in range(total):
+        decoder = f"loud{number % floods}" if number % 50 else "calm"
+        bus.emit("decoded" if number != 1 else "died", decoder=decoder, channel="t", line=number)
+    events = read(bus, 0)
+    kept = [event for event in events if event["event"] != "missed"]
+    assert [event["line"] for event in kept if event["decoder"] == "calm"] == [*range(0, total, 50)]
+    assert kept[1]["event"] == "died"
+    assert [event["line"] for event in kept[-KEPT_EVENTS:]] == [*range(total - KEPT_EVENTS, total)]
+    assert len(kept) <= KEPT_EVENTS + SPARED_EVENTS
+    assert np.diff([ORIGIN, *(event["id"] for event in events)]).tolist() == [event.get("count", 1) for event in events]
+    assert bus.backlog(ORIGIN) == (len(kept), total - len(kept))
+
+
 def test_endless_long_lines_cost_bounded_memory_and_no_other_channel_an_event():
     bus, line = EventBus(ORIGIN), "x" * 2**16
     tracemalloc.start()
     for number in range(800):
         bus.emit("decoded", channel="loud", line=line)
-        bus.emit("decoded", channel="calm", line=str(number))
+        bus.emit("decoded", channel="calm", line=str(number) if number else "y" * 5000)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1.2 * KEPT_LARGE_BYTES
     calm, loud = (read(bus, 0, Selection(channels=frozenset([name]))) for name in ("calm", "loud"))
-    assert [event["line"] for event in calm] == [str(number) for number in range(800)]
+    assert [event["line"] for event in calm] == ["y" * 5000, *map(str, range(1, 800))]
     assert sum(event.get("count", 1) for event in loud) == 800
     assert loud[-1]["line"] == line
 

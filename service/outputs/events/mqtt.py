@@ -13,7 +13,7 @@ from chanbank.config.mqtt import MqttSettings
 from chanbank.service.control.wishes import Wishes
 from chanbank.service.outputs.events.broker import BrokerError, BrokerLink, read_password, read_trust
 from chanbank.service.outputs.outlet import Outlet
-from chanbank.service.runtime.events import KEPT_EVENTS, MISSED, Entry, EventBus, Selection, notice
+from chanbank.service.runtime.events import MISSED, Entry, EventBus, Selection, notice
 from chanbank.service.streaming.engine import Engine
 
 log = logging.getLogger(__name__)
@@ -46,11 +46,11 @@ class MqttSender(Outlet):
 
     @property
     def waiting(self) -> int:
-        return len(self._window) + min(KEPT_EVENTS, self._events.newest - self._position)
+        return len(self._window) + self._events.backlog(self._position)[0]
 
     @property
     def dropped(self) -> int:
-        return self._dropped + max(0, self._events.newest - KEPT_EVENTS - self._position)
+        return self._dropped + self._events.backlog(self._position)[1]
 
     def announcements(self) -> list[str]:
         return [f"events go to MQTT, under {self._settings.topic}/"]
