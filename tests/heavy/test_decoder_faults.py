@@ -1,13 +1,16 @@
 """Decoders that are killed, stopped, broken or endless, beside others that must lose nothing."""
 
 import itertools
+import json
 import os
 import signal
+import time
 import wave
 from pathlib import Path
 
 import numpy as np
 
+from chanbank.service.runtime.events import Selection
 from support.contract import tone
 from support.decoding import (
     LIVE,
@@ -137,6 +140,20 @@ def test_deleting_a_channel_in_mid_slot_leaves_no_file(serve, tmp_path):
         service.ask("PUT", "/v1/tuners/t", TUNER)
     assert state(service, "d")["skipped_slots"] >= 45
     assert descriptors[-1] <= descriptors[0]
+
+
+def test_live_slots_follow_the_hosts_clock_when_it_is_set(receive, monkeypatch):
+    receiver, _ = receive(plan({"d": {"slot_seconds": 0.5, "command": shell("wc -c <{file}")}}), "t")
+    events, true_time_ns = receiver.events, time.time_ns
+    until(lambda: events.counts["decoded"])
+    monkeypatch.setattr(time, "time_ns", lambda: true_time_ns() + 3600 * 10**9)
+
+    def slots():
+        return [json.loads(each.text) for each in events.read(0, Selection(frozenset(["decoded"])), 999, 2**20)[0]]
+
+    until(lambda: slots()[-1]["time_ns"] > true_time_ns())
+    assert {(each["time_ns"] % (5 * 10**8), int(each["line"])) for each in slots()} == {(0, 44 + 4000 * 8)}
+    assert receiver.decoders.totals()["skipped_slots"] <= 2
 
 
 def test_what_a_killed_parent_leaves_is_cleared_up(serve, tmp_path):

@@ -1,5 +1,6 @@
 """Decoders' tables, commands, lines and slots, with no service."""
 
+import itertools
 import json
 from fractions import Fraction
 from types import SimpleNamespace
@@ -145,7 +146,7 @@ def slots():
     workspace = Workspace()
 
     def feed(*stretches, delay=0):
-        around = SimpleNamespace(workspace=workspace, live=False, crowd=set())
+        around = SimpleNamespace(workspace=workspace, live=False, drifts=False, crowd=set())
         slots = SlotFeed(command("cat", "{file}", slot_seconds=1, format="audio"), "t", around, DecoderCounts())
         ring = Ring(None, np.zeros(0))
         ring.start_time_ns = MIDNIGHT_NS
@@ -176,3 +177,47 @@ def test_a_slot_with_a_gap_or_a_move_is_skipped_and_counted_once(slots):
 def test_audio_that_hears_early_of_a_move_skips_the_slot_that_has_it(slots):
     assert slots((0, 18, 1), (18, 40, 2), delay=0.4) == ({0: 1, 3: 2}, 2)
     assert slots((0, 18, 1), (18, 19, 2), (20, 40, 2), delay=0.4) == ({0: 1, 3: 2}, 2)
+
+
+def slots_of_a_radio(folder, offset_at, clock="host", drifts=True):
+    """Each whole slot's number and how late it truly begins, and the skips, in 10 minutes of 5 s slots at 2 kS/s."""
+    names, rate = itertools.count(), 2000
+    workspace = SimpleNamespace(new_folder=lambda _: (made := folder / str(next(names))).mkdir() or made)
+    around = SimpleNamespace(workspace=workspace, live=False, drifts=drifts, crowd=set())
+    slots = SlotFeed(command("cat", "{file}", slot_seconds=5), "t", around, DecoderCounts())
+    ring, random = Ring(None, np.zeros(0)), np.random.default_rng(1)
+    ring.start_time_ns, ring.clock = MIDNIGHT_NS, clock
+    for first in range(0, 600 * rate, 1999):
+        stalled = first // rate % 47 in (44, 45, 46)
+        ring.clock_offset = offset_at(first / rate) + random.exponential(0.005) + 2 * stalled
+        slots.take(Portion(np.arange(first, first + 1999).astype(np.complex64), first, Fraction(rate), 1, ring))
+    slots.close()
+    numbers, lateness = [], []
+    for slot in slots._waiting:
+        indices = np.fromfile(slot.folder / slot.name, np.complex64, offset=44).real
+        assert np.array_equal(indices, indices[0] + np.arange(5 * rate))
+        numbers.append((slot.time_ns - MIDNIGHT_NS) // (5 * 10**9))
+        lateness.append(int(indices[0]) / rate + offset_at(indices[0] / rate) - 5 * numbers[-1])
+    # The last was cut short.
+    return np.array(numbers), np.array(lateness), slots.counts.skipped_slots - 1
+
+
+@pytest.mark.parametrize("drift", [-8e-4, 8e-4])
+def test_slots_stay_on_utc_as_the_crystal_drifts(tmp_path, drift):
+    numbers, lateness, skipped = slots_of_a_radio(tmp_path, lambda seconds: drift * seconds)
+    assert (numbers[:119].tolist(), skipped) == ([*range(119)], 0)
+    assert abs(lateness).max() < 0.04
+
+
+@pytest.mark.parametrize("step", [-3601.0, -1.0, 1.0, 86_402.0])
+def test_slots_follow_a_step_of_the_hosts_clock(tmp_path, step):
+    numbers, lateness, skipped = slots_of_a_radio(tmp_path, lambda seconds: step * (seconds > 301))
+    assert np.count_nonzero(abs(lateness) > 0.04) <= 2
+    assert len(numbers) >= 117
+    assert skipped <= 1
+
+
+@pytest.mark.parametrize("source", [{"clock": "source"}, {"drifts": False}])
+def test_a_source_with_times_of_its_own_keeps_them(tmp_path, source):
+    numbers, lateness, _ = slots_of_a_radio(tmp_path, lambda _: 7, **source)
+    assert (numbers.tolist(), set(lateness)) == ([*range(120)], {7})

@@ -47,7 +47,8 @@ class Decoders(Outlet):
         super().__init__("feeder of decoders", engine, wishes)
         self._poller.register(self._selector.fileno(), zmq.POLLIN)
         self._launcher = Launcher(self._selector, workspace.root, server.max_processes)
-        self._around = DecoderCommons(self._launcher, self._selector, workspace, events, not engine.lossless)
+        live, drifts = not engine.lossless, layout.plan.source.kind != "file"
+        self._around = DecoderCommons(self._launcher, self._selector, workspace, events, live, drifts)
         self._ledger: tuple[dict[Key, DecoderFeed], dict[Key, DecoderCounts], dict[str, int]] = {}, {}, {}
         """The feeds, the counts of the latest that are gone, and the sums of earlier ones. It is replaced whole."""
         self.notices: list[str] = []

@@ -43,6 +43,8 @@ class DecoderCommons:
     events: EventBus
     live: bool
     """The source cannot wait."""
+    drifts: bool
+    """Its samples belong to the time at which they come, as a recording's do not."""
     crowd: set[PrintThrottle] = field(default_factory=set)
 
 

@@ -9,6 +9,7 @@ from chanbank.service.outputs.decoders.commands import DecoderCommand
 from chanbank.service.outputs.decoders.counts import DecoderCounts
 from chanbank.service.outputs.decoders.feed import RETRY_SECONDS, DecoderCommons, DecoderFeed, Portion
 from chanbank.service.outputs.decoders.job import DecoderJob
+from chanbank.service.outputs.decoders.slotclock import SlotClock
 from chanbank.service.outputs.decoders.slotfile import SlotFile, slot_header
 
 log = logging.getLogger(__name__)
@@ -17,7 +18,10 @@ _MOST_WAITING = 2
 
 
 class SlotFeed(DecoderFeed):
-    """Slot n begins n lengths after 1970, by the samples' own times. One program runs at a time."""
+    """Slot n begins n lengths after 1970. One program runs at a time.
+
+    As a radio's crystal drifts, two slots share a few samples or have a few between them. Each keeps its length.
+    """
 
     def __init__(self, command: DecoderCommand, channel: str, around: DecoderCommons, counts: DecoderCounts) -> None:
         super().__init__(command, channel, around, counts)
@@ -30,6 +34,11 @@ class SlotFeed(DecoderFeed):
         self._center: float | None = None
         self._mixed_until_ns = -math.inf
         """After a move, samples before this time may still be of the old centre."""
+        self._clock = SlotClock(self._length_ns)
+        self._steered_after: int | None = None
+        """The number of a slot."""
+        self._tail = bytearray()
+        """The slot's last samples, with which the next may have to begin."""
 
     @property
     def holds_up(self) -> bool:
@@ -62,11 +71,15 @@ class SlotFeed(DecoderFeed):
         if moved or not joined:
             self._spoil()
             self._stop = index
+            self._tail.clear()
         if moved and portion.delay:
             self._mixed_until_ns = portion.ring.time_ns(index, portion.rate) + math.ceil(portion.delay * 10**9)
         elif not going_on:
-            self._mixed_until_ns = -math.inf
+            self._mixed_until_ns, self._clock, self._steered_after = -math.inf, SlotClock(self._length_ns), None
         self._run, self._center = portion.ring.number, portion.center
+        if self._around.drifts:
+            self._clock.observe(portion.ring)
+        reach = math.ceil(self._clock.reach_ns * portion.rate / 10**9)
         rest = memoryview(data)
         while index < stop:
             try:
@@ -77,21 +90,27 @@ class SlotFeed(DecoderFeed):
                 log.warning("a slot of the decoder %s cannot be written: %s", self.command.name, error.strerror)
                 self.counts.skipped_slots += not self._filling
                 self._spoil()
+            self._tail += rest[max(0, self._stop - reach - index) * size : (self._stop - index) * size]
             rest, index = rest[(self._stop - index) * size :], self._stop
 
     def _enter(self, portion: Portion, index: int, going_on: bool) -> None:
-        """Find the slot of this sample, and begin a file if it is the slot's first."""
-        start_ns, per_ns, length = portion.ring.start_time_ns, portion.rate / 10**9, self._length_ns
-        before, self._number = self._number, math.floor((start_ns + index / per_ns) / Fraction(length))
+        """Find the slot of this sample, and begin a file if none of that slot is missing."""
+        stepped = self._steered_after != self._number and self._clock.steer()
+        self._steered_after = before = self._number
+        shift, per_ns, length = self._clock.shift_ns, portion.rate / 10**9, self._length_ns
+        start_ns, tail, self._tail = portion.ring.start_time_ns + shift, self._tail, bytearray()
+        self._number = math.floor((start_ns + index / per_ns) / Fraction(length))
         first, self._stop = (
             math.ceil((each * length - start_ns) * per_ns) for each in (self._number, self._number + 1)
         )
-        if going_on:
+        if going_on and not stepped:
             self.counts.skipped_slots += max(0, self._number - before - 1)
-        if index == first and self._number * length >= self._mixed_until_ns:
+        shared = (index - first) * self._encoding.sample_bytes
+        if shared <= len(tail) and self._number * length - shift >= self._mixed_until_ns:
             folder = self._around.workspace.new_folder(self.command.settings.files)
             self._filling = SlotFile(folder, self._number * length, length, portion.rate, portion.center)
             self._filling.write(slot_header(self._encoding, portion.rate, self._stop - first))
+            self._filling.write(bytes(tail[len(tail) - shared :]))
         elif self._number != before:
             self.counts.skipped_slots += 1
 
