@@ -26,7 +26,6 @@ from chanbank.service.layout.layout import Layout, sketch
 from chanbank.service.layout.sources import open_source
 from chanbank.service.outputs.endpoints import open_endpoints
 from chanbank.service.outputs.events.readers import Readers
-from chanbank.service.outputs.listening.listeners import Listeners
 from chanbank.service.outputs.publisher import Publisher
 from chanbank.service.outputs.recording.recorder import Recorder
 from chanbank.service.outputs.rtl_tcp import RtlTcpServer
@@ -34,6 +33,7 @@ from chanbank.service.outputs.subscriptions import queue_length
 from chanbank.service.runtime.descriptors import most_subscribers
 from chanbank.service.runtime.events import EventBus
 from chanbank.service.runtime.threads import Loop
+from chanbank.service.streaming.batches import Sink
 from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.ingest import Ingest
 from chanbank.service.streaming.tally import Tally
@@ -41,6 +41,7 @@ from chanbank.service.streaming.tally import Tally
 if TYPE_CHECKING:
     from chanbank.service.outputs.decoders.decoders import Decoders
     from chanbank.service.outputs.events.mqtt import MqttSender
+    from chanbank.service.outputs.listening.listeners import Listeners
 
 log = logging.getLogger(__name__)
 _STOPPING_SECONDS = 0.8
@@ -73,12 +74,12 @@ class Receiver:
             self.recorder = Recorder(engine, wishes, self.events) if server.recordings_dir else None
             self.endpoints = open_endpoints(engine, wishes, self.tally)
             self.decoders = _open_decoders(engine, wishes, self.events) if server.decoders else None
-            self.listeners = Listeners(engine, wishes)
             self.mqtt = _open_mqtt(server.mqtt, self.events, engine, wishes) if server.mqtt else None
             self.readers = Readers(engine, wishes, always=bool(self.mqtt))
-            outlets = self.publisher, self.rtl_tcp, self.recorder, *self.endpoints, self.decoders, self.listeners
+            outlets = self.publisher, self.rtl_tcp, self.recorder, *self.endpoints, self.decoders
             self.outlets = [outlet for outlet in outlets if outlet]
-            self.control = Control(self.ingest, engine, [*self.outlets, self.readers], wishes, state, self.events)
+            self._sinks: list[Sink] = [*self.outlets, self.readers]
+            self.control = Control(self.ingest, engine, self._sinks, wishes, state, self.events)
             if state:
                 state.settle()
             on_failure.pop_all()
@@ -87,13 +88,32 @@ class Receiver:
         askers = [PrivateTuners(self.control, engine, wishes), *filter(None, [self._follower])]
         # Each is stopped before those that it calls.
         self._loops: list[Loop] = [*askers, self.control, *self.outlets, engine, self.ingest]
+        self.listeners: Listeners | None = None
+        """None until someone listens."""
+        self._lock, self._stopping = threading.Lock(), False
 
     def start(self) -> None:
         self._numbering.stay_ahead_of(self.events.newest)
         for loop in filter(None, [self.mqtt, *self._loops]):
             loop.start(self.fail)
 
+    def open_listeners(self) -> "Listeners":
+        """The first call starts their thread, and makes them a sink of every later program."""
+        from chanbank.service.outputs.listening.listeners import Listeners
+
+        with self._lock:
+            if self._stopping:
+                raise UnavailableError("the service is stopping")
+            if not self.listeners:
+                self.listeners = Listeners(self.engine, self.wishes)
+                self.listeners.start(self.fail)
+                self._sinks.append(self.listeners)
+                self._loops.insert(self._loops.index(self.engine), self.listeners)
+            return self.listeners
+
     def stop(self) -> None:
+        with self._lock:
+            self._stopping = True
         deadline = time.monotonic() + _STOPPING_SECONDS
         for loop in self._loops:
             loop.stop()

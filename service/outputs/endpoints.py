@@ -2,20 +2,20 @@
 
 import contextlib
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import zmq
 
 from chanbank.config.endpoints import BareEndpoint
 from chanbank.drivers.zmq.sockets import PublishingSocket
 from chanbank.service.control.wishes import Wishes
-from chanbank.service.outputs.datagrams import Destination
-from chanbank.service.outputs.outlet import Outlet
 from chanbank.service.outputs.senders import Senders
-from chanbank.service.outputs.udp import UdpEndpoints
 from chanbank.service.runtime.descriptors import most_bare_subscribers
 from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.tally import Tally
+
+if TYPE_CHECKING:
+    from chanbank.service.outputs.datagrams import Destination
 
 # Some receivers have a fixed buffer, and cut what does not fit.
 _MOST_SAMPLES = 8192
@@ -63,16 +63,18 @@ class BareEndpoints(Senders):
         super()._finish()
 
 
-def open_endpoints(engine: Engine, wishes: Wishes, tally: Tally) -> list[Outlet]:
+def open_endpoints(engine: Engine, wishes: Wishes, tally: Tally) -> list[Senders]:
     endpoints = engine.layout.plan.server.endpoints.items()
-    outlets: list[Outlet] = []
+    outlets: list[Senders] = []
     if sent := {channel: endpoint for channel, endpoint in endpoints if endpoint.udp}:
+        from chanbank.service.outputs.udp import UdpEndpoints
+
         outlets.append(UdpEndpoints(sent, engine, wishes, tally))
     if published := {channel: endpoint for channel, endpoint in endpoints if endpoint.zmq}:
         outlets.append(BareEndpoints(published, engine, wishes, tally))
     return outlets
 
 
-def udp_destinations(outlets: Iterable[Outlet]) -> Mapping[str, Destination]:
+def udp_destinations(outlets: Iterable[Senders]) -> Mapping[str, "Destination"]:
     """By channel id."""
-    return next((outlet.destinations for outlet in outlets if isinstance(outlet, UdpEndpoints)), {})
+    return {channel: each for outlet in outlets for channel, each in outlet.destinations.items()}

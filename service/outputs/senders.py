@@ -3,6 +3,8 @@
 import logging
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +19,17 @@ from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.sounds import Passage, Sound
 from chanbank.service.streaming.tally import Tally
 
+if TYPE_CHECKING:
+    from chanbank.service.outputs.datagrams import Destination
+
 log = logging.getLogger(__name__)
 _AUDIO = encoding_named("rs16")
 
 
 class Senders(Outlet):
+    destinations: Mapping[str, "Destination"] = MappingProxyType({})
+    """Where datagrams go, by channel id."""
+
     def __init__(
         self, name: str, settings: Mapping[str, BareEndpoint], engine: Engine, wishes: Wishes, tally: Tally
     ) -> None:

@@ -5,7 +5,7 @@ import logging
 import threading
 from abc import abstractmethod
 from collections.abc import AsyncIterator, Sequence
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from fastapi import APIRouter, HTTPException, Query, Request
@@ -17,14 +17,18 @@ from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.model import check_channel_id
 from chanbank.config.units import show
 from chanbank.service.layout.layout import Layout
-from chanbank.service.outputs.listening.broadcast import EVERY, Listener, Programme, audible, encoder_for
 from chanbank.service.outputs.listening.formats import MEDIA_TYPES, StreamFormat, allowed_rate
+from chanbank.service.outputs.listening.programme import EVERY, Programme, audible
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest.access import Access
 from chanbank.service.rest.channels import existing_channel
 from chanbank.service.rest.feed import HIGHEST_RATE, LOWEST_RATE, AudioFeed
 from chanbank.service.rest.requests import Running, until_disconnected
 from chanbank.service.rest.signing import LINK_KEYS
+
+if TYPE_CHECKING:
+    from chanbank.service.outputs.listening.broadcast import Listener
+    from chanbank.service.outputs.listening.listeners import Listeners
 
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1", tags=["watching"])
@@ -78,6 +82,8 @@ class AudioResponse(_Streamed):
         self._feed, self._audio_rate = feed, audio_rate
 
     async def _listen(self, scope: Scope, send: Send, gone: asyncio.Task[None]) -> None:
+        from chanbank.service.outputs.listening.broadcast import encoder_for
+
         if not _places.acquire(blocking=False):
             raise UnavailableError(f"the limit is {MOST_LISTENERS} listeners at a time, except with mode=channel")
         try:
@@ -109,23 +115,26 @@ class BroadcastResponse(_Streamed):
         self._receiver, self._programme = receiver, programme
 
     async def _listen(self, scope: Scope, send: Send, gone: asyncio.Task[None]) -> None:
-        listener = self._receiver.listeners.join_in(self._programme)
+        listeners = await run_in_threadpool(self._receiver.open_listeners)
+        listener = listeners.join_in(self._programme)
         try:
             # A file runs far ahead of a player, which then seems to have stopped reading.
             scope["state"]["patient"] = self._receiver.engine.lossless
             gone.add_done_callback(lambda _: listener.news.set())
-            await self._stream(send, self._body(listener, gone))
+            await self._stream(send, self._body(listeners, listener, gone))
         finally:
-            self._receiver.listeners.leave(listener)
+            listeners.leave(listener)
 
-    async def _body(self, listener: Listener, gone: asyncio.Task[None]) -> AsyncIterator[bytes]:
+    async def _body(
+        self, listeners: "Listeners", listener: "Listener", gone: asyncio.Task[None]
+    ) -> AsyncIterator[bytes]:
         yield listener.framer.header
         ended = False
         while not (ended or gone.done()):
             await listener.news.wait()
             listener.news.clear()
             ended = listener.ended
-            yield self._receiver.listeners.collect(listener)
+            yield listeners.collect(listener)
 
 
 @router.head("/audio", include_in_schema=False)

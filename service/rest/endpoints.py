@@ -6,7 +6,6 @@ from fastapi import APIRouter, HTTPException, Path
 from fastapi.responses import Response
 
 from chanbank.service.outputs.endpoints import udp_destinations
-from chanbank.service.outputs.rtp import session_description
 from chanbank.service.rest.channels import existing_channel
 from chanbank.service.rest.requests import Running
 
@@ -30,5 +29,7 @@ async def get_sdp(
     route, _ = existing_channel(layout, name)
     if not (audio := layout.audio.get(route.group.name)):
         raise HTTPException(404, f"{name} has no `audio`")
+    from chanbank.service.outputs.rtp import session_description
+
     text = session_description(name, udp_destinations(receiver.endpoints)[name], int(audio.sample_rate))
     return Response(text, media_type=_MEDIA_TYPE, headers={"Cache-Control": "no-store"})

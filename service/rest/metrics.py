@@ -40,6 +40,7 @@ class _Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         status, tally, recorder = status_of(self._receiver), self._receiver.tally, self._receiver.recorder
         states = [take.state for take in recorder.takes.values()] if recorder else []
+        listeners = self._receiver.listeners
         gauges = {
             "ready": ("1 while samples are flowing.", status.ready),
             "revision": ("The plan's revision.", status.revision),
@@ -53,7 +54,7 @@ class _Metrics(Collector):
             "subscriptions": ("Distinct ZeroMQ subscriptions.", status.subscriptions),
             "private_tuners": ("Tuners that belong to a client.", status.private_tuners),
             "rtl_tcp_clients": ("rtl_tcp connections.", status.rtl_tcp_clients),
-            "listeners": ("HTTP listeners to channels' own audio.", self._receiver.listeners.count),
+            "listeners": ("HTTP listeners to channels' own audio.", listeners.count if listeners else 0),
             "recordings": ("Recordings in progress.", states.count("recording")),
             "failed_recordings": ("Recordings that stopped for want of room or a disk.", states.count("failed")),
         }
@@ -65,7 +66,7 @@ class _Metrics(Collector):
             "non_finite_samples": ("Source samples that were NaN or infinite.", status.non_finite),
             "listener_steps_dropped": (
                 "Tenths of a second that slow listeners missed.",
-                self._receiver.listeners.dropped,
+                listeners.dropped if listeners else 0,
             ),
             "reopenings": ("Times that the radio was opened again.", status.reopenings),
         }

@@ -3,14 +3,16 @@
 import asyncio
 import contextlib
 import io
+import threading
 
 import numpy as np
 import pytest
 import soundfile
 
 from chanbank.service.outputs.listening import listeners
-from chanbank.service.outputs.listening.broadcast import Programme
+from chanbank.service.outputs.listening.programme import Programme
 from support.listening import amplitude, pitch, steady_tone, two_calls, wav_samples
+from support.scenes import Scene, tuner
 from support.service import Service, until, write_plan
 
 
@@ -40,6 +42,25 @@ def test_listeners_start_a_file_hear_all_of_it_and_end_with_it(serve, tmp_path):
     assert not audio[: int(0.39 * rate)].any()
     assert not audio[int(2.51 * rate) :].any()
     assert service.http.get("/v1/audio?channel=fm&mode=channel").status_code == 503
+
+
+def test_a_mix_waits_for_a_narrow_channel_whose_squelch_takes_seconds(receive, tmp_path):
+    scene = Scene(8, rate=16_000)
+    scene.add(2000, scene.keyed((1.5, 3.5)), 40, 100)
+    tuners = {"slow": tuner(2000, 100, mode="cw", squelch=True), "quick": tuner(-4000, 3000, mode="usb", agc=False)}
+    # A subscription to no channel, so that the listener starts the file.
+    receiver, _ = receive({"source": scene.source(tmp_path), "tuners": tuners}, "nobody")
+
+    async def hear():
+        mixer, data, ended = receiver.open_listeners(), b"", False
+        listener = mixer.join_in(Programme(("*",), False, 8000, "wav"))
+        while not ended:
+            await listener.news.wait()
+            listener.news.clear()
+            ended, data = listener.ended, data + mixer.collect(listener)
+        return np.frombuffer(data, "<i2")
+
+    assert amplitude(asyncio.run(hear())[16_000:24_000], 700, 8000) > 5000
 
 
 @pytest.mark.parametrize(
@@ -101,10 +122,12 @@ def test_a_stream_follows_changes_and_ends_with_its_last_channel(service):
 
 def test_a_listener_that_stops_reading_costs_bounded_memory_and_nobodys_samples(receive, monkeypatch, tmp_path):
     monkeypatch.setattr(listeners, "_MOST_BACKLOG_STEPS", 3)
+    threads = set(threading.enumerate())
     receiver, subscription = receive(write_plan(tmp_path / "plan.toml", steady_tone()), "t")
+    assert not any("listeners" in thread.name for thread in set(threading.enumerate()) - threads)
 
     async def stall():
-        stalled = receiver.listeners.join_in(Programme(("t",), False, 8000, "wav"))
+        stalled = receiver.open_listeners().join_in(Programme(("t",), False, 8000, "wav"))
         while receiver.listeners.dropped < 2:
             assert not next(subscription).lost
         return len(stalled.backlog)

@@ -2,39 +2,17 @@
 
 import asyncio
 import collections
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from chanbank.config.resolve import Group
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.listening.formats import Framer, StreamEncoder, StreamFormat, WavEncoder
 from chanbank.service.outputs.listening.mix import Mixdown
 from chanbank.service.outputs.listening.opus import OpusEncoder
+from chanbank.service.outputs.listening.programme import Programme, audible
 from chanbank.service.outputs.listening.timeline import Reel
-
-EVERY = "*"
-
-
-@dataclass(frozen=True)
-class Programme:
-    """What a listener asks for."""
-
-    channels: tuple[str, ...]
-    """Ids, names of banks, or `*`."""
-    scan: bool
-    rate: int
-    form: StreamFormat
-
-
-def audible(layout: Layout, channels: Iterable[str]) -> Iterator[tuple[Group, range]]:
-    """The banks and tuners that these name and that have audio, and their members."""
-    for channel in channels:
-        for name in layout.audio if channel == EVERY else [channel]:
-            if (found := layout.named(name)) and found[0].group.name in layout.audio:
-                yield found[0].group, found[1]
 
 
 def encoder_for(form: StreamFormat, rate: int) -> StreamEncoder:
@@ -71,10 +49,12 @@ class Broadcast:
         return parts + self.encoder.close() if self.is_over else parts
 
     def _follow(self, layout: Layout) -> bool:
+        from chanbank.dsp.processors.voices import Recipe, chain_for
+
         self._revision = layout.revision
         if found := list(audible(layout, self.programme.channels)):
             channels = dict.fromkeys(group.channel_id(member) for group, members in found for member in members)
-            settings = [layout.audio[group.name] for group, _ in found]
-            slowest = max((rules.min_seconds for each in settings if (rules := each.squelch_rules)), default=0)
-            self._mix.seat(list(channels), {int(each.sample_rate) for each in settings}, slowest)
+            recipes = {Recipe.of(group, layout.audio[group.name]) for group, _ in found}
+            slowest = max(chain_for(recipe).delay for recipe in recipes)
+            self._mix.seat(list(channels), {int(recipe.audio_rate) for recipe in recipes}, slowest)
         return bool(found)

@@ -12,7 +12,8 @@ from typing import Any
 from chanbank.config.errors import UnavailableError
 from chanbank.service.control.wishes import Wishes
 from chanbank.service.layout.layout import Layout
-from chanbank.service.outputs.listening.broadcast import Broadcast, Listener, Programme, audible
+from chanbank.service.outputs.listening.broadcast import Broadcast, Listener
+from chanbank.service.outputs.listening.programme import Programme, audible
 from chanbank.service.outputs.listening.timeline import gathered
 from chanbank.service.outputs.outlet import Outlet
 from chanbank.service.runtime.descriptors import most_listeners

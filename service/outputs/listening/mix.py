@@ -14,7 +14,7 @@ from chanbank.service.streaming.sounds import Cast
 _LONGEST_SILENT_GAP = SECOND
 """A longer gap in the source is left out, since a player that waited through it would stay so far behind."""
 _LONGEST_WAIT = 2 * SECOND
-"""For a channel that comes after the others, beyond the time that its squelch may take."""
+"""For a channel that comes after the others, beyond the delay of the slowest."""
 _AWAITED, _ABSENT = -1, np.iinfo(np.int64).max
 
 Seating = tuple[NDArray[np.int64], NDArray[np.int64] | slice, NDArray[np.int64]]
@@ -40,12 +40,12 @@ class Mixdown:
         """No channel has more to come."""
         return bool((self._heads == _ABSENT).all())
 
-    def seat(self, channels: Sequence[str], rates: set[int], squelch_seconds: float = 0) -> None:
+    def seat(self, channels: Sequence[str], rates: set[int], delay: float = 0) -> None:
         """Take these channels from now on. A mix that is under way does not wait for a new one's first samples."""
         heads = dict(zip(self._seats, self._heads.tolist(), strict=True))
         self._heads = np.array([heads.get(each, _ABSENT if self._buses else _AWAITED) for each in channels], np.int64)
         self._seats, self._rates = {channel: seat for seat, channel in enumerate(channels)}, rates
-        self._patience = _LONGEST_WAIT + round(squelch_seconds * SECOND)
+        self._patience = _LONGEST_WAIT + round(delay * SECOND)
         self._seatings.clear()
         seatings = ((excerpt.reel, self._seating(excerpt.reel)) for excerpt in self._excerpts)
         self._excerpts = [Excerpt(reel, *seating[:2]) for reel, seating in seatings if seating]
