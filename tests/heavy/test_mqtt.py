@@ -30,6 +30,11 @@ def figures(service):
     return service.get("/v1/status")["mqtt"]
 
 
+def await_warning(service, words):
+    """It may come before the line that says where the service listens."""
+    until(lambda: words in "".join(service.log))
+
+
 @pytest.fixture
 def broker(tmp_path):
     with Mosquitto(tmp_path / "broker") as running:
@@ -42,9 +47,9 @@ def test_with_tls_and_a_password_that_nothing_reveals(serve, tmp_path):
     with Mosquitto(tmp_path / "broker", ("radio", "hunter 2"), (certificate, tmp_path / "key")) as broker:
         inbox = broker.subscribe()
         login = {"topic": "site/attic", "username": "radio", "password_file": str(tmp_path / "password")}
-        serve(plan(broker.url, **login)).expect("its certificate is refused")
+        await_warning(serve(plan(broker.url, **login)), "its certificate is refused")
         service = serve(plan(broker.url, **login, ca_file=str(certificate)))
-        service.expect("it refuses the connection: not authorized")
+        await_warning(service, "it refuses the connection: not authorized")
         revision = relabel(service, "before the first connection")
         (tmp_path / "password").write_text("hunter 2\n")
         status, event = next(inbox), next(inbox)
@@ -87,7 +92,7 @@ def test_two_services_with_one_plan_both_stay_and_both_come_back(serve, broker):
         assert (figures(service)["connections"], figures(service)["dropped"]) == (2, 0)
 
 
-def test_a_frozen_broker_costs_no_sample_and_what_is_dropped_is_counted(receive, broker):
+def test_a_frozen_broker_costs_no_sample_and_what_is_dropped_is_counted(receive, broker, caplog):
     inbox = broker.subscribe()
     receiver, subscription = receive(plan(broker.url), "t")
     until(lambda: receiver.mqtt.connections)
@@ -95,14 +100,16 @@ def test_a_frozen_broker_costs_no_sample_and_what_is_dropped_is_counted(receive,
     blocks = []
     for turn in range(30):
         for number in range(1000):
-            receiver.events.emit("decoded", channel="t", line=f"{turn} {number}")
+            receiver.events.emit("decoded", channel="t" if number else "calm", line=f"{turn} {number}")
         blocks.append(next(subscription))
     assert_unbroken(blocks)
-    assert receiver.mqtt.waiting <= KEPT_EVENTS + 128
+    assert receiver.mqtt.waiting <= KEPT_EVENTS + 128 + 20
     broker.thaw()
     got = list(itertools.takewhile(lambda event: event.get("line") != "29 999", inbox.events()))
     missed = sum(event["count"] for event in got if event["event"] == "missed")
-    assert missed == receiver.mqtt.dropped >= 20_000 - 128
+    assert missed == receiver.mqtt.dropped >= 20_000 - 128 - 20
+    assert [event["line"] for event in got if event.get("channel") == "calm"] == [f"{turn} 0" for turn in range(30)]
+    assert caplog.text.count("were dropped") == 1
     assert missed + sum(event["event"] == "decoded" for event in got) + 1 == 30_000
 
 
@@ -132,3 +139,12 @@ def test_what_waits_is_sent_at_exit_also_on_a_descriptor_past_1023(broker):
         for descriptor in taken:
             os.close(descriptor)
     assert [next(events)["line"] for _ in range(20)] == [str(number) for number in range(20)]
+
+
+def test_a_stray_space_in_the_password_is_pointed_out(receive, broker, tmp_path, caplog):
+    (tmp_path / "password").write_text("hunter2 \n")
+    written = plan(broker.url)
+    written["server"]["mqtt"] |= {"username": "radio", "password_file": str(tmp_path / "password")}
+    receive(written, "t")
+    assert "ends with a space" in caplog.text
+    assert "hunter2" not in caplog.text

@@ -21,12 +21,14 @@ FLUSH_SECONDS = 0.5
 _WINDOW, _WINDOW_BYTES = 128, 2**20
 _FIRST_DELAY_SECONDS, _LONGEST_DELAY_SECONDS = 0.25, 8
 _MOST_TRIES = 3
+_WARNING_SECONDS = 60
 _UNFIT_FOR_TOPIC = re.compile(r"[^\w/@.,-]", re.ASCII)
 
 
 class MqttSender(Outlet):
     def __init__(self, settings: MqttSettings, events: EventBus, engine: Engine, wishes: Wishes) -> None:
-        read_password(settings)
+        if (password := read_password(settings)) and password != password.strip():
+            log.warning("the password in server.mqtt.password_file begins or ends with a space, which is sent too")
         self._tls = read_trust(settings)
         super().__init__("sender to MQTT", engine, wishes)
         self._settings, self._events, self._position = settings, events, events.origin
@@ -43,6 +45,7 @@ class MqttSender(Outlet):
         self._tries = 0
         """Connections that broke while the window's first was on its way."""
         self._delay, self._retry_at = _FIRST_DELAY_SECONDS, 0.0
+        self._warn_at = 0.0
 
     @property
     def waiting(self) -> int:
@@ -94,8 +97,8 @@ class MqttSender(Outlet):
             entries, self._position = self._events.read(self._position, Selection(), _WINDOW - len(self._window), room)
             self._window += entries
             if missed := sum(entry.missed for entry in entries):
-                log.warning("%d events were dropped before the MQTT broker could take them", missed)
                 self._dropped += missed
+                self._warn_of_drops()
             if not self._events.closed:
                 self._events.call_after(self._position, self.wake)
         # After a break, one goes alone, to learn whether it was the cause.
@@ -103,6 +106,11 @@ class MqttSender(Outlet):
             entry = self._window[len(self._tickets)]
             channel = f"/{_UNFIT_FOR_TOPIC.sub('_', entry.channel)}" if entry.channel else ""
             self._tickets.append(link.publish(f"{self._settings.topic}/{entry.kind}{channel}", entry.text))
+
+    def _warn_of_drops(self) -> None:
+        if (now := time.monotonic()) >= self._warn_at:
+            self._warn_at = now + _WARNING_SECONDS
+            log.warning("events were dropped before the MQTT broker could take them: %d so far", self.dropped)
 
     def _hang_up(self, reason: str) -> None:
         if reason != self.trouble:
