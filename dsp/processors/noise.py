@@ -12,10 +12,11 @@ from chanbank.dsp.graph.stretch import Stretch
 from chanbank.dsp.kernels.arrays import sample_type
 from chanbank.dsp.kernels.receiving.squelch import noise_levels
 
-_BIN_HERTZ, _FEWEST_BINS, _MOST_BINS = 300, 256, 2**16
+_BIN_HERTZ, _FEWEST_BINS, _MOST_BINS = 300, 256, 2**18
 _GLANCES_PER_SECOND = 40
 _SIDE_BINS, _INSIDE_BINS, _FEWEST_USEFUL = 256, 64, 16
 _SIDE_WIDTHS = 4
+_LEAST_ATTENUATION_DB = 80
 # A filter lets noise through over about this share of its slopes.
 _SLOPE_SHARE = 0.35
 
@@ -76,12 +77,13 @@ class Surroundings:
         widths = np.repeat([float(group.bandwidth) for group in groups], counts)
         self._stretches, self._owners = _stretches(span, np.concatenate([middles for middles, _ in parts]), widths)
         self._scales = np.repeat([_noise_gain(span, group) for group in groups], counts)
+        self._leaks = np.repeat([_leak(span, group) for group in groups], counts)
 
     def levels(self, glances: Sequence[Glance], rows: NDArray[np.int64]) -> NDArray[np.float64]:
         """float64[glance, row, 2]: the power that noise would give the channel, judged from around it and within it.
 
         If the sides disagree the louder counts, since a band's edge may be filtered away. The bins within limit that,
-        since a side may be full of stations.
+        since a side may be full of stations. In a band with no noise, what the filter leaks takes its place.
         """
         stretches, owners, scales = self._stretches, self._owners[rows], self._scales[rows]
         found = np.full((len(glances), len(stretches) + 1), np.nan)
@@ -92,6 +94,7 @@ class Surroundings:
         agreeing = np.maximum(below, above) < 2 * np.minimum(below, above)
         sides = np.where(agreeing, (low * below + high * above) / (low + high), np.fmax(below, above))
         around = np.where(np.isnan(sides), within, np.fmin(sides, 2 * within))
+        around = np.maximum(around, np.outer([glance.powers.mean() for glance in glances], self._leaks[rows]))
         return np.stack([around, np.where(np.isnan(within), np.inf, within)], axis=-1)
 
 
@@ -99,6 +102,11 @@ def _noise_gain(span: Span, group: Group) -> float:
     """A channel's power for a source that is white noise of variance 1."""
     width = float(group.bandwidth) + _SLOPE_SHARE * float(group.stop_bandwidth - group.bandwidth)
     return width / float(span.rate) * group.gain**2 * (4 if span.real else 1)
+
+
+def _leak(span: Span, group: Group) -> float:
+    """Half the most that a source of power 1 can give a channel from outside. A lax filter's leaks count as signals."""
+    return 10 ** (-max(_LEAST_ATTENUATION_DB, group.attenuation_db) / 10) * group.gain**2 * (1 if span.real else 0.5)
 
 
 def _stretches(

@@ -35,9 +35,10 @@ def tone_name(number: int, settings: AudioSettings) -> dict[str, float | str]:
 
 
 @functools.cache
-def _tables() -> tuple[NDArray[np.float32], int, NDArray[np.int64]]:
+def _tables() -> tuple[NDArray[np.float32], NDArray[np.float64], NDArray[np.int64]]:
     # A coded call ends with a tone at the bit rate, which must not be taken for its neighbours.
-    angles = np.outer(np.arange(kernels.WINDOW), [*CTCSS_TONES, float(_BIT_RATE)]) * (2 * np.pi / float(RATE))
+    notes = np.array([*CTCSS_TONES, float(_BIT_RATE)])
+    angles = np.outer(np.arange(kernels.WINDOW), notes) * (2 * np.pi / float(RATE))
     waves = aligned((kernels.WINDOW, kernels.COLUMNS), np.float32)
     waves[:] = 0
     waves.view(np.complex64)[:, : angles.shape[1]] = np.exp(1j * angles)
@@ -45,7 +46,7 @@ def _tables() -> tuple[NDArray[np.float32], int, NDArray[np.int64]]:
     for number, stream in enumerate(dcs_names(), kernels.FIRST_CODE):
         for word in rotations(stream):
             codes[word & 0xFFF] = word, number
-    return waves, len(CTCSS_TONES), codes
+    return waves, notes, codes
 
 
 class ToneFinder:
@@ -70,6 +71,7 @@ class ToneFinder:
         past: list[Samples],
         states: NDArray[np.float64],
         marks: tuple[NDArray[np.float32], NDArray[np.int16]],
+        wanted: NDArray[np.int64],
         places: NDArray[np.int64],
         rows: Rows,
         flat: Samples,
@@ -85,5 +87,5 @@ class ToneFinder:
             windows = np.floor((ends - self._lag) * self._windows_per_second).astype(np.int64)
             signal = np.ascontiguousarray(signal[:, kernels.CELL - 1 - index % kernels.CELL :])
             kernels.name_tones(
-                signal, places, cells.start, windows, marks[0], *self._tables, self._back, states, marks[1]
+                signal, places, cells.start, windows, marks[0], *self._tables, wanted, self._back, states, marks[1]
             )

@@ -200,7 +200,7 @@ class Voices:
             chain.judge.watch(self._judged, places, samples, index, self._surroundings, glances, (carriers, chain.back))
         flat, index = chain.front.push(self._front, rows, samples, index)
         if chain.finder:
-            chain.finder.listen(self._low, self._named, (carriers, tones), places, rows, flat, index)
+            chain.finder.listen(self._low, self._named, (carriers, tones), self._tones, places, rows, flat, index)
         audio, index = chain.shape.push(self._shape, rows, flat, index)
         start = index % ring.shape[1]
         count = min(audio.shape[1], ring.shape[1] - start)

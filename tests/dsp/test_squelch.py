@@ -1,4 +1,5 @@
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from chanbank.config.resolve import Span, resolve_bank
 from chanbank.config.squelch import SquelchSettings
 from chanbank.dsp.processors.squelch import Squelch
 
-SPAN = Span(16_000, 0)
+SPAN = Span(Fraction(16_000), Fraction(0))
 BANK = resolve_bank("b", Bank(spacing=8000), SPAN)
 SECOND_ROW_LOUD = np.outer([0, 1], np.ones(640)).astype(np.complex64)
 

@@ -203,6 +203,7 @@ def test_a_recording_that_begins_while_its_channel_is_being_deleted_ends(receive
 
 def test_a_sink_that_is_too_slow_is_told_of_its_loss_and_of_an_end(receive, tmp_path, monkeypatch):
     receiver, blocks = receive(PLAN | {"server": {"recordings_dir": str(tmp_path)}}, "t")
+    next(blocks)
     take = receiver.recorder.begin(RecordingRequest(channels=["t"]))
     until(lambda: take.pairs)
     heard, feed = [], take.feed

@@ -109,7 +109,7 @@ def test_a_client_outlasts_a_rate_that_it_cannot_have(connect, caplog, rate, why
 
 @pytest.mark.parametrize("rate", [1, 1000, 2_400_000])
 def test_silence_keeps_the_rate_however_the_turns_fall(rate):
-    client = rtl_tcp._Client(None, "", 1, Dongle(0, rate))
+    client = rtl_tcp._RtlTcpClient(None, "", 1, Dongle(0, rate))
     client.silent_until, sent = 0, -len(client.unsent)
     for now in np.cumsum(np.random.default_rng(0).uniform(0, 0.1, 200)):
         client.add_silence(client.silent_until, now)
@@ -119,7 +119,7 @@ def test_silence_keeps_the_rate_however_the_turns_fall(rate):
 
 
 def test_silence_does_not_pile_up_for_a_client_that_does_not_read():
-    client = rtl_tcp._Client(None, "", 1, Dongle(0, 2**32 - 1))
+    client = rtl_tcp._RtlTcpClient(None, "", 1, Dongle(0, 2**32 - 1))
     client.silent_until = 0
     for now in (0.1, 0.2, 0.3, 1000, 2000):
         client.add_silence(client.silent_until, now)

@@ -6,8 +6,8 @@ import numpy as np
 
 from chanbank.dsp.kernels.compiling import inlined, kernel
 
-FIELDS = 11
-OPEN, QUIET, START, END, UNTOLD, PEAK, TONE, FLOOR, GAIN, ENVELOPE, HANG = range(FIELDS)
+FIELDS = 12
+OPEN, QUIET, START, END, UNTOLD, PEAK, TONE, FLOOR, VOTES, GAIN, ENVELOPE, HANG = range(FIELDS)
 BEFORE, NOW, AFTER, SOON, TONE_NOW, TONE_SOON = range(6)
 """For each cell, the squelch's windows and the tone's cells to look at."""
 FIRST, LAST = 16, 32
@@ -96,7 +96,9 @@ def gate(
                 state[QUIET] = 0 if signal or coming else state[QUIET] + 1
                 state[PEAK] = max(state[PEAK], power, carrier[look[SOON] % len(carrier)])
                 if signal:
-                    state[END], state[TONE] = high, heard if heard else state[TONE]
+                    # A running majority, since a voice can pass for a tone for a moment.
+                    state[END], state[TONE] = high, state[TONE] if state[VOTES] else heard
+                    state[VOTES] += (1 if heard == state[TONE] else -1) * (not state[UNTOLD])
                 if mutes:
                     # The windows at either end of a carrier hold some hiss.
                     audible = signal and carrier[look[BEFORE] % len(carrier)] > 0

@@ -14,13 +14,17 @@ COLUMNS = 128
 """In the table of tones: a cosine and a sine for each, and zeros."""
 FIRST_CODE = COLUMNS // 2
 """Tones are numbered from 1, and codes from here. 0 is none."""
-FIELDS = 6
-HELD, STRENGTH, PATTERN, MISSES, FADED, CANDIDATE = range(FIELDS)
-CONFIRMING_CELLS = WINDOW // CELL + 2
+FIELDS = 8
+HELD, STRENGTH, PATTERN, MISSES, FADED, CANDIDATE, STREAK, ERROR = range(FIELDS)
+_STREAK = 3
+CONFIRMING_CELLS = WINDOW // CELL + _STREAK
 _MOST_MISSES = 5
 _WORD, _ALL_BITS = 23, 2**23 - 1
 _BITS = WINDOW // BIT - 1
-_LEAST_DEVIATION = 50
+_LEAST_DEVIATION, _NEAR, _MOST_DRIFT = 75, 8, 0.3
+"""All in Hz."""
+_TOLERANCE = 0.006
+_HERTZ_PER_RADIAN = 134.4 * BIT / (math.pi * WINDOW)
 _LEAST_SHARE = 0.22
 _GROUP_BYTES = v.ROWS * v.BYTES
 
@@ -37,25 +41,38 @@ def _correlate(x: Any, table: Any, halves: Any) -> None:
 
 
 @inlined
-def _half_deviations(halves: Any, tone: int) -> tuple[float, float]:
+def _halves_of(halves: Any, tone: int) -> tuple[complex, complex]:
+    """The tone's deviation in Hz, with its phase, in each half of the window."""
     cosine, sine = 2 * tone - 2, 2 * tone - 1
-    early, late = math.hypot(halves[0, cosine], halves[0, sine]), math.hypot(halves[1, cosine], halves[1, sine])
-    return 4 * early / WINDOW, 4 * late / WINDOW
+    early, late = complex(halves[0, cosine], halves[0, sine]), complex(halves[1, cosine], halves[1, sine])
+    return early * (4 / WINDOW), late * (4 / WINDOW)
 
 
 @inlined
-def _plain_tone(halves: Any, variance: float, tones: int) -> int:
-    """The strongest tone, if it fills the window and much of the power. Column `tones` is a decoy."""
-    best, most = 0, 0.0
-    for n in range(tones + 1):
+def _plain_tone(halves: Any, variance: float, notes: Any, wanted: int) -> tuple[int, float]:
+    """The strongest tone, if it fills the window and much of the power, and by how many Hz it is off.
+
+    A voice may be stronger than the tone that is `wanted`, which then has only its neighbours to beat. The last of
+    `notes` is a decoy.
+    """
+    best = near = 0
+    most = most_near = 0.0
+    for n in range(len(notes)):
         power = (halves[0, 2 * n] + halves[1, 2 * n]) ** 2 + (halves[0, 2 * n + 1] + halves[1, 2 * n + 1]) ** 2
         if power > most:
             best, most = n + 1, power
+        if 0 < wanted < FIRST_CODE and power > most_near and abs(notes[n] - notes[wanted - 1]) < _NEAR:
+            near, most_near = n + 1, power
+    if near and near == wanted and most_near > most / 8:
+        best, most, variance = near, most_near, variance / 3
     deviation = 2 * math.sqrt(most) / WINDOW
-    if best > tones or deviation < _LEAST_DEVIATION or deviation**2 / 2 < _LEAST_SHARE * variance:
-        return 0
-    early, late = _half_deviations(halves, best)
-    return best if 2 * min(early, late) > max(early, late) else 0
+    if best == len(notes) or deviation < _LEAST_DEVIATION or deviation**2 / 2 < _LEAST_SHARE * variance:
+        return 0, 0.0
+    early, late = _halves_of(halves, best)
+    turn = early * late.conjugate()
+    error = math.atan2(turn.imag, turn.real) * _HERTZ_PER_RADIAN
+    even = 1.5 * min(abs(early), abs(late)) > max(abs(early), abs(late))
+    return best * (even and abs(error) < 0.3 + _TOLERANCE * notes[best - 1]), error
 
 
 @inlined
@@ -102,27 +119,48 @@ def _fill(ring: Any, cell: int, count: int, value: int) -> None:
 
 
 @inlined
-def _judge(state: Any, x: Any, table: Any, tones: int, codes: Any, halves: Any, sums: Any) -> tuple[int, bool]:
-    """What is plainly there, and whether what is held may still be. A tone's phase may turn at the end of a call."""
+def _lasts(state: Any, halves: Any, bits: int, eye: float) -> tuple[bool, bool]:
+    """Whether what is held may still be there, and whether it surely is. A tone's phase may turn as a call ends."""
+    if state[HELD] >= FIRST_CODE:
+        lasts = eye > 0.35 * state[STRENGTH] and _resembles(bits >> _BITS - _WORD, int(state[PATTERN]))
+        return lasts, lasts
+    early, late = _halves_of(halves, max(1, int(state[HELD])))
+    return abs(early) + abs(late) > 0.7 * state[STRENGTH], abs(early + late) > 1.5 * state[STRENGTH]
+
+
+@inlined
+def _judge(
+    state: Any, x: Any, table: Any, notes: Any, codes: Any, wanted: int, halves: Any, sums: Any
+) -> tuple[int, bool]:
+    """What has newly proved to be there, and whether what is held lasts. A voice's pitch is told by its drift."""
     variance = 0.0
     for value in x:
         variance += value * value / WINDOW
     _correlate(x, table, halves)
     bits, eye = _slice(x, sums)
-    found = _plain_code(bits, codes) if eye > _LEAST_DEVIATION else 0
-    found = found or _plain_tone(halves, variance, tones)
-    held = int(state[HELD])
-    if found and found == state[CANDIDATE]:
-        early, late = (eye, eye) if found >= FIRST_CODE else _half_deviations(halves, found)
-        state[STRENGTH] += ((early + late) / 2 - state[STRENGTH]) / (8 if found == held else 1)
-        state[PATTERN] = bits & _ALL_BITS
-    if held >= FIRST_CODE:
-        return found, eye > 0.35 * state[STRENGTH] and _resembles(bits >> _BITS - _WORD, int(state[PATTERN]))
-    early, late = _half_deviations(halves, max(1, held))
-    return found, (early + late) / 2 > 0.35 * state[STRENGTH]
+    code = _plain_code(bits, codes) if eye > _LEAST_DEVIATION else 0
+    found, error = (code, 0.0) if code else _plain_tone(halves, variance, notes, wanted)
+    if found != state[CANDIDATE] or abs(error - state[ERROR]) > _MOST_DRIFT:
+        state[CANDIDATE], state[STREAK], state[ERROR] = found, 0, error
+    state[STREAK] += 1
+    lasts, surely = _lasts(state, halves, bits, eye)
+    held = found == state[HELD]
+    if (
+        not found
+        or state[STREAK] < (2 if code else _STREAK)
+        or (state[HELD] and surely and not held and found != wanted)
+    ):
+        return 0, lasts
+    early, late = _halves_of(halves, 1 if code else found)
+    strength = eye if code else (abs(early) + abs(late)) / 2
+    state[STRENGTH] += (strength - state[STRENGTH]) / (8 if held else 1)
+    state[PATTERN] = bits & _ALL_BITS
+    return found * (not held), True
 
 
-@kernel("void(f4[:, ::1], i8[::1], i8, i8[::1], f4[:, ::1], f4[:, ::1], i8, i8[:, ::1], i8, f8[:, ::1], i2[:, ::1])")
+@kernel(
+    "void(f4[:, ::1], i8[::1], i8, i8[::1], f4[:, ::1], f4[:, ::1], f8[::1], i8[:, ::1], i8[::1], i8, f8[:, ::1], i2[:, ::1])"
+)
 def name_tones(
     signal: Any,
     places: Any,
@@ -130,8 +168,9 @@ def name_tones(
     windows: Any,
     carriers: Any,
     table: Any,
-    tones: int,
+    notes: Any,
     codes: Any,
+    wanted: Any,
     back: int,
     states: Any,
     marks: Any,
@@ -139,7 +178,7 @@ def name_tones(
     """Decide cells `first` on, each from the WINDOW samples of `signal`, in Hz, that end with it.
 
     Cell n is looked at only if the squelch marked its window `windows[n]` in `carriers`. `marks` is a ring of each
-    cell's tone or code. One that is found twice running is filled in `back` cells, and one that fades is taken back.
+    cell's tone or code. One that is proved is filled in `back` cells, and one that fades is taken back.
     """
     x, halves, sums = np.empty(WINDOW, np.float32), np.empty((2, COLUMNS), np.float32), np.empty(WINDOW + 1)
     for row in range(len(signal)):
@@ -152,11 +191,12 @@ def name_tones(
                     mean += value / WINDOW
                 for place in range(WINDOW):
                     x[place] = window[place] - mean
-                found, lasts = _judge(state, x, table, tones, codes, halves, sums)
-            if found and found == state[CANDIDATE] and found != state[HELD]:
-                state[HELD], lasts = found, True
+                found, lasts = _judge(state, x, table, notes, codes, wanted[places[row]], halves, sums)
+            else:
+                state[CANDIDATE] = 0
+            if found:
+                state[HELD] = found
                 _fill(ring, first + n, back, found)
-            state[CANDIDATE] = found
             state[MISSES], state[FADED] = (state[MISSES] + 1) * (not lasts), (state[FADED] + heard) * (not lasts)
             if state[HELD] and state[MISSES] >= _MOST_MISSES:
                 # Where the carrier went too, the squelch has the exact end. A code's first errors show it at once.
