@@ -1,68 +1,19 @@
 """The noise around channels, from the source's spectrum. A channel that is never idle cannot tell it by itself."""
 
-import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.config.resolve import Group, Span
-from chanbank.dsp.graph.stretch import Stretch
-from chanbank.dsp.kernels.arrays import sample_type
 from chanbank.dsp.kernels.receiving.squelch import noise_levels
+from chanbank.dsp.processors.glances import Glance, glance_sizes
 
-_BIN_HERTZ, _FEWEST_BINS, _MOST_BINS = 300, 256, 2**18
-_GLANCES_PER_SECOND = 40
 _SIDE_BINS, _INSIDE_BINS, _FEWEST_USEFUL = 256, 64, 16
 _SIDE_WIDTHS = 4
 _LEAST_ATTENUATION_DB = 80
 # A filter lets noise through over about this share of its slopes.
 _SLOPE_SHARE = 0.35
-
-
-class Glance(NamedTuple):
-    """One transform of the source, which ends before sample `stop`."""
-
-    stop: int
-    powers: NDArray[np.float32]
-    """Lowest frequency first. Noise of variance 1 reads 1."""
-
-
-def glance_sizes(span: Span) -> tuple[int, int]:
-    """The source samples in a glance, and from one to the next."""
-    size = min(_MOST_BINS, max(_FEWEST_BINS, 2 ** round(math.log2(span.rate / _BIN_HERTZ))))
-    return size, max(size, int(span.rate / _GLANCES_PER_SECOND))
-
-
-class Lookout:
-    """Takes glances at fixed source indices, so that they do not depend on the blocks."""
-
-    def __init__(self, span: Span) -> None:
-        self._real = span.real
-        self._size, self._period = glance_sizes(span)
-        window = np.hanning(self._size + 1)[:-1]
-        # For complex samples, the alternating sign puts the lowest frequency first.
-        signs = 1 if span.real else (-1) ** np.arange(self._size)
-        self._window = np.asarray(signs * window / math.sqrt(window @ window), np.float32)
-        self._frame = np.empty(self._size, sample_type(span.real))
-        self._filled_to = -1
-
-    def look(self, signal: Stretch, start: int, stop: int) -> list[Glance]:
-        """The glances that the samples from `start` to `stop` complete. One that spans a gap is left out."""
-        glances = []
-        for first in range(start - start % self._period, stop, self._period):
-            low, high = max(first, start), min(first + self._size, stop)
-            if low < high and low in (first, self._filled_to):
-                self._frame[low - first : high - first], self._filled_to = signal.copy(range(low, high)), high
-                if high - first == self._size:
-                    glances.append(Glance(high, self._powers()))
-        return glances
-
-    def _powers(self) -> NDArray[np.float32]:
-        with np.errstate(all="ignore"):
-            spectrum = (np.fft.rfft if self._real else np.fft.fft)(self._frame * self._window)
-            return np.asarray(np.square(np.abs(spectrum)), np.float32)
 
 
 class Surroundings:

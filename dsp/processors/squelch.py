@@ -12,14 +12,12 @@ from chanbank.config.resolve import Group, Span
 from chanbank.config.squelch import SquelchSettings
 from chanbank.dsp.kernels.arrays import Samples
 from chanbank.dsp.kernels.receiving import squelch as kernels
-from chanbank.dsp.processors.noise import Glance, Surroundings
+from chanbank.dsp.processors.glances import Timed
+from chanbank.dsp.processors.noise import Surroundings
 
 _WINDOW_SECONDS, _LEAST_WINDOW, _LEAST_INDEPENDENT = 0.001, 64, 32
 _FLOOR_SECONDS, _FALL_SECONDS = 10, 1
 _NO_MARKS, _NO_EVENTS = np.zeros((1, 1), np.float32), np.zeros((0, 6))
-
-Timed = Sequence[tuple[int, Glance]]
-"""Glances at the band, each with the channel's index from which it holds."""
 
 
 class Event(NamedTuple):
@@ -62,7 +60,7 @@ class Judge:
     @staticmethod
     def blank(rows: int) -> NDArray[np.float64]:
         states = np.zeros((rows, kernels.FIELDS))
-        states[:, kernels.EXCESS], states[:, kernels.KURTOSIS] = 1, 1.5
+        states[:, kernels.EXCESS] = 1
         return states
 
     def watch(

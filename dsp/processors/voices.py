@@ -19,8 +19,9 @@ from chanbank.dsp.kernels.receiving import squelch as judging
 from chanbank.dsp.kernels.receiving import tones as naming
 from chanbank.dsp.processors.demodulation import detection, shaping
 from chanbank.dsp.processors.flow import Flow, Rows
+from chanbank.dsp.processors.glances import Timed
 from chanbank.dsp.processors.noise import Surroundings
-from chanbank.dsp.processors.squelch import Judge, Timed, window_for
+from chanbank.dsp.processors.squelch import Judge, window_for
 from chanbank.dsp.processors.tones import CELL_SECONDS, ToneFinder
 
 _CHUNK_SECONDS = 0.1
@@ -88,7 +89,7 @@ class VoiceChain:
         self.judge = Judge(squelch, rate, recipe.window) if squelch else None
         self.finder, self.back, lead = None, 0, min(_LONGEST_LEAD_SECONDS, window) + cell
         if self.judge:
-            self.back = self.judge.least + min(self.judge.least - 1, math.ceil(_LONGEST_LEAD_SECONDS / window))
+            self.back = self.judge.least + min(self.judge.least - 1, int(_LONGEST_LEAD_SECONDS / window))
             delays.append(lead + (self.back + 1) * window)
             if recipe.mode in ("nfm", "fm"):
                 self.finder = ToneFinder(rate, audio_rate, recipe.window, (self.back + 1) * window)

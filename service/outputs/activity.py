@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Set
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from chanbank.config.resolve import Group
 from chanbank.config.squelch import SquelchSettings
 from chanbank.drivers.zmq import wire
 from chanbank.dsp.kernels.arrays import Samples
-from chanbank.dsp.kernels.receiving.squelch import mean_and_peak
-from chanbank.dsp.processors.squelch import Event, Squelch
+from chanbank.dsp.kernels.receiving.power import mean_and_peak
 from chanbank.dsp.stages.spectrum import decibels
 from chanbank.service.streaming.batches import Batch, Track
+
+if TYPE_CHECKING:
+    from chanbank.dsp.processors.squelch import Event, Squelch
 
 Multipart = tuple[bytes, bytes]
 
@@ -48,6 +51,8 @@ class Activity:
         # A batch from before the subscription may hold only some of a bank.
         if samples.size and len(samples) == group.count:
             if group.name not in self._watched:
+                from chanbank.dsp.processors.squelch import Squelch
+
                 self._watched[group.name] = Squelch(self._settings, batch.ring.span, run, group, range(group.count))
             events = self._watched[group.name].watch(samples, batch.index, batch.glances)
             for event in sorted(events, key=lambda event: event.decided):
@@ -62,7 +67,7 @@ def _levels(samples: Samples) -> bytes:
     return decibels(levels).astype("<f4").tobytes()
 
 
-def _describe(group: Group, event: Event) -> dict[str, object]:
+def _describe(group: Group, event: "Event") -> dict[str, object]:
     power_db, floor_db = decibels(np.array([event.power, event.floor])).tolist()
     told = {"channel": group.channel_id(event.row), "event": "open" if event.opens else "close"}
     if not event.opens:

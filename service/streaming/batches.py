@@ -13,7 +13,7 @@ from chanbank.config.resolve import Group
 from chanbank.dsp.graph.route import Route
 from chanbank.dsp.graph.tree import Demand, Node
 from chanbank.dsp.kernels.arrays import Samples
-from chanbank.dsp.processors.squelch import Timed
+from chanbank.dsp.processors.glances import Timed
 from chanbank.service.layout.layout import Layout
 from chanbank.service.streaming.ring import Ring
 from chanbank.service.streaming.sounds import Sound

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.graph.ready import first_output, output_limit
-from chanbank.dsp.processors.noise import Glance, Lookout
+from chanbank.dsp.processors.glances import Glance, Lookout
 from chanbank.service.layout.layout import Layout
 from chanbank.service.layout.sizes import block_samples
 from chanbank.service.runtime.events import EventBus

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.graph.ready import FEWEST_SAMPLES
 from chanbank.dsp.kernels.arrays import Samples
-from chanbank.dsp.processors.noise import Glance
-from chanbank.dsp.processors.squelch import Timed
+from chanbank.dsp.processors.glances import Glance, Timed
 from chanbank.service.streaming.batches import Batch, Roster
 from chanbank.service.streaming.ring import Ring
 

@@ -1,5 +1,6 @@
 """A program: all that the engine runs, built beforehand on another thread and never changed."""
 
+import importlib
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -61,6 +62,9 @@ class Program:
             self.studio = studio.Studio(layout, self.rosters, heard, voiced, previous.studio if previous else None)
         squelches = (sink.has_squelch(share) for sink, share in shares.items())
         self.has_squelch = any(squelches) or bool(self.studio and self.studio.has_squelch)
+        if self.has_squelch:
+            # Here, so that no sink's thread has to wait for its kernels.
+            importlib.import_module("chanbank.dsp.processors.squelch")
 
 
 def _track(route: Route, members: list[int], old: Track | None, revision: int) -> Track:

@@ -1,4 +1,4 @@
-"""Power, noise levels and the squelch's decisions, for many channels at once."""
+"""Noise levels and the squelch's decisions, for many channels at once."""
 
 import math
 from typing import Any
@@ -7,26 +7,20 @@ import numpy as np
 
 from chanbank.dsp.kernels.compiling import inlined, kernel
 
-FIELDS = 21
+FIELDS = 25
 SECOND, FOURTH, COUNT, KURTOSIS = range(4)
 LEVEL, GLANCES, SURGE, RISES, FALLS, BENEATH, EXCESS, SEEN = range(4, 12)
-FLOOR, OPEN, RUN, ABOVE, QUIET, PEAK, NOISY, FIRST_FLOOR, EDGE = range(12, FIELDS)
+FLOOR, OPEN, RUN, ABOVE, QUIET, PEAK, NOISY, FIRST_FLOOR, EDGE = range(12, 21)
+AGE, SIGNAL, IDLE, IDLES = range(21, FIELDS)
 OPENED, CLOSED, ADOPTED = 1, 2, 3
 _LEAST_FLOOR = 1e-20
+_UNKNOWN = 1e30
+_YOUTH = 10
+"""The windows that it takes to tell noise from a station."""
 _GROUPS = 16
 _EULER = math.exp(np.euler_gamma)
 _CUT = 3
 _KEPT_MEAN = 1 - _CUT / math.expm1(_CUT)
-
-
-@kernel("void(c8[:, :], f8[:, ::1])")
-def mean_and_peak(samples: Any, out: Any) -> None:
-    for row in range(samples.shape[0]):
-        total = peak = 0.0
-        for value in samples[row]:
-            power = float(value.real) ** 2 + float(value.imag) ** 2
-            total, peak = total + power, max(peak, power)
-        out[row, 0], out[row, 1] = total / samples.shape[1], peak
 
 
 @kernel("void(f4[::1], i8[:, ::1], f8[::1])")
@@ -71,39 +65,60 @@ def _follow_band(state: Any, around: float, beneath: float, patience: float) -> 
         around = min(max(around, state[LEVEL] / 2), 2 * state[LEVEL])
     state[GLANCES] = min(state[GLANCES] + 1, 32)
     state[LEVEL] += (around - state[LEVEL]) / state[GLANCES]
-    state[BENEATH] += (min(beneath, 1e30) - state[BENEATH]) / state[GLANCES]
+    state[BENEATH] += (min(beneath, _UNKNOWN) - state[BENEATH]) / state[GLANCES]
 
 
 @inlined
-def _learn_excess(state: Any, power: float, memory: float) -> None:
-    """How far the channel's own noise lies above the band's. Being a ratio, it outlasts a change of gain."""
-    if state[KURTOSIS] > 1.85 and state[LEVEL] > 0:
-        excess = power / state[LEVEL]
+def _learn(state: Any, power: float, memory: float) -> None:
+    """How far above the band's level the channel's noise lies, and all that it holds while idle, such as a spur.
+
+    Being ratios, both outlast a change of gain.
+    """
+    if not state[LEVEL] > 0:
+        return
+    excess = power / state[LEVEL]
+    state[IDLES] = min(state[IDLES] + 1, memory)
+    state[IDLE] += (excess - state[IDLE]) / state[IDLES]
+    if state[KURTOSIS] > 1.85 and state[AGE] >= _YOUTH:
         state[SEEN] = min(state[SEEN] + 1, memory)
         slowness = memory / 8 if 2 * max(1, excess) < state[EXCESS] else state[SEEN] + 32
         state[EXCESS] = max(0.8, state[EXCESS] + (excess - state[EXCESS]) / slowness)
 
 
 @inlined
+def _adopt(state: Any, power: float) -> None:
+    state[OPEN] = state[RUN] = state[ABOVE] = state[SIGNAL] = state[EDGE] = state[SEEN] = 0
+    state[EXCESS], state[FLOOR] = power / max(state[LEVEL], _LEAST_FLOOR), power
+
+
+@inlined
 def _decide(state: Any, power: float, rules: Any) -> int:
-    """RUN counts the windows of the present signal, and ABOVE those of them that are loud enough to open."""
+    """RUN counts a signal's windows, ABOVE those loud enough to open, and SIGNAL those since it was long enough."""
     ratio, fixed, hysteresis, hold, patience, memory, least, _ = rules
     floor = state[FLOOR] = max(state[LEVEL] * state[EXCESS], _LEAST_FLOOR)
-    heard = power * hysteresis >= (fixed if fixed else ratio * floor)
-    loud = state[OPEN] or power > (fixed if fixed else ratio * max(floor, state[SURGE] * state[EXCESS]))
+    opening = fixed if fixed else ratio * floor
+    closing = max(opening / hysteresis, min(0.9 * opening, 1.4 * state[IDLE] * state[LEVEL]) * (not fixed))
+    loud = state[OPEN] or power > (fixed if fixed else max(opening, ratio * state[SURGE] * state[EXCESS]))
     state[RUN], state[ABOVE] = state[RUN] + 1, state[ABOVE] + loud
-    if not heard or 2 * state[ABOVE] < state[RUN]:
+    if power < closing or 2 * state[ABOVE] < state[RUN]:
         state[RUN] = state[ABOVE] = 0
-    if state[ABOVE] < least:
+    # Deep AM, or two carriers, flicker like noise too. But they stand clear of the bins beneath them.
+    flat = not fixed and power < 2.5 * state[BENEATH]
+    # A channel that has never been idle has had no chance to learn its own noise.
+    unlearnt = flat and not state[IDLES] and state[BENEATH] < _UNKNOWN / 2
+    doubtful = unlearnt and state[KURTOSIS] > 1.5 and state[AGE] <= _YOUTH and not state[OPEN]
+    if doubtful and state[AGE] == _YOUTH and state[KURTOSIS] > 1.8:
+        _adopt(state, power)
+    state[SIGNAL] = (state[SIGNAL] + 1) * (state[ABOVE] >= least and not doubtful)
+    if not state[SIGNAL]:
         if not state[OPEN]:
             if not state[RUN]:
-                _learn_excess(state, power, memory)
+                _learn(state, power, memory)
             return 0
         state[QUIET] += 1
         if state[QUIET] <= hold:
             return 0
-        state[OPEN] = state[RUN] = state[ABOVE] = 0
-        state[EDGE] = state[QUIET]
+        state[OPEN], state[EDGE] = 0, state[QUIET]
         swallowed = not fixed and power * hysteresis >= ratio * state[FIRST_FLOOR] and floor > 2 * state[FIRST_FLOOR]
         return ADOPTED if swallowed else CLOSED
     state[QUIET] = 0
@@ -111,13 +126,10 @@ def _decide(state: Any, power: float, rules: Any) -> int:
         state[OPEN], state[NOISY], state[PEAK], state[FIRST_FLOOR], state[EDGE] = 1, 0, power, floor, state[RUN]
         return OPENED
     state[PEAK] = max(state[PEAK], power)
-    # Deep AM, or two carriers, have the kurtosis of noise too. But they stand clear of the bins beneath them.
-    noisy = not fixed and state[KURTOSIS] > 1.7 and power < 2.5 * state[BENEATH]
-    state[NOISY] = (state[NOISY] + 1) * noisy
-    if state[NOISY] < patience:
+    state[NOISY] = (state[NOISY] + 1) * ((flat and state[KURTOSIS] > 1.7) or (power < opening and not fixed))
+    if state[NOISY] < (min(patience, memory / 20) if unlearnt and state[KURTOSIS] > 1.85 else patience):
         return 0
-    state[OPEN] = state[RUN] = state[ABOVE] = state[EDGE] = state[SEEN] = 0
-    state[EXCESS], state[FLOOR] = power / max(state[LEVEL], _LEAST_FLOOR), power
+    _adopt(state, power)
     return ADOPTED
 
 
@@ -141,7 +153,7 @@ def watch(
     An event is row, kind, the column where it happened, the column where that was known, power and floor.
     `marks` is a ring of each window's power, or 0 where there is no signal. Up to `back` are filled in afterwards.
     """
-    count, size, fixed, least, falling = 0, samples.shape[1], rules[1], rules[6], rules[7]
+    count, size, fixed, falling = 0, samples.shape[1], rules[1], rules[7]
     for row in range(samples.shape[0]):
         state, ring, start, glance = states[places[row]], marks[places[row] * (back > 0)], 0, 0
         for stop in range(window - index % window, size + window, window):
@@ -160,13 +172,14 @@ def watch(
             number, kind, power = (index + stop) // window - 1, 0, second / window
             if taken == window and math.isfinite(fourth) and (fixed or state[GLANCES]):
                 kurtosis = fourth * window / second**2 if second > 1e-100 else 2.0
-                state[KURTOSIS] += (min(kurtosis, 4.0) - state[KURTOSIS]) / 16
+                state[AGE] = min(state[AGE] + 1, 16)
+                state[KURTOSIS] += (min(kurtosis, 4.0) - state[KURTOSIS]) / state[AGE]
                 kind = _decide(state, power, rules)
             else:
                 power = state[PEAK]
             if back:
-                ring[number % len(ring)] = max(power, 1e-37) if state[ABOVE] >= least else 0
-                for earlier in range(1, min(int(state[RUN]), back) * (state[ABOVE] == least)):
+                ring[number % len(ring)] = max(power, 1e-37) if state[SIGNAL] else 0
+                for earlier in range(1, min(int(state[RUN]), back) * (state[SIGNAL] == 1)):
                     ring[(number - earlier) % len(ring)] = ring[number % len(ring)]
             elif kind:
                 event = events[count]

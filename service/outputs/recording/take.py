@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from chanbank.config.recording import RecordingRequest
 from chanbank.config.text import some_of
@@ -13,12 +14,14 @@ from chanbank.drivers.files.writing import Pair
 from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.graph.steps import Step
 from chanbank.dsp.kernels.arrays import Samples
-from chanbank.dsp.processors.squelch import Squelch
 from chanbank.service.outputs.recording.quota import Quota
 from chanbank.service.streaming import past
 from chanbank.service.streaming.batches import Batch, Track
 from chanbank.service.streaming.lanes import phasors
 from chanbank.service.streaming.ring import Ring
+
+if TYPE_CHECKING:
+    from chanbank.dsp.processors.squelch import Squelch
 
 log = logging.getLogger(__name__)
 _SQUELCH_LEAD_SECONDS = 0.1
@@ -32,7 +35,7 @@ _MOST_CAPTURES = 4096
 class _RecordedChannel:
     id: str
     label: str | None
-    squelch: Squelch | None = None
+    squelch: "Squelch | None" = None
     pairs: list[Pair] = field(default_factory=list)
     told: int = 0
     """How many of them have been an event."""
@@ -182,6 +185,8 @@ class Take:
                 channel.kept_to = until
 
         if self.request.squelch and not (channel.squelch and channel.squelch.follow(batch.ring.run, track.group)):
+            from chanbank.dsp.processors.squelch import Squelch
+
             channel.squelch = Squelch(self.request.squelch, batch.ring.span, batch.ring.run, track.group, [member])
             channel.open = False
         for event in channel.squelch.watch(samples[None], batch.index, batch.glances) if channel.squelch else ():

@@ -118,12 +118,35 @@ def test_noise_that_steps_up_does_not_open_the_audio(tmp_path):
     assert_spans(listen(scene.source(tmp_path), AM).transmissions("t"), [(3.5, 4)])
 
 
-def test_a_hump_of_noise_becomes_the_floor(tmp_path):
+@pytest.mark.parametrize("start", [0, 1])
+def test_a_hump_of_noise_becomes_the_floor(tmp_path, start):
     scene, hump = Scene(8, 128_000), Scene(8, 128_000, seed=1).samples
-    scene.samples += 5 * np.fft.ifft(np.fft.fft(hump) * (abs(np.fft.fftfreq(len(hump), 1 / 128_000)) < 7000))
+    hump = 5 * np.fft.ifft(np.fft.fft(hump) * (abs(np.fft.fftfreq(len(hump), 1 / 128_000)) < 7000))
+    scene.samples += hump * (scene.times >= start)
     scene.add(0, scene.keyed((6, 7)), 26, 8000)
     heard = listen(scene.source(tmp_path), {"t": tuner(0, 8000, mode="am", squelch={"noise_seconds": 2})})
-    assert_spans(heard.transmissions("t"), [(0, 2.1), (6, 7)])
+    assert_spans(heard.transmissions("t"), [(1, 3.6), (6, 7)][not start :])
+
+
+def test_a_weak_spur_does_not_hold_it_open(tmp_path):
+    scene = Scene(5)
+    scene.add(900, 1, 3, 8000)
+    scene.add(0, scene.keyed((1, 2), (3, 4)), 20, 8000)
+    assert_spans(listen(scene.source(tmp_path), AM).transmissions("t"), [(1, 2), (3, 4)])
+
+
+def test_with_no_noise_at_all_a_call_opens_only_its_own_channel(tmp_path):
+    scene = Scene(2, 400_000, density=0)
+    scene.samples += 0.5 * scene.fm(2000 * scene.sine(1000)) * scene.keyed((0.5, 1.5))
+    heard = listen(scene.source(tmp_path), {}, ["audio/"], {"b": {"count": 16, "audio": {"mode": "nfm"}}})
+    assert [event["channel"] for event in heard.events if event["event"] == "open"] == ["b/8"]
+
+
+def test_a_call_that_begins_during_the_hold_counts_from_its_start(tmp_path):
+    scene = Scene(6, 32_000)
+    scene.add(0, scene.keyed((0.5, 2), (2.8, 4)), 20, 8000)
+    heard = listen(scene.source(tmp_path), {"t": tuner(0, 8000, mode="am", squelch={"min_seconds": 1})})
+    assert_spans(heard.transmissions("t"), [(0.5, 2), (2.8, 4)])
 
 
 def test_between_calls_there_is_silence_and_no_hiss_follows_one(tmp_path):

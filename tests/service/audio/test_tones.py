@@ -96,3 +96,19 @@ def test_a_weak_code_holds_through_speech(tmp_path):
     ((start, stop),) = listen(scene.source(tmp_path), {"t": nfm(dcs="754")}).transmissions("t")
     assert 0.9 <= start <= 1.1
     assert 11 <= stop <= 11.5
+
+
+def test_the_pitch_of_a_voice_is_no_tone_and_does_not_displace_one(tmp_path):
+    scene = Scene(10, 64_000)
+    # It glides across 203.5 and 210.7 Hz, and is stronger than the true tone.
+    pitch = 2 * np.pi * np.cumsum(207 + 9 * (2 * (scene.times / 0.45 % 1) - 1)) / scene.rate
+    voice = 500 * np.sin(pitch) + 900 * np.sin(3 * pitch)
+    scene.add(-16_000, scene.fm(voice), 25, 12_500)
+    scene.add(16_000, scene.fm(voice + 350 * scene.sine(123)), 25, 12_500)
+    tuners = {f"t{n}": tuner(-16_000, 12_500, mode="nfm", ctcss=tone) for n, tone in enumerate((203.5, 210.7))}
+    tuners |= {"plain": tuner(-16_000, 12_500, mode="nfm"), "toned": tuner(16_000, 12_500, mode="nfm", ctcss=123)}
+    heard = listen(scene.source(tmp_path), tuners)
+    assert heard.transmissions("t0") == heard.transmissions("t1") == []
+    assert [event.get("ctcss") for event in heard.calls("plain", "close")] == [None]
+    assert heard.transmissions("toned") == [[0, 10]]
+    assert heard.audio("toned")[400:-400].reshape(-1, 40).any(axis=1).all()

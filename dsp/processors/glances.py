@@ -1,0 +1,63 @@
+"""Brief, regular looks at the source's spectrum, for squelches."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chanbank.config.resolve import Span
+from chanbank.dsp.graph.stretch import Stretch
+from chanbank.dsp.kernels.arrays import sample_type
+
+_BIN_HERTZ, _FEWEST_BINS, _MOST_BINS = 300, 256, 2**18
+_GLANCES_PER_SECOND = 40
+
+
+class Glance(NamedTuple):
+    """One transform of the source, which ends before sample `stop`."""
+
+    stop: int
+    powers: NDArray[np.float32]
+    """Lowest frequency first. Noise of variance 1 reads 1."""
+
+
+Timed = Sequence[tuple[int, Glance]]
+"""Glances, each with the index of a channel from which it holds."""
+
+
+def glance_sizes(span: Span) -> tuple[int, int]:
+    """The source samples in a glance, and from one to the next."""
+    size = min(_MOST_BINS, max(_FEWEST_BINS, 2 ** round(math.log2(span.rate / _BIN_HERTZ))))
+    return size, max(size, int(span.rate / _GLANCES_PER_SECOND))
+
+
+class Lookout:
+    """Takes glances at fixed source indices, so that they do not depend on the blocks."""
+
+    def __init__(self, span: Span) -> None:
+        self._real = span.real
+        self._size, self._period = glance_sizes(span)
+        window = np.hanning(self._size + 1)[:-1]
+        # For complex samples, the alternating sign puts the lowest frequency first.
+        signs = 1 if span.real else (-1) ** np.arange(self._size)
+        self._window = np.asarray(signs * window / math.sqrt(window @ window), np.float32)
+        self._frame = np.empty(self._size, sample_type(span.real))
+        self._filled_to = -1
+
+    def look(self, signal: Stretch, start: int, stop: int) -> list[Glance]:
+        """The glances that the samples from `start` to `stop` complete. One that spans a gap is left out."""
+        glances = []
+        for first in range(start - start % self._period, stop, self._period):
+            low, high = max(first, start), min(first + self._size, stop)
+            if low < high and low in (first, self._filled_to):
+                self._frame[low - first : high - first], self._filled_to = signal.copy(range(low, high)), high
+                if high - first == self._size:
+                    glances.append(Glance(high, self._powers()))
+        return glances
+
+    def _powers(self) -> NDArray[np.float32]:
+        with np.errstate(all="ignore"):
+            spectrum = (np.fft.rfft if self._real else np.fft.fft)(self._frame * self._window)
+            return np.asarray(np.square(np.abs(spectrum)), np.float32)
