@@ -12,7 +12,7 @@ BEFORE, NOW, AFTER, SOON, TONE_NOW, TONE_SOON = range(6)
 """For each cell, the squelch's windows and the tone's cells to look at."""
 FIRST, LAST = 16, 32
 CELLS_PER_SECOND = 200
-_TARGET, _MOST_GAIN = 0.5, 1e6
+_TARGET, _MOST_GAIN, _DEEPEST = 0.5, 1e6, 1000
 _HANG_CELLS = 0.4 * CELLS_PER_SECOND
 _DECAY = 10 ** (-20 / 20 / CELLS_PER_SECOND)
 
@@ -25,7 +25,10 @@ def _automatic_gain(state: Any, ring: Any, start: int, cell: int) -> float:
         size = abs(ring[n & len(ring) - 1])
         peak = size if peak < size < 1e30 else peak
     state[HANG] = 0 if peak > 0.8 * state[ENVELOPE] else state[HANG] + 1
-    state[ENVELOPE] = max(peak, state[ENVELOPE] * (_DECAY if state[HANG] > _HANG_CELLS else 1.0))
+    if state[HANG] > _HANG_CELLS:
+        # One wild sample must not deafen it for long.
+        state[ENVELOPE] = min(state[ENVELOPE] * _DECAY, _DEEPEST * peak)
+    state[ENVELOPE] = max(peak, state[ENVELOPE])
     return _TARGET / max(float(state[ENVELOPE]), _TARGET / _MOST_GAIN)
 
 

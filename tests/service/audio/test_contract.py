@@ -139,3 +139,10 @@ def test_automatic_gain_recovers_from_a_minute_of_zeros(tmp_path, mode):
     assert steady == pytest.approx(0.25 if mode == "am" else 0.5, rel=0.15)
     assert abs(audio).max() < 0.6
     assert abs(decibels(abs(audio[480_700:480_800]).max() / steady)) < 3
+
+
+def test_automatic_gain_gets_over_one_wild_sample(tmp_path):
+    scene = Scene(5, 16_000, density=0)
+    scene.samples += 0.01 * station(scene, "usb")
+    scene.samples[8000] = 1e12
+    assert abs(listen(scene.source(tmp_path), {"t": channel("usb", 0)}, ["pcm/"]).audio("t")[34_000:38_000]).max() > 0.4
