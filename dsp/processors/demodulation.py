@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from chanbank.dsp.kernels.arrays import Samples
 from chanbank.dsp.kernels.receiving.detectors import detect_envelope, discriminate
-from chanbank.dsp.processors.flow import FlowLink, filtering
+from chanbank.dsp.processors.flow import FlowLink, filtering, real_filter
 from chanbank.dsp.stages.geometry import Geometry
 
 CARRIER_SECONDS = 0.05
@@ -56,7 +56,7 @@ def discriminator() -> FlowLink:
 def envelope_detector(rate: Fraction, normalised: bool) -> FlowLink:
     """y[n] = |x[n]| - c[n], over 2 c[n] if `normalised`. The carrier c is a mean of |x| over CARRIER_SECONDS about n.
 
-    It fades where the carrier comes or goes, which would otherwise thump.
+    Where the carrier comes or goes, a much shorter mean is taken away, or it would thump.
     """
     cell = max(1, round(rate * _CARRIER_CELL_SECONDS))
     reach = max(1, round(rate * CARRIER_SECONDS / 2 / cell))
@@ -89,12 +89,12 @@ def sideband(rate: Fraction, upper: bool) -> FlowLink:
     taps = windowed_lowpass(0.25, min(0.1, float(2 * SIDEBAND_EDGE / rate)))
     half = len(taps) // 2
     taps *= np.sin((0.5 if upper else -0.5) * np.pi * np.arange(-half, half + 1))
-    geometry, direct = filtering(taps)
+    geometry, direct = real_filter(taps)
 
     def apply(window: Samples, out: Samples, start: int) -> None:
         count = out.shape[1]
         if len(taps) <= _LONGEST_DIRECT:
-            direct(window, out, start)
+            direct(window.imag, out.imag)
         else:
             size, first = 1 << (window.shape[1] - 1).bit_length(), geometry.before + half
             out.imag = np.fft.irfft(np.fft.rfft(window.imag, size) * np.fft.rfft(taps, size))[:, first : first + count]
@@ -130,4 +130,5 @@ def shaping(mode: str, rate: Fraction, audio_rate: Fraction, deemphasis_seconds:
         band * np.exp(1j * np.pi * cycles) / np.sinc(cycles) / (1 + 2j * np.pi * frequencies * deemphasis_seconds)
     )
     gain = float(rate) / 4 / deviation * abs(1 + 2j * np.pi * reference * deemphasis_seconds)
-    return [filtering(gain * np.roll(np.fft.irfft(response), len(window) // 2)[: len(window)] * window)]
+    geometry, apply = real_filter(gain * np.roll(np.fft.irfft(response), len(window) // 2)[: len(window)] * window)
+    return [FlowLink(geometry, lambda window, out, _: apply(window.real, out.real))]

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.dsp.kernels.arrays import Samples
+from chanbank.dsp.kernels.receiving.convolving import TAP_MULTIPLE, correlate
 from chanbank.dsp.stages.geometry import Geometry, Reach
 from chanbank.dsp.stages.resampler import Resampler
-from chanbank.dsp.stages.stage import run_on
+from chanbank.dsp.stages.stage import run_on, window_weights
 
 Rows = slice | NDArray[np.int64]
 
@@ -21,7 +22,14 @@ class FlowLink(NamedTuple):
     """Takes the window complex64[row, sample], the array to fill, and the index of its first output."""
 
 
-def filtering(taps: NDArray[np.float64], step: Fraction = Fraction(1), phases: int = 1) -> FlowLink:
+def real_filter(taps: NDArray[np.float64]) -> tuple[Geometry, Callable[[Samples, Samples], None]]:
+    """y[n] = sum over k of taps[c + k] x[n - k], where c is the middle tap. It takes and fills float32[row, sample]."""
+    weights = window_weights(taps, TAP_MULTIPLE).astype(np.float32)
+    geometry = Geometry(Fraction(1), len(weights) - 1 - len(taps) // 2, len(weights))
+    return geometry, lambda window, out: correlate(window, weights, out)
+
+
+def filtering(taps: NDArray[np.float64], step: Fraction, phases: int) -> FlowLink:
     stage = Resampler(taps, step, phases)
 
     def apply(window: Samples, out: Samples, start: int) -> None:

@@ -87,7 +87,7 @@ class Engine(Loop):
             self._play([] if self.ended else sounds)
         self._end_late([name for name, ends in self._late_ends.items() if not handover.can_delay(name, ends)])
         if not self.ended:
-            self._deliver(old.ends(handover.ending))
+            self._deliver(old.ends(handover.ending), voiced=False)
             for name, rows in handover.renumbered.items():
                 self._late_ends.setdefault(name, []).extend(old.ends(rows))
         if ring is not old.ring:
@@ -197,11 +197,11 @@ class Engine(Loop):
         self._lookout = self._lookout or Lookout(self.ring.span)
         self._glances += self._lookout.look(contents.signal(segment), self.position, stop)
 
-    def _deliver(self, batches: Sequence[Batch], born: float | None = None) -> None:
+    def _deliver(self, batches: Sequence[Batch], born: float | None = None, voiced: bool = True) -> None:
         if batches:
             for sink in batches[0].roster.shares:
                 sink.deliver(batches, born or time.monotonic())
-            if studio := self.places.program.studio:
+            if voiced and (studio := self.places.program.studio):
                 self._play(studio.sing(batches, self._events))
 
     def _play(self, sounds: Sequence[Sound]) -> None:

@@ -38,7 +38,8 @@ def test_am_is_the_envelope_over_its_mean():
 def test_keyed_am_does_not_thump():
     keying = np.clip(np.minimum(TIMES - 0.1, 0.4 - TIMES) / 0.005, 0, 1)
     found = whole(demodulator_for("am", RATE), keying * (1 + 0.5 * np.cos(2 * np.pi * 1000 * TIMES)))
-    assert decibels(abs(found).max() / 0.25) == pytest.approx(0, abs=1)
+    assert decibels(abs(found).max() / 0.25) == pytest.approx(0, abs=2)
+    assert all(np.ptp(found[start : start + 32]) > 0.45 for start in (1700, 6270)), "it is whole near both ends"
 
 
 def test_a_sideband_of_a_wide_channel():

@@ -11,6 +11,7 @@ from chanbank.dsp.kernels.compiling import kernel
 # atan(t) / (pi t) as a polynomial in t^2, to within float32. Unlike the C library's, it runs in vector lanes.
 _FIT = Chebyshev.interpolate(lambda square: np.arctan(np.sqrt(square)) / np.sqrt(square) / np.pi, 8, [0, 1])
 _TERMS = tuple(np.float32(term) for term in _FIT.convert(kind=Polynomial).coef[::-1])
+_NEAR_CELLS = 3
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
@@ -35,15 +36,16 @@ def discriminate(window: Any, out: Any) -> None:
 
 @kernel("void(c8[:, ::1], i8, i8, i8, b1, c8[:, ::1])")
 def detect_envelope(window: Any, phase: int, cell: int, reach: int, normalised: bool, out: Any) -> None:
-    """y = w (|x| - c), over 2 c if `normalised`. The first output lies `phase` samples into a cell of `cell`.
+    """y = |x| - m, over 2 c if `normalised`. The first output lies `phase` samples into a cell of `cell`.
 
-    At each edge between cells, c is the mean of |x| under a triangle of `reach` cells each way. With b and a the plain
-    means before and after, w = min(1, 1.25 min(a, b) / max(a, b))^2. Both are interpolated between the edges.
+    At each edge between cells, m and c are the mean of |x| under a triangle of `reach` cells each way. But as the
+    plain means before and after come to differ, m goes over to a triangle of three cells, and c to the greater of them.
+    Both are interpolated between the edges.
     """
     count = out.shape[1]
     edges = (phase + count - 1) // cell + 2
     envelope, sums = np.empty(window.shape[1], np.float32), np.empty(edges + 2 * reach - 1)
-    carriers, weights = np.empty(edges), np.empty(edges)
+    means, carriers, near = np.empty(edges), np.empty(edges), min(reach, _NEAR_CELLS)
     for row in range(len(window)):
         for n in range(len(envelope)):
             value = window[row, n]
@@ -55,18 +57,20 @@ def detect_envelope(window: Any, phase: int, cell: int, reach: int, normalised: 
                 total += size
             sums[n] = total
         for edge in range(edges):
-            before = after = weighted = 0.0
+            before = after = long = short = 0.0
             for apart in range(reach):
                 earlier, later = sums[edge + reach - 1 - apart], sums[edge + reach + apart]
                 before, after = before + earlier, after + later
-                weighted += (earlier + later) * (reach - apart - 0.5)
-            carriers[edge] = weighted / (reach * reach * cell)
-            weights[edge] = min(1.0, 1.25 * min(before, after) / max(before, after, 1e-300)) ** 2
+                long += (earlier + later) * (reach - apart - 0.5)
+                short += (earlier + later) * max(0.0, near - apart - 0.5)
+            long, short, most = long / (reach * reach * cell), short / (near * near * cell), max(before, after, 1e-300)
+            unsteady = 1 - min(1.0, 1.25 * min(before, after) / most) ** 2
+            means[edge] = long + unsteady * (short - long)
+            carriers[edge] = long + unsteady * (max(short, most / (reach * cell)) - long)
         for edge in range(edges - 1):
             first = edge * cell - phase
             for n in range(max(0, first), min(count, first + cell)):
                 share = (n - first + 0.5) / cell
                 carrier = carriers[edge] + share * (carriers[edge + 1] - carriers[edge])
-                weight = weights[edge] + share * (weights[edge + 1] - weights[edge])
-                sound = weight * (envelope[n + (reach + 1) * cell] - carrier)
+                sound = envelope[n + (reach + 1) * cell] - means[edge] - share * (means[edge + 1] - means[edge])
                 out[row, n] = sound / max(2 * carrier, 1e-300) if normalised else sound

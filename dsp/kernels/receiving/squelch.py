@@ -19,7 +19,7 @@ _YOUTH = 10
 """The windows that it takes to tell noise from a station."""
 _GROUPS = 16
 _EULER = math.exp(np.euler_gamma)
-_CUT = 3
+_CUT, _STEPS = 3, 2**16
 _KEPT_MEAN = 1 - _CUT / math.expm1(_CUT)
 
 
@@ -30,9 +30,12 @@ def noise_levels(powers: Any, stretches: Any, out: Any) -> None:
     Noise bins are exponential. The least of each few gives a first guess that signals hardly move, and the mean of
     the bins below three times the guess improves it.
     """
+    room = np.empty(stretches[:, 2].max() if len(stretches) else 0, np.float32)
     for n in range(len(stretches)):
         first, stride, count = stretches[n]
-        bins = powers[first : first + stride * count : stride]
+        bins = room[:count]
+        for place in range(count):
+            bins[place] = powers[first + stride * place]
         groups, logarithms = min(count, _GROUPS), 0.0
         for group in range(groups):
             least = bins[group]
@@ -40,12 +43,14 @@ def noise_levels(powers: Any, stretches: Any, out: Any) -> None:
                 least = min(least, bins[place])
             logarithms += math.log(least + 1e-38)
         level = math.exp(logarithms / groups) * _EULER * count / groups
-        for _ in range(3):
-            cut, total, kept = np.float32(_CUT * level), 0.0, 0
-            for value in bins:
-                total += value * (value < cut)
-                kept += value < cut
-            level = total / max(1, kept) / _KEPT_MEAN
+        for _ in range(3 * math.isfinite(level)):
+            # In whole numbers, since only their sums may be reordered into vector lanes.
+            scale, total, kept = np.float32(_STEPS / max(_CUT * level, 1e-30)), 0, 0
+            for place in range(count):
+                steps = np.int32(min(bins[place] * scale, np.float32(_STEPS)))
+                total += int(steps) * int(steps < _STEPS)
+                kept += int(steps < _STEPS)
+            level = total / scale / max(1, kept) / _KEPT_MEAN
         out[n] = level
 
 

@@ -125,7 +125,10 @@ def test_a_call_goes_on_through_a_nudge_and_ends_with_a_move_or_a_retune(serve):
     after("PATCH", "/v1/tuners/t", {"center": CENTER + 30_000}, Flag.FIRST)
     after("PATCH", "/v1/source", {"center": CENTER + 5000}, Flag.FIRST)
     after("DELETE", "/v1/tuners/t", None, Flag.ENDED)
-    assert len(heard.transmissions("t")) == 3
+    after("PUT", "/v1/tuners/t", tuner(30_000, 16_000, mode="nfm"), Flag.FIRST)
+    after("PATCH", "/v1/tuners/t", {"audio": None}, Flag.ENDED)
+    assert len(heard.transmissions("t")) == 4
+    assert sum(bool(header.flags & Flag.ENDED) for header, _ in messages) == 2
     assert {header.center for header, _ in messages} == {CENTER + 30_000, CENTER + 30_100}
 
 
