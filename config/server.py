@@ -11,6 +11,8 @@ from chanbank.config.endpoints import Address, BareEndpoint, Endpoint
 from chanbank.config.errors import PlanError
 from chanbank.config.model import ChannelId, Name, Number, Switch, Table, Whole
 from chanbank.config.mqtt import MqttSettings
+from chanbank.config.recording import MOST_RECORDINGS, RecordingSettings
+from chanbank.config.sizes import Bytes
 from chanbank.config.source import Text
 from chanbank.config.squelch import SquelchSettings
 
@@ -32,7 +34,7 @@ class ServerSettings(Table):
     """Threads that compute channels. By default, one for each usable core."""
     history_seconds: Annotated[Number, Field(gt=0, le=86_400)] | None = None
     """The least signal that the source ring holds. By default 2 s, or 128 MB if that is less."""
-    queue_bytes: Annotated[Whole, Field(ge=2**20, le=2**40)] = 256_000_000
+    queue_bytes: Annotated[Bytes, Field(ge=2**20, le=2**40)] = 256_000_000
     """The most that is kept for one subscriber that does not read."""
     queue_messages: Annotated[Whole, Field(ge=16, le=2**24)] | None = None
     """How many messages those bytes are shared among. By default 4,096, or more for a large plan."""
@@ -50,8 +52,14 @@ class ServerSettings(Table):
     """When the `activity` topics say that a channel opens and closes."""
     recordings_dir: Text | None = None
     """Where recordings go. There are none without it."""
-    recordings_bytes: Annotated[Whole, Field(ge=1)] = 10_000_000_000
+    recordings_bytes: Annotated[Bytes, Field(ge=1)] = 10_000_000_000
     """The most that `recordings_dir` may hold."""
+    recordings: Annotated[dict[Name, RecordingSettings], Field(max_length=MOST_RECORDINGS)] = Field(
+        default_factory=dict
+    )
+    """Those that run whenever the service does, by name."""
+    sync_seconds: Annotated[Number, Field(ge=1, le=3600)] = 5
+    """The most of a recording that a power cut can cost."""
     state_dir: Text | None = None
     """Where accepted changes are kept across restarts."""
     token_file: Text | None = None
@@ -76,6 +84,8 @@ class ServerSettings(Table):
             for given, needed in (pair, pair[::-1]):
                 if getattr(self, given) and not getattr(self, needed):
                     raise PlanError(f"is required with `{given}`", needed)
+        if self.recordings and not self.recordings_dir:
+            raise PlanError("is required with [server.recordings]", "recordings_dir")
         return self
 
 

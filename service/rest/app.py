@@ -24,6 +24,7 @@ from chanbank.service.rest import (
     decoders,
     endpoints,
     events,
+    files,
     health,
     levels,
     link,
@@ -44,7 +45,7 @@ _RESOURCES = (
     *(plan, source, banks, tuners),
     *(health, status, channels, spectrum, levels, response, audio),
     *(link, events, decoders, endpoints),
-    *(recordings, rewind, metrics, console),
+    *(recordings, files, rewind, metrics, console),
 )
 _PATCHED = ("Bank", "Tuner", "SourceSettings", "AudioSettings", "AudioSquelchSettings")
 _REFUSALS = {

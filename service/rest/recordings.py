@@ -8,8 +8,8 @@ from chanbank.config.errors import PlanError
 from chanbank.config.recording import RecordingRequest
 from chanbank.drivers.files.metadata import META_SUFFIX
 from chanbank.service.layout.summary import Reply
+from chanbank.service.outputs.recording.iq.take import Take
 from chanbank.service.outputs.recording.recorder import Recorder
-from chanbank.service.outputs.recording.take import Take
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest.requests import Body, Running, takes
 

@@ -18,7 +18,7 @@ from chanbank.config.plan import Tuner
 from chanbank.config.recording import RecordingRequest
 from chanbank.dsp.graph.tree import grow
 from chanbank.service.layout.layout import lay_out, stated_span
-from chanbank.service.outputs.recording.take import Take
+from chanbank.service.outputs.recording.iq.take import Take
 from chanbank.service.rest import rewind as rewind_route
 from chanbank.service.streaming import past, rewind
 from chanbank.service.streaming.batches import Batch, Roster, Track

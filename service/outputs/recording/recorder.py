@@ -13,9 +13,9 @@ from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.recording import MOST_RECORDED_CHANNELS, RecordingRequest
 from chanbank.service.control.wishes import Wishes
 from chanbank.service.layout.layout import Layout
+from chanbank.service.outputs.archive.quota import Quota
 from chanbank.service.outputs.outlet import Outlet
-from chanbank.service.outputs.recording.quota import Quota
-from chanbank.service.outputs.recording.take import Take
+from chanbank.service.outputs.recording.iq.take import Take
 from chanbank.service.runtime.events import EventBus
 from chanbank.service.streaming.batches import Batch, Share
 from chanbank.service.streaming.engine import Engine

@@ -1,0 +1,1 @@
+"""Recordings of audio, as WAV, FLAC or Opus."""

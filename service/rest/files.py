@@ -1,0 +1,5 @@
+"""Finished files."""
+
+from fastapi import APIRouter
+
+router = APIRouter(prefix="/v1", tags=["recording"])
