@@ -9,11 +9,16 @@ from typing import Any
 
 from chanbank.config.units import exact_text
 from chanbank.drivers.files import times
+from chanbank.drivers.files.facts import Facts
 
 META_SUFFIX = ".sigmf-meta"
 DATA_SUFFIX = ".sigmf-data"
 EXACT_KEYS = {"core:sample_rate": "chanbank:sample_rate", "core:frequency": "chanbank:frequency"}
 """Where a fraction goes, as "p/q", when its double might not give it back."""
+EXTENSION = {"name": "chanbank", "version": "1.1.0", "optional": True}
+PARTIAL_KEY, LOST_AFTER_KEY, FILE_KEY = "chanbank:partial", "chanbank:lost_after", "chanbank:file"
+LOST_KEY, PAUSED_KEY = "chanbank:lost_samples", "chanbank:paused_samples"
+"""Of a capture. Version 1.0.0 had neither, so a jump that has neither is of unknown cause."""
 _CLOCK_SECONDS, _MOST_CLOCK_READINGS = 10, 512
 
 Timing = Callable[[int, Fraction], int | None]
@@ -30,6 +35,10 @@ class Capture:
     """UTC of its first sample."""
     index: int | None = None
     """The stream's index of its first sample."""
+    lost: int = 0
+    """Samples just before it that were due and are in no file."""
+    paused: int = 0
+    """Samples just before it that a squelch left out."""
 
 
 @dataclass(slots=True)
@@ -42,15 +51,30 @@ class Description:
     clock: list[tuple[int, float]] = field(default_factory=list)
     """Indices of the stream, each with the seconds by which the host's clock was ahead of that sample's time."""
     label: str | None = None
+    partial: bool = False
+    """It is still being written, or was cut short."""
+    lost_after: int = 0
+    """Samples after its last that were due and are in no file."""
+    facts: Facts | None = None
+    """Only once it is finished."""
     _count: int = 0
     _expected: tuple[int, Fraction] | None = None
     _clock_seconds: int = _CLOCK_SECONDS
 
-    def add(self, count: int, index: int, center: Fraction, timing: Timing, apart: bool = False) -> None:
+    def add(
+        self,
+        count: int,
+        index: int,
+        center: Fraction,
+        timing: Timing,
+        apart: bool = False,
+        lost: int = 0,
+        paused: int = 0,
+    ) -> None:
         """Samples that are `apart` begin a capture even if they follow on."""
-        if apart or (index, center) != self._expected:
+        if apart or lost or paused or (index, center) != self._expected:
             time_ns = timing(index, self.rate)
-            self.captures.append(Capture(self._count, center, times.plausible(time_ns or 0), index))
+            self.captures.append(Capture(self._count, center, times.plausible(time_ns or 0), index, lost, paused))
         self._count, self._expected = self._count + count, (index + count, center)
 
     def add_clock(self, index: int, offset: float) -> None:
@@ -74,12 +98,14 @@ class Description:
             overall["chanbank:host_clock"] = self.clock
         if self.label:
             overall["chanbank:label"] = self.label
-        if (
-            self.clock
-            or self.label
-            or any(key in table for table in (overall, *entries) for key in EXACT_KEYS.values())
-        ):
-            overall["core:extensions"] = [{"name": "chanbank", "version": "1.0.0", "optional": True}]
+        if self.partial:
+            overall[PARTIAL_KEY] = True
+        if self.lost_after:
+            overall[LOST_AFTER_KEY] = self.lost_after
+        if self.facts:
+            overall[FILE_KEY] = self.facts.stored()
+        if any(key.startswith("chanbank:") for table in (overall, *entries) for key in table):
+            overall["core:extensions"] = [EXTENSION]
         return json.dumps({"global": overall, "captures": entries, "annotations": []}, indent=2).encode() + b"\n"
 
 
@@ -89,6 +115,10 @@ def _capture(capture: Capture) -> dict[str, Any]:
         entry["core:datetime"] = times.to_iso(capture.time_ns)
     if capture.index is not None:
         entry["core:global_index"] = capture.index
+    if capture.lost:
+        entry[LOST_KEY] = capture.lost
+    if capture.paused:
+        entry[PAUSED_KEY] = capture.paused
     return entry
 
 

@@ -1,4 +1,4 @@
-"""The SigMF writer: a pair of files that grows, a folder of such pairs, and an archive."""
+"""The SigMF writer: a folder of pairs, and an archive."""
 
 import contextlib
 import os
@@ -9,113 +9,19 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.config.errors import ChanbankError
 from chanbank.config.text import printable
 from chanbank.drivers.files import times
-from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, Description, Timing
+from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, Description
+from chanbank.drivers.files.pair import Pair, create
 from chanbank.drivers.files.recording import StoredRecording
 
 BUFFER_BYTES = 64 * 2**20
 """For all channels together."""
 _LARGEST_SHARE = 2**15
 _CHUNK_BYTES = 2**18
-_STORED = np.dtype("<c8")
-
-
-class Pair:
-    """The two files of one channel at one rate. No file stays open, and the data grows by whole samples."""
-
-    __slots__ = ("_described", "_meta_bytes", "data_path", "description", "pending", "written")
-
-    def __init__(self, stem: Path | str, channel: str, rate: Fraction, label: str | None = None) -> None:
-        # Text, since a Path for each of 65,536 channels takes much memory.
-        self.data_path = f"{stem}{DATA_SUFFIX}"
-        self.description = Description(f"Channel {channel}", rate, label=label)
-        self.pending = bytearray()
-        self.written = self._meta_bytes = 0
-        self._described = (0, 0)
-
-    @property
-    def stem(self) -> Path:
-        return Path(self.data_path.removesuffix(DATA_SUFFIX))
-
-    @property
-    def meta_path(self) -> str:
-        return self.data_path.removesuffix(DATA_SUFFIX) + META_SUFFIX
-
-    def append(self, samples: NDArray[Any], index: int, center: Fraction, timing: Timing, apart: bool = False) -> None:
-        if len(samples):
-            self.description.add(len(samples), index, center, timing, apart)
-            self.pending += np.ascontiguousarray(samples, _STORED).data
-
-    def flush(self, spend: Callable[[int], None]) -> None:
-        """Write all that is pending or none of it. `spend` is told the bytes first, and may raise to refuse them.
-
-        Metadata goes first: a capture with no samples does no harm, and samples under a wrong label would.
-        """
-        if not self.pending:
-            return
-        clock = self.description.clock
-        described = len(self.description.captures), clock[-1][0] if clock else 0
-        text = b"" if described == self._described else self.description.encode()
-        spend(len(self.pending) + max(0, len(text) - self._meta_bytes))
-        self.stem.parent.mkdir(exist_ok=True)
-        with open(self.data_path, "ab", buffering=0) as file:
-            try:
-                if text:
-                    self.write_metadata(text)
-                    self._described, self._meta_bytes = described, len(text)
-                self._pour(file.fileno())
-                self.written = file.tell()
-            except OSError:
-                self._undo(file.fileno())
-                raise
-
-    def write_metadata(self, text: bytes) -> None:
-        """At any moment the file is the old one or the new one."""
-        path = Path(self.meta_path)
-        temporary = path.with_name(f".{path.name}.new")
-        try:
-            _create(temporary, text)
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
-
-    def write_samples(self) -> None:
-        """Add what is pending to a data file that exists. After a failure, the whole samples that fitted stay."""
-        if not self.pending:
-            return
-        descriptor = os.open(self.data_path, os.O_WRONLY | os.O_APPEND)
-        try:
-            self._pour(descriptor)
-        except BaseException:
-            size = os.fstat(descriptor).st_size
-            with contextlib.suppress(OSError):
-                os.ftruncate(descriptor, size - size % _STORED.itemsize)
-            raise
-        finally:
-            os.close(descriptor)
-
-    def _pour(self, descriptor: int) -> None:
-        # Taken before the write, so that closing after an interrupt cannot write it twice.
-        data, self.pending = memoryview(self.pending), bytearray()
-        while data:
-            data = data[os.write(descriptor, data) :]
-
-    def _undo(self, descriptor: int) -> None:
-        """Go back to the last whole flush."""
-        os.ftruncate(descriptor, self.written)
-        description, count = self.description, self.written // _STORED.itemsize
-        description.captures = [capture for capture in description.captures if capture.sample_start < count]
-        with contextlib.suppress(OSError):
-            if count:
-                self.write_metadata(description.encode())
-            else:
-                os.unlink(self.data_path)
-                os.unlink(self.meta_path)
 
 
 class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
@@ -138,7 +44,7 @@ class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
             unbroken = replace(pair.description, captures=[Capture(0, center, start_ns)])
             for path, data in ((pair.data_path, b""), (pair.meta_path, unbroken.encode())):
                 with _writing(path):
-                    _create(path, data)
+                    create(path, data)
 
     def append(self, id: str, samples: NDArray[Any], index: int) -> None:
         pair, (_, center) = self._pairs[id], self._channels[id]
@@ -209,17 +115,3 @@ def _writing(path: str) -> Iterator[None]:
     except OSError as error:
         reason = "a file of that name is in the way" if isinstance(error, FileExistsError) else error.strerror
         raise ChanbankError(f"cannot write {printable(path)}: {reason}") from None
-
-
-def _create(path: Path | str, data: bytes) -> None:
-    """Make a whole new file or none. An old one is unlinked, which spares whatever else links to it."""
-    with contextlib.suppress(FileNotFoundError):
-        os.unlink(path)
-    try:
-        with open(path, "xb", buffering=0) as file:
-            while data:
-                data = data[file.write(data) :]
-    except BaseException:
-        with contextlib.suppress(OSError):
-            os.unlink(path)
-        raise

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from chanbank.config.recording import RecordingRequest
 from chanbank.config.text import some_of
-from chanbank.drivers.files.writing import Pair
+from chanbank.drivers.files.pair import Pair
 from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.graph.steps import Step
 from chanbank.dsp.kernels.arrays import Samples
