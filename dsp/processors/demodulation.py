@@ -1,4 +1,4 @@
-"""The links that turn a channel into sound, which is the real part of their output. Sample n lies at n / rate."""
+"""The links that turn a channel into sound. Sample n lies at n / rate."""
 
 import math
 from fractions import Fraction
@@ -35,22 +35,28 @@ def windowed_lowpass(cutoff: float, transition: float, attenuation_db: float = _
 
 
 def resampling(
-    rate: Fraction, new_rate: Fraction, band: tuple[float, float] | None = None, attenuation_db: float = _ATTENUATION_DB
+    rate: Fraction,
+    new_rate: Fraction,
+    band: tuple[float, float] | None = None,
+    attenuation_db: float = _ATTENUATION_DB,
+    real: bool = True,
 ) -> FlowLink:
     """`band` is where it is flat to and where it is stopped from: 0.4 and 0.5 of the lower rate by default."""
     step = rate / new_rate
     phases = min(step.denominator, math.ceil(_TAP_DENSITY / max(1.0, float(step))))
     flat, stopped = np.divide(band or np.multiply((0.4, 0.5), float(min(rate, new_rate))), float(rate * phases))
-    return filtering(phases * windowed_lowpass((flat + stopped) / 2, stopped - flat, attenuation_db), step, phases)
+    return filtering(
+        phases * windowed_lowpass((flat + stopped) / 2, stopped - flat, attenuation_db), step, phases, real
+    )
 
 
 def discriminator() -> FlowLink:
     """y[n] = arg(x[n] conj(x[n - 1])) / pi, so that 1 is half the rate above the centre."""
 
     def apply(window: Samples, out: Samples, _: int) -> None:
-        discriminate(np.ascontiguousarray(window).view(np.float32), out.view(np.float32))
+        discriminate(np.ascontiguousarray(window).view(np.float32), out)
 
-    return FlowLink(Geometry(Fraction(1), 1, 2), apply)
+    return FlowLink(Geometry(Fraction(1), 1, 2), apply, gives_real=True)
 
 
 def envelope_detector(rate: Fraction, normalised: bool) -> FlowLink:
@@ -64,7 +70,7 @@ def envelope_detector(rate: Fraction, normalised: bool) -> FlowLink:
     def apply(window: Samples, out: Samples, start: int) -> None:
         detect_envelope(np.ascontiguousarray(window), start % cell, cell, reach, normalised, out)
 
-    return FlowLink(Geometry(Fraction(1), (reach + 1) * cell, 2 * (reach + 1) * cell + 1), apply)
+    return FlowLink(Geometry(Fraction(1), (reach + 1) * cell, 2 * (reach + 1) * cell + 1), apply, gives_real=True)
 
 
 def _finite(window: Samples, out: Samples, _: int) -> None:
@@ -89,25 +95,25 @@ def sideband(rate: Fraction, upper: bool) -> FlowLink:
     taps = windowed_lowpass(0.25, min(0.1, float(2 * SIDEBAND_EDGE / rate)))
     half = len(taps) // 2
     taps *= np.sin((0.5 if upper else -0.5) * np.pi * np.arange(-half, half + 1))
-    geometry, direct = real_filter(taps)
+    geometry, direct, *_ = real_filter(taps)
 
     def apply(window: Samples, out: Samples, start: int) -> None:
         count = out.shape[1]
         if len(taps) <= _LONGEST_DIRECT:
-            direct(window.imag, out.imag)
+            direct(window.imag, out, start)
         else:
             size, first = 1 << (window.shape[1] - 1).bit_length(), geometry.before + half
-            out.imag = np.fft.irfft(np.fft.rfft(window.imag, size) * np.fft.rfft(taps, size))[:, first : first + count]
-        out.real = window.real[:, geometry.before : geometry.before + count] / 2 - out.imag
+            out[:] = np.fft.irfft(np.fft.rfft(window.imag, size) * np.fft.rfft(taps, size))[:, first : first + count]
+        out[:] = window.real[:, geometry.before : geometry.before + count] / 2 - out
 
-    return FlowLink(geometry, apply)
+    return FlowLink(geometry, apply, gives_real=True)
 
 
 def detection(
     mode: str, rate: Fraction, audio_rate: Fraction, normalised: bool = True, note: float = 0
 ) -> list[FlowLink]:
     """From the channel to the audio's rate. For every kind of FM, that is the flat discriminator."""
-    resampler = [resampling(rate, audio_rate)] if rate != audio_rate else []
+    resampler = [resampling(rate, audio_rate, real=mode not in ("usb", "lsb", "cw"))] if rate != audio_rate else []
     if mode.endswith("fm"):
         return [discriminator(), *resampler]
     if mode == "am":
@@ -130,5 +136,4 @@ def shaping(mode: str, rate: Fraction, audio_rate: Fraction, deemphasis_seconds:
         band * np.exp(1j * np.pi * cycles) / np.sinc(cycles) / (1 + 2j * np.pi * frequencies * deemphasis_seconds)
     )
     gain = float(rate) / 4 / deviation * abs(1 + 2j * np.pi * reference * deemphasis_seconds)
-    geometry, apply = real_filter(gain * np.roll(np.fft.irfft(response), len(window) // 2)[: len(window)] * window)
-    return [FlowLink(geometry, lambda window, out, _: apply(window.real, out.real))]
+    return [real_filter(gain * np.roll(np.fft.irfft(response), len(window) // 2)[: len(window)] * window)]

@@ -1,15 +1,18 @@
 """Brief, regular looks at the source's spectrum, for squelches."""
 
+import functools
 import math
-from collections.abc import Sequence
+import threading
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pyfftw
 from numpy.typing import NDArray
 
 from chanbank.config.resolve import Span
 from chanbank.dsp.graph.stretch import Stretch
-from chanbank.dsp.kernels.arrays import sample_type
+from chanbank.dsp.kernels.arrays import Samples, aligned, sample_type
 
 _BIN_HERTZ, _FEWEST_BINS, _MOST_BINS = 300, 256, 2**18
 _GLANCES_PER_SECOND = 40
@@ -33,12 +36,27 @@ def glance_sizes(span: Span) -> tuple[int, int]:
     return size, max(size, int(span.rate / _GLANCES_PER_SECOND))
 
 
+@functools.cache
+def _transform(size: int, real: bool) -> Callable[[Samples], Samples]:
+    """Kept for good, since making or dropping a plan waits for FFTW's planner."""
+    source, target = aligned((size,), sample_type(real)), aligned((size // 2 + 1 if real else size,), np.complex64)
+    plan, lock = pyfftw.FFTW(source, target, flags=("FFTW_ESTIMATE",)), threading.Lock()
+
+    def run(samples: Samples) -> Samples:
+        with lock:
+            source[:] = samples
+            plan.execute()
+            return target.copy()
+
+    return run
+
+
 class Lookout:
     """Takes glances at fixed source indices, so that they do not depend on the blocks."""
 
     def __init__(self, span: Span) -> None:
-        self._real = span.real
         self._size, self._period = glance_sizes(span)
+        self._transform = _transform(self._size, span.real)
         window = np.hanning(self._size + 1)[:-1]
         # For complex samples, the alternating sign puts the lowest frequency first.
         signs = 1 if span.real else (-1) ** np.arange(self._size)
@@ -59,5 +77,5 @@ class Lookout:
 
     def _powers(self) -> NDArray[np.float32]:
         with np.errstate(all="ignore"):
-            spectrum = (np.fft.rfft if self._real else np.fft.fft)(self._frame * self._window)
+            spectrum = self._transform(self._frame * self._window)
             return np.asarray(np.square(np.abs(spectrum)), np.float32)

@@ -79,7 +79,7 @@ class ToneFinder:
     ) -> None:
         """Take the discriminator's output at the audio's rate. `marks` are the squelch's, and those to fill in."""
         low, index = self._flow.push(past[1:], rows, flat, index)
-        signal = np.concatenate([past[0][rows], low.real * self._hertz], axis=1)
+        signal = np.concatenate([past[0][rows], low * self._hertz], axis=1)
         past[0][rows] = signal[:, low.shape[1] :]
         cells = range(index // kernels.CELL, (index + low.shape[1]) // kernels.CELL)
         if cells:

@@ -205,8 +205,8 @@ class Voices:
         audio, index = chain.shape.push(self._shape, rows, flat, index)
         start = index % ring.shape[1]
         count = min(audio.shape[1], ring.shape[1] - start)
-        ring[rows, start : start + count] = audio.real[:, :count]
-        ring[rows, : audio.shape[1] - count] = audio.real[:, count:]
+        ring[rows, start : start + count] = audio[:, :count]
+        ring[rows, : audio.shape[1] - count] = audio[:, count:]
 
     def _gate(self, places: NDArray[np.int64], cells: range, stop: int) -> Speech:
         chain, (ring, *marks), firsts = self.chain, self._rings, self._firsts[places]

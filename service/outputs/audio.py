@@ -33,7 +33,7 @@ class AudioChain:
         row = np.asarray(samples, np.complex64)[np.newaxis]
         audio, first = self._flow.push(self._past, slice(None), row, self._index)
         self._index += len(samples)
-        return np.ascontiguousarray(audio.real[0, max(0, -first) :])
+        return audio[0, max(0, -first) :]
 
     def flush(self) -> NDArray[np.float32]:
         """End the stream."""

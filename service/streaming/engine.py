@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.graph.ready import first_output, output_limit
-from chanbank.dsp.processors.glances import Glance, Lookout
+from chanbank.dsp.processors.glances import Glance
 from chanbank.service.layout.layout import Layout
 from chanbank.service.layout.sizes import block_samples
 from chanbank.service.runtime.events import EventBus
@@ -76,7 +76,6 @@ class Engine(Loop):
         self.ended = False
         self._block = block_samples(self.layout.span, self.layout.plan.server)
         self._segment = Segment(0, 0, 0)
-        self._lookout: Lookout | None = None
         self._glances: collections.deque[Glance] = collections.deque()
 
     def _swap(self, handover: Handover, demand: int) -> None:
@@ -188,14 +187,13 @@ class Engine(Loop):
 
     def _glance(self, contents: Contents, segment: Segment, stop: int) -> None:
         """Keep the band's spectrum for squelches, until the slowest channel has caught up with it."""
-        if not self.places.program.has_squelch:
+        if not (lookout := self.places.program.lookout):
             self._glances.clear()
             return
         behind = min((lane.behind() for lane in self.places.lanes), default=stop)
         while self._glances and self._glances[0].stop < behind:
             self._glances.popleft()
-        self._lookout = self._lookout or Lookout(self.ring.span)
-        self._glances += self._lookout.look(contents.signal(segment), self.position, stop)
+        self._glances += lookout.look(contents.signal(segment), self.position, stop)
 
     def _deliver(self, batches: Sequence[Batch], born: float | None = None, voiced: bool = True) -> None:
         if batches:

@@ -9,6 +9,7 @@ import numpy as np
 from chanbank.config.resolve import Group
 from chanbank.dsp.graph.graph import Graph
 from chanbank.dsp.graph.route import Route
+from chanbank.dsp.processors.glances import Lookout
 from chanbank.service.layout.layout import Layout
 from chanbank.service.streaming.batches import Roster, Share, Sink, Track, union_of
 
@@ -61,10 +62,14 @@ class Program:
 
             self.studio = studio.Studio(layout, self.rosters, heard, voiced, previous.studio if previous else None)
         squelches = (sink.has_squelch(share) for sink, share in shares.items())
-        self.has_squelch = any(squelches) or bool(self.studio and self.studio.has_squelch)
-        if self.has_squelch:
+        self.lookout: Lookout | None = None
+        """Takes glances at the band, while any squelch is running."""
+        if any(squelches) or (self.studio and self.studio.has_squelch):
             # Here, so that no sink's thread has to wait for its kernels.
             importlib.import_module("chanbank.dsp.processors.squelch")
+            self.lookout = (previous.lookout if previous and previous.layout.span == layout.span else None) or Lookout(
+                layout.span
+            )
 
 
 def _track(route: Route, members: list[int], old: Track | None, revision: int) -> Track:

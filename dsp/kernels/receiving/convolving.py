@@ -12,7 +12,7 @@ TAP_MULTIPLE = 4 * LANES
 _GROUP = ROWS * LANES
 
 
-@kernel("void(f4[:, :], f4[::1], f4[:, :])")
+@kernel("void(f4[:, ::1], f4[::1], f4[:, ::1])")
 def correlate(window: Any, weights: Any, out: Any) -> None:
     """y[n] = sum over k of weights[k] x[n + k], always in the same order. Taps a vector apart share their loads."""
     count, size = out.shape[1], window.shape[1]

@@ -1,4 +1,4 @@
-"""The two steps of demodulation that are not filters. Outputs are complex with no imaginary part, for the resampler."""
+"""The two steps of demodulation that are not filters."""
 
 import math
 from typing import Any
@@ -17,10 +17,10 @@ _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 @kernel("void(f4[:, ::1], f4[:, ::1])")
 def discriminate(window: Any, out: Any) -> None:
-    """y[n] = arg(x[n + 1] conj(x[n])) / pi, or 0 where that has no value. Both hold pairs of floats."""
+    """y[n] = arg(x[n + 1] conj(x[n])) / pi, or 0 where that has no value. x is pairs of floats."""
     for row in range(len(window)):
         x, y = window[row], out[row]
-        for n in range(len(y) // 2):
+        for n in range(len(y)):
             real = x[2 * n + 2] * x[2 * n] + x[2 * n + 3] * x[2 * n + 1]
             imaginary = x[2 * n + 3] * x[2 * n] - x[2 * n + 2] * x[2 * n + 1]
             steep = abs(imaginary) > abs(real)
@@ -31,10 +31,10 @@ def discriminate(window: Any, out: Any) -> None:
             angle = _HALF - angle * tangent if steep else angle * tangent
             angle = _ONE - angle if real < 0 else angle
             angle = angle if tangent <= 1 else _ZERO
-            y[2 * n], y[2 * n + 1] = -angle if imaginary < 0 else angle, _ZERO
+            y[n] = -angle if imaginary < 0 else angle
 
 
-@kernel("void(c8[:, ::1], i8, i8, i8, b1, c8[:, ::1])")
+@kernel("void(c8[:, ::1], i8, i8, i8, b1, f4[:, ::1])")
 def detect_envelope(window: Any, phase: int, cell: int, reach: int, normalised: bool, out: Any) -> None:
     """y = |x| - m, over 2 c if `normalised`. The first output lies `phase` samples into a cell of `cell`.
 

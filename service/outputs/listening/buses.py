@@ -45,7 +45,7 @@ class _Bus:
                 audio = np.pad(audio, (0, self._flow.reach.ahead + 2 * math.ceil(self._flow.reach.step) + 2))
             resampled, _ = self._flow.push(self._past, slice(None), audio[np.newaxis], self._index)
             self._index += len(audio)
-            audio = resampled.real[0]
+            audio = resampled[0]
         self.ready = np.concatenate([self.ready, audio]) if len(self.ready) else audio
 
 
