@@ -81,3 +81,9 @@ class RecordingRequest(RecordingSettings):
     """Stop after this much signal time."""
     resume: Switch = False
     """Go on after a restart, until it is deleted. It needs `state_dir`."""
+
+    @model_validator(mode="after")
+    def _ends_one_way(self) -> Self:
+        if self.resume and self.seconds:
+            raise PlanError("does not go with `seconds`, since it records until it is deleted", "resume")
+        return self

@@ -27,7 +27,6 @@ from chanbank.service.layout.sources import open_source
 from chanbank.service.outputs.endpoints import open_endpoints
 from chanbank.service.outputs.events.readers import Readers
 from chanbank.service.outputs.publisher import Publisher
-from chanbank.service.outputs.recording.recorder import Recorder
 from chanbank.service.outputs.rtl_tcp import RtlTcpServer
 from chanbank.service.outputs.subscriptions import queue_length
 from chanbank.service.runtime.descriptors import most_subscribers
@@ -42,6 +41,7 @@ if TYPE_CHECKING:
     from chanbank.service.outputs.decoders.decoders import Decoders
     from chanbank.service.outputs.events.mqtt import MqttSender
     from chanbank.service.outputs.listening.listeners import Listeners
+    from chanbank.service.outputs.recording.recorder import Recorder
 
 log = logging.getLogger(__name__)
 _STOPPING_SECONDS = 0.8
@@ -71,7 +71,7 @@ class Receiver:
             self.wishes = wishes = Wishes(engine)
             self.publisher = Publisher(listener, engine, wishes, self.tally)
             self.rtl_tcp = RtlTcpServer(server.rtl_tcp, engine, wishes, self.tally) if server.rtl_tcp else None
-            self.recorder = Recorder(engine, wishes, self.events) if server.recordings_dir else None
+            self.recorder = _open_recorder(engine, wishes, self.events) if server.recordings_dir else None
             self.endpoints = open_endpoints(engine, wishes, self.tally)
             self.decoders = _open_decoders(engine, wishes, self.events) if server.decoders else None
             self.mqtt = _open_mqtt(server.mqtt, self.events, engine, wishes) if server.mqtt else None
@@ -88,13 +88,14 @@ class Receiver:
         askers = [PrivateTuners(self.control, engine, wishes), *filter(None, [self._follower])]
         # Each is stopped before those that it calls.
         self._loops: list[Loop] = [*askers, self.control, *self.outlets, engine, self.ingest]
+        self._keepers: list[Loop] = [self.recorder.archive, self.recorder.syncer] if self.recorder else []
         self.listeners: Listeners | None = None
         """None until someone listens."""
         self._lock, self._stopping = threading.Lock(), False
 
     def start(self) -> None:
         self._numbering.stay_ahead_of(self.events.newest)
-        for loop in filter(None, [self.mqtt, *self._loops]):
+        for loop in filter(None, [self.mqtt, *self._keepers, *self._loops]):
             loop.start(self.fail)
 
     def open_listeners(self) -> "Listeners":
@@ -114,11 +115,14 @@ class Receiver:
     def stop(self) -> None:
         with self._lock:
             self._stopping = True
-        deadline = time.monotonic() + _STOPPING_SECONDS
-        for loop in self._loops:
-            loop.stop()
-        for loop in self._loops:
-            loop.join(max(0, deadline - time.monotonic()))
+        if self.recorder:
+            self.recorder.wind_down()
+        for loops in (self._loops, self._keepers):
+            deadline = time.monotonic() + _STOPPING_SECONDS
+            for loop in loops:
+                loop.stop()
+            for loop in loops:
+                loop.join(max(0, deadline - time.monotonic()))
         if isinstance(self.failure, SourceError):
             self._reporter.failed(str(self.failure))
         # Last, so that what the others said as they stopped still gets out.
@@ -148,6 +152,12 @@ class Receiver:
     def fail(self, error: ChanbankError) -> None:
         self.failure = self.failure or error
         self.halted.set()
+
+
+def _open_recorder(engine: Engine, wishes: Wishes, events: EventBus) -> "Recorder":
+    from chanbank.service.outputs.recording.recorder import Recorder
+
+    return Recorder(engine, wishes, events)
 
 
 def _open_decoders(engine: Engine, wishes: Wishes, events: EventBus) -> "Decoders":

@@ -17,6 +17,7 @@ from chanbank.dsp.graph.tree import Node, grow
 from chanbank.dsp.planner.planner import plan_routes
 from chanbank.dsp.planner.reasons import too_sharp
 from chanbank.service.layout.decoding import check_decoded_channels, check_decoders
+from chanbank.service.layout.recorded import check_planned_recordings
 
 LONGEST_FILTER = 2**27
 """Source samples. The ring must hold a whole filter."""
@@ -36,6 +37,10 @@ class Layout:
     def planned(self) -> dict[str, Route]:
         """Without the private tuners."""
         return {name: route for name, route in self.routes.items() if name not in self.private}
+
+    @functools.cached_property
+    def groups(self) -> dict[str, Group]:
+        return {name: route.group for name, route in self.routes.items()}
 
     @functools.cached_property
     def audio(self) -> dict[str, AudioSettings]:
@@ -89,6 +94,7 @@ def sketch(
     check_decoders(plan, groups)
     if running is None and revision == 1:
         check_decoded_channels(plan, groups)
+        check_planned_recordings(plan, groups)
     before = running.routes if running else {}
     # The same object, since each of thousands of routes is asked whether its span is this one.
     span = running.span if running and running.span == span else span

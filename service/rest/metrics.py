@@ -39,7 +39,8 @@ class _Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         status, tally, recorder = status_of(self._receiver), self._receiver.tally, self._receiver.recorder
-        states = [take.state for take in recorder.takes.values()] if recorder else []
+        jobs = list(recorder.jobs.values()) if recorder else []
+        states, unrecorded = [job.state for job in jobs], sum(job.ledger.lost_samples for job in jobs)
         listeners = self._receiver.listeners
         gauges = {
             "ready": ("1 while samples are flowing.", status.ready),
@@ -67,6 +68,14 @@ class _Metrics(Collector):
             "listener_steps_dropped": (
                 "Tenths of a second that slow listeners missed.",
                 listeners.dropped if listeners else 0,
+            ),
+            "recording_samples_lost": (
+                "Samples that were due in a recording and are in no file.",
+                unrecorded + (recorder.forgotten_loss if recorder else 0),
+            ),
+            "recording_sync_failures": (
+                "Times that recordings_dir could not be synced.",
+                recorder.syncer.failures if recorder else 0,
             ),
             "reopenings": ("Times that the radio was opened again.", status.reopenings),
         }

@@ -14,6 +14,7 @@ from chanbank.service.runtime.safe_json import safe_json
 
 KINDS = (
     *("open", "close", "file", "decoded", "died"),
+    *("recording_lost", "recording_failed", "recording_resumed"),
     *("source_failed", "source_recovered", "source_ended", "plan_changed"),
 )
 MISSED = "missed"

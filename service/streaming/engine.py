@@ -73,7 +73,8 @@ class Engine(Loop):
     def _begin_run(self) -> None:
         self.position = 0
         """The source samples before this index have been worked through."""
-        self.ended = False
+        self.ended = self.told_end = False
+        """The second is set once every sink has been given the ends of its channels."""
         self._block = block_samples(self.layout.span, self.layout.plan.server)
         self._segment = Segment(0, 0, 0)
         self._glances: collections.deque[Glance] = collections.deque()
@@ -116,6 +117,7 @@ class Engine(Loop):
     def _end_all(self) -> None:
         self._end_late(list(self._late_ends))
         self._deliver([batch for lane in self.places.lanes for batch in lane.ends()])
+        self.told_end = True
 
     def _step(self) -> None:
         live, contents, lanes = self._ingest.source.live, self.ring.contents, self.places.lanes

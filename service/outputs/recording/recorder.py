@@ -1,176 +1,259 @@
-"""The recorder thread. A slow or full disk costs the recordings, never the streams."""
+"""The recorder thread. A slow or full disk costs the recordings, never the streams, and every loss is counted."""
 
-import functools
-import itertools
+import contextlib
 import logging
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-from chanbank.config.errors import ChanbankError, PlanError
-from chanbank.config.recording import MOST_RECORDED_CHANNELS, RecordingRequest
+from chanbank.config.errors import ChanbankError, PlanError, UnavailableError
+from chanbank.config.recording import MOST_RECORDED_CHANNELS, MOST_RECORDINGS, RecordingRequest, RecordingSettings
 from chanbank.service.control.wishes import Wishes
 from chanbank.service.layout.layout import Layout
-from chanbank.service.outputs.archive.quota import Quota
+from chanbank.service.layout.recorded import recorded_members
+from chanbank.service.outputs.archive.archive import Archive, Shelf
 from chanbank.service.outputs.outlet import Outlet
-from chanbank.service.outputs.recording.iq.take import Take
+from chanbank.service.outputs.recording.iq import recovery as iq_recovery
+from chanbank.service.outputs.recording.job import RecordingJob
+from chanbank.service.outputs.recording.resuming import Resumable
+from chanbank.service.outputs.recording.sound import recovery as sound_recovery
+from chanbank.service.outputs.recording.syncing import Syncer
 from chanbank.service.runtime.events import EventBus
-from chanbank.service.streaming.batches import Batch, Share
+from chanbank.service.streaming.batches import Batch, Share, union_of
 from chanbank.service.streaming.engine import Engine
+from chanbank.service.streaming.sounds import Sound
 
 log = logging.getLogger(__name__)
 
-MOST_RECORDINGS = 64
+GRACE_SECONDS = 5
 _REMEMBERED = 256
-_FLUSH_SECONDS, _FLUSH_BYTES = 0.25, 2**25
-_PATIENCE_SECONDS = 10
+_TURN_SECONDS, _FLUSH_BYTES = 0.25, 2**27
+_CHANNELS_EACH_TURN = 256
+_PATIENCE_SECONDS, _IDLE_SECONDS, _LAST_IDLE_SECONDS = 10, 2, 0.5
+
+
+class _Wanted(dict[str, set[int]]):
+    """The recorder's share. It tells which layout a batch belongs to."""
+
+    def __init__(self, layout: Layout, jobs: Sequence[RecordingJob]) -> None:
+        super().__init__(union_of(job.members(layout) for job in jobs))
+        self.layout = layout
 
 
 class Recorder(Outlet):
     def __init__(self, engine: Engine, wishes: Wishes, events: EventBus) -> None:
         super().__init__("recorder", engine, wishes)
         self._events, server = events, engine.layout.plan.server
-        self.folder = Path(server.recordings_dir or "")
-        self._quota = Quota(self.folder, server.recordings_bytes)
-        self.takes: dict[str, Take] = {}
-        """Replaced whole at each change, so that any thread may read it."""
+        self.archive = Archive(Path(server.recordings_dir or ""), server.recordings_bytes, events)
+        self.syncer = Syncer(self.archive.folder, server.sync_seconds / 2)
+        self._resumable = Resumable(Path(server.state_dir)) if server.state_dir else None
+        self._longest_turn = min(1, server.sync_seconds / 4)
         self._flushed_at, self._flushed_bytes = 0.0, 0
-        self._checked: Layout | None = None
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise PlanError(f"cannot make {self.folder}: {error.strerror}", "server.recordings_dir") from None
+        self._moved_at, self._idle_seconds = time.monotonic(), float(_IDLE_SECONDS)
+        self.forgotten_loss = 0
+        """The lost samples of recordings that are no longer listed."""
+        for shelf in self.archive.shelves():
+            self._recover(shelf)
+        lasting = {**(self._resumable.requests if self._resumable else {}), **server.recordings}
+        self.jobs = {name: self._lasting_job(name, settings) for name, settings in lasting.items()}
+        """Replaced whole at each change, so that any thread may read it."""
 
-    def begin(self, request: RecordingRequest) -> Take:
-        ring, index = self._engine.now()
-        layout = self._engine.layout
-        ids = {channel: layout.label(channel) for channel in _channel_ids(request.channels, layout)}
+    def begin(self, request: RecordingRequest) -> RecordingJob:
+        start, layout = self._engine.now(), self._engine.layout
+        count = sum(map(len, recorded_members(request, layout.plan, layout.groups, strict=True).values()))
+        if request.resume and not self._resumable:
+            raise PlanError("needs server.state_dir, where it is remembered", "resume")
 
-        def add() -> Take:
-            recorded = sum(len(take.channels) for take in self._active())
-            if len(self._active()) >= MOST_RECORDINGS or recorded + len(ids) > MOST_RECORDED_CHANNELS:
+        def add() -> RecordingJob:
+            running = [job for job in self.jobs.values() if not self._is_over(job)]
+            if (
+                len(running) >= MOST_RECORDINGS
+                or sum(len(job.channels) for job in running) + count > MOST_RECORDED_CHANNELS
+            ):
                 limits = f"{MOST_RECORDINGS} recordings and {MOST_RECORDED_CHANNELS:,} channels at a time"
                 raise PlanError(f"the limits are {limits}", "channels")
-            self._quota.survey()
-            self._quota.spend(1)
-            take = Take(request, self._new_folder(request.name), ids, ring, index)
-            forgotten = [name for name, each in self.takes.items() if each.finished.is_set()][:-_REMEMBERED]
-            self.takes = {name: each for name, each in self.takes.items() if name not in forgotten}
-            self.takes, self._checked = self.takes | {take.folder.name: take}, None
-            return take
+            self.archive.check_room()
+            shelf = self._new_shelf(request)
+            job = RecordingJob(shelf.name, request, self.archive, self._events, layout)
+            job.shelf = shelf
+            if request.resume and self._resumable:
+                self._resumable.keep(shelf.name, request)
+            with self._guarding(job):
+                job.open(layout, start)
+            self._list(job)
+            return job
 
-        take = self.call(add, _PATIENCE_SECONDS)
+        job = self.call(add, _PATIENCE_SECONDS)
         self._wishes.demand_changed()
-        return take
+        return job
 
-    def end(self, take: Take) -> None:
+    def end(self, job: RecordingJob) -> None:
         """Stop at the source's newest sample. Returns once the files reach it, or the source has plainly stalled."""
-        ring, index = self._engine.now()
-        self.call(lambda: take.stop_at(ring, index), _PATIENCE_SECONDS)
-        seen, idle_since = None, time.monotonic()
-        look_back = self._engine.layout.look_back / float(ring.span.rate)
-        while not take.finished.wait(0.05) and time.monotonic() < idle_since + 2 + look_back:
-            behind = self._engine.ring is ring and self._engine.position < index and not self._engine.ended
-            if behind or seen != self._bytes_out:
-                seen, idle_since = self._bytes_out, time.monotonic()
-        self.call(lambda: self._conclude(take), _PATIENCE_SECONDS)
+        if job.planned:
+            raise PlanError(
+                f"{job.name} is in the plan's [server.recordings], so it runs as long as the service", "name"
+            )
+        if job.lasting and self._resumable and job.name in self._resumable.requests:
+            self._resumable.keep(job.name, None)
+        self._ask_to_stop(job)
+        while not job.finished.wait(0.1):
+            if self._stopping or time.monotonic() > self._moved_at + _PATIENCE_SECONDS + self._look_back:
+                raise UnavailableError("the disk is not answering; the recording will end where it was asked to")
+
+    def wind_down(self) -> None:
+        """Call while the engine still runs. Every recording stops now, and has GRACE_SECONDS to be written."""
+        deadline, self._idle_seconds = time.monotonic() + GRACE_SECONDS, _LAST_IDLE_SECONDS
+        jobs = [job for job in self.jobs.values() if not self._is_over(job)]
+        for job in jobs:
+            self._ask_to_stop(job)
+        for job in jobs:
+            if not (self._stopping or job.finished.wait(deadline - time.monotonic())):
+                reason = f"the service stopped, and its last samples were not written within {GRACE_SECONDS} s"
+                log.error("recording %s is partial: %s", job.name, reason)
+                self._events.emit("recording_failed", recording=job.name, reason=reason)
 
     def share(self, layout: Layout, ended: bool) -> Share:
-        wanted: dict[str, set[int]] = {}
-        for channel in itertools.chain.from_iterable(take.channels.values() for take in self._active()):
-            if not channel.done and (found := layout.named(channel.id)):
-                route, members = found
-                wanted.setdefault(route.group.name, set()).add(members[0])
-        return wanted
+        return _Wanted(layout, [job for job in self._recording() if not job.settings.is_audio])
+
+    def audio_share(self, layout: Layout, ended: bool) -> Share:
+        return _Wanted(layout, [job for job in self._recording() if job.settings.is_audio])
 
     def has_squelch(self, share: Share) -> bool:
-        return any(take.request.squelch for take in self._active())
+        return any(job.settings.squelch_rules for job in self._recording())
 
-    def _active(self) -> list[Take]:
-        return [take for take in self.takes.values() if not take.finished.is_set()]
+    @property
+    def _look_back(self) -> float:
+        return self._engine.layout.look_back / float(self._engine.layout.span.rate)
 
-    def _new_folder(self, name: str | None) -> Path:
-        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
-        for candidate in [name] if name else (stamp + f"-{n}" * (n > 1) for n in range(1, 1000)):
+    def _recording(self) -> list[RecordingJob]:
+        return [job for job in self.jobs.values() if job.state == "recording"]
+
+    def _is_over(self, job: RecordingJob) -> bool:
+        return job.state != "recording" and not (job.lasting and not job.stop_asked)
+
+    def _recover(self, shelf: Shelf) -> None:
+        for recovery in (iq_recovery, sound_recovery):
             try:
-                (self.folder / candidate).mkdir()
-            except FileExistsError:
-                continue
-            except OSError as error:
-                raise ChanbankError(f"cannot write to recordings_dir: {error.strerror}") from None
-            return self.folder / candidate
-        raise PlanError(f"{name or stamp} is in recordings_dir already", "name")
+                recovery.recover(self.archive, shelf)
+            except (OSError, ChanbankError) as error:
+                log.warning("what was left unfinished in the recording %s stays so: %s", shelf.name, error)
+
+    def _lasting_job(self, name: str, settings: RecordingSettings) -> RecordingJob:
+        job = RecordingJob(name, settings, self.archive, self._events, self._engine.layout)
+        try:
+            job.shelf = self.archive.claim(name, settings, reuse=True)
+        except FileExistsError:
+            if job.planned:
+                reason = "recordings_dir holds something of this name that is not this recording's; rename one of them"
+                raise PlanError(reason, f"server.recordings.{name}") from None
+        except ChanbankError:
+            # It is tried again, and reported, when the take begins.
+            pass
+        return job
+
+    def _new_shelf(self, request: RecordingRequest) -> Shelf:
+        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
+        for name in [request.name] if request.name else (stamp + f"-{n}" * (n > 1) for n in range(1, 1000)):
+            if name not in self.jobs or self._is_over(self.jobs[name]):
+                with contextlib.suppress(FileExistsError):
+                    return self.archive.claim(name, request, reuse=False)
+        raise PlanError(f"{request.name or stamp} is in recordings_dir already", "name")
+
+    def _list(self, job: RecordingJob) -> None:
+        forgotten = {job.name, *[name for name, each in self.jobs.items() if self._is_over(each)][:-_REMEMBERED]}
+        self.forgotten_loss += sum(each.ledger.lost_samples for name, each in self.jobs.items() if name in forgotten)
+        self.jobs = {name: each for name, each in self.jobs.items() if name not in forgotten} | {job.name: job}
+
+    def _ask_to_stop(self, job: RecordingJob) -> None:
+        """Not by a call, so that the moment holds even if this thread is stuck on the disk."""
+        job.stop_asked = job.stop_asked or self._engine.now()
+        if not self._queue:
+            self._moved_at = time.monotonic()
+        self.wake()
+
+    @contextlib.contextmanager
+    def _guarding(self, job: RecordingJob) -> Iterator[None]:
+        state = job.state
+        try:
+            yield
+        except (OSError, ChanbankError) as error:
+            job.fail(error, self._engine.now())
+        if job.state != state:
+            self.syncer.note_writing()
+            self._wishes.demand_changed()
 
     def _patience(self) -> int | None:
-        return math.ceil(1000 * _FLUSH_SECONDS) if self._active() else None
-
-    def _step(self) -> None:
-        super()._step()
-        # A channel that was deleted before it was ever computed has no last message. Any other's is queued by now.
-        layout = self._engine.layout
-        if layout is not self._checked and not self._queue:
-            self._checked = layout
-            for take in self._active():
-                for channel in take.channels.values():
-                    channel.done = channel.done or not layout.named(channel.id)
-                if take.complete:
-                    self._conclude(take)
+        return None if all(map(self._is_over, self.jobs.values())) else math.ceil(1000 * _TURN_SECONDS)
 
     def _take(self, batches: Sequence[Batch], born: float) -> None:
-        for take in self._active():
-            for batch in batches:
-                take.feed(batch, functools.partial(self._flush, take))
-            if take.complete:
-                self._conclude(take)
+        # An end may come after the first samples of the next layout.
+        layouts = [cast(_Wanted, batch.roster.shares[self]).layout for batch in batches[:1] if batch.samples.size]
+        self._give(layouts, False, lambda take: [take.feed(batch) for batch in batches])
+
+    def _play(self, sounds: Sequence[Sound]) -> None:
+        layouts = [cast(_Wanted, sound.cast.heard[self]).layout for sound in sounds[:1] if sound.samples.size]
+        self._give(layouts, True, lambda take: [take.hear(sound) for sound in sounds])
+
+    def _give(self, layouts: Sequence[Layout], audio: bool, feed: Callable[[Any], object]) -> None:
+        for job in self._recording():
+            with self._guarding(job):
+                if job.settings.is_audio == audio and (job.take or self._open(job)) and job.take:
+                    if job.stop_asked:
+                        job.take.interval.stop_at(*job.stop_asked)
+                    for layout in layouts:
+                        if layout.revision >= job.revision:
+                            job.seat(layout)
+                    feed(job.take)
+                    if job.take.complete and job.take.interval.stop is not None:
+                        job.conclude(self._engine.now())
+        self._moved_at = time.monotonic()
+
+    def _open(self, job: RecordingJob) -> bool:
+        """A lasting recording begins with the source's first sample, and after a failure with its newest."""
+        ring, index = self._engine.now()
+        if job.stop_asked or not (ring.contents.stored or self._engine.lossless):
+            return False
+        job.open(self._engine.layout, (ring, index if job.retry_at or job.start_time_ns else ring.contents.joined_at))
+        return True
 
     def _attend(self, ready: dict[Any, int]) -> None:
-        if time.monotonic() > self._flushed_at + _FLUSH_SECONDS or self._bytes_out > self._flushed_bytes + _FLUSH_BYTES:
-            for take in self._active():
-                self._flush(take)
+        jobs = [job for job in self.jobs.values() if not self._is_over(job)]
+        # Asked before the queue is, so that all which came before is in it.
+        layout, ended = self._engine.layout, self._engine.told_end
+        for job in () if self._queue else jobs:
+            with self._guarding(job):
+                self._review(job, layout, ended)
+        channels = sum(len(job.channels) for job in jobs)
+        turn = min(self._longest_turn, _TURN_SECONDS * max(1, channels / _CHANNELS_EACH_TURN))
+        if time.monotonic() > self._flushed_at + turn or self._bytes_out > self._flushed_bytes + _FLUSH_BYTES:
             self._flushed_at, self._flushed_bytes = time.monotonic(), self._bytes_out
+            for job in jobs:
+                with self._guarding(job):
+                    if job.take:
+                        job.take.flush()
+                        self.syncer.note_writing()
+                job.tell_of_loss()
 
-    def _flush(self, take: Take) -> None:
-        try:
-            take.flush(self._quota)
-        except (OSError, ChanbankError) as error:
-            take.state, take.reason = "failed", getattr(error, "strerror", None) or str(error)
-            log.error("recording %s has stopped: %s", take.folder.name, take.reason)
-            for pair in take.pairs:
-                pair.pending.clear()
-            take.finished.set()
-            self._wishes.demand_changed()
-        self._tell(take)
-
-    def _tell(self, take: Take) -> None:
-        for file in take.finished_files():
-            self._events.emit("file", **file)
-
-    def _conclude(self, take: Take) -> None:
-        if not take.finished.is_set():
-            self._flush(take)
-        if not take.finished.is_set():
-            take.state = "finished"
-            take.finished.set()
-            self._wishes.demand_changed()
-            self._tell(take)
+    def _review(self, job: RecordingJob, layout: Layout, ended: bool) -> None:
+        """With nothing queued: follow the plan, end what will get no more samples, and start what is waiting."""
+        engine = self._engine
+        job.seat(layout)
+        if job.stop_asked and engine.ring is job.stop_asked[0] and engine.position < job.stop_asked[1] and not ended:
+            self._moved_at = time.monotonic()
+        stalled = job.stop_asked and time.monotonic() > self._moved_at + self._idle_seconds + self._look_back
+        if job.state == "recording" and (
+            ended or stalled or job.deserted or (job.stop_asked and not (job.take and job.channels))
+        ):
+            job.conclude(job.stop_asked or engine.now())
+        elif job.lasting and not (job.take or ended) and time.monotonic() >= job.retry_at:
+            self._open(job)
 
     def _finish(self) -> None:
         while self._queue:
             self._queue.popleft()[0]()
-        for take in self._active():
-            self._conclude(take)
+        for job in self._recording():
+            with self._guarding(job):
+                job.conclude(job.stop_asked or self._engine.now())
         super()._finish()
-
-
-def _channel_ids(asked: Sequence[str], layout: Layout) -> list[str]:
-    ids: dict[str, None] = {}
-    for channel in asked:
-        if not (found := layout.named(channel)):
-            raise PlanError(f"there is no channel {channel}", "channels")
-        route, members = found
-        ids |= dict.fromkeys(map(route.group.channel_id, members[: MOST_RECORDED_CHANNELS + 1]))
-        if len(ids) > MOST_RECORDED_CHANNELS:
-            raise PlanError(f"the limit is {MOST_RECORDED_CHANNELS:,} recorded channels", "channels")
-    return list(ids)

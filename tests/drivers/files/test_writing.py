@@ -11,8 +11,8 @@ import sigmf
 from chanbank.config.errors import ChanbankError
 from chanbank.drivers.files import writing
 from chanbank.drivers.files.metadata import Capture, Description
-from chanbank.drivers.files.pair import Pair
 from chanbank.drivers.files.opening import open_recording
+from chanbank.drivers.files.pair import Pair
 from chanbank.drivers.files.writing import ChannelFiles, overwritten_input
 
 START = 1_700_000_000_123_456_789
