@@ -93,6 +93,7 @@ class Engine(Loop):
         if ring is not old.ring:
             # Before the run changes, since other threads take the position to belong to it.
             self.position = 0
+        self.told_end = False
         self.places, self.demand_met = places, demand
         if ring is not old.ring:
             self._begin_run()

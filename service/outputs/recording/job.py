@@ -65,9 +65,7 @@ class RecordingJob:
             self._archive.check_room()
             self.shelf = self.shelf or self._claim()
         assert self.shelf
-        kind: Callable[..., Take] = IqTake
-        if self.settings.is_audio:
-            from chanbank.service.outputs.recording.sound.take import SoundTake as kind  # noqa: N813
+        kind = _sound_take() if self.settings.is_audio else IqTake
         self.take = kind(self.settings, Interval(ring, index, self._seconds), self._archive, self.shelf, self.ledger)
         self.start_time_ns = self.start_time_ns or ring.time_ns(index, ring.span.rate)
         self.seat(layout, always=True)
@@ -149,6 +147,12 @@ class RecordingJob:
                 self.ledger.lost_samples += round(seconds * float(rate)) * len(members)
                 self.ledger.lost_seconds += seconds * len(members)
             self._failed_at = None
+
+
+def _sound_take() -> Callable[..., Take]:
+    from chanbank.service.outputs.recording.sound.take import SoundTake
+
+    return SoundTake
 
 
 def _ids(layout: Layout, members: Members) -> list[str]:

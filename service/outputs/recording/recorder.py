@@ -54,7 +54,7 @@ class Recorder(Outlet):
         self._moved_at, self._idle_seconds = time.monotonic(), float(_IDLE_SECONDS)
         self.forgotten_loss = 0
         """The lost samples of recordings that are no longer listed."""
-        for shelf in self.archive.shelves():
+        for shelf in self.archive.unattended():
             self._recover(shelf)
         lasting = {**(self._resumable.requests if self._resumable else {}), **server.recordings}
         self.jobs = {name: self._lasting_job(name, settings) for name, settings in lasting.items()}
@@ -83,11 +83,10 @@ class Recorder(Outlet):
             with self._guarding(job):
                 job.open(layout, start)
             self._list(job)
+            self._wishes.demand_changed()
             return job
 
-        job = self.call(add, _PATIENCE_SECONDS)
-        self._wishes.demand_changed()
-        return job
+        return self.call(add, _PATIENCE_SECONDS)
 
     def end(self, job: RecordingJob) -> None:
         """Stop at the source's newest sample. Returns once the files reach it, or the source has plainly stalled."""
@@ -221,7 +220,8 @@ class Recorder(Outlet):
     def _attend(self, ready: dict[Any, int]) -> None:
         jobs = [job for job in self.jobs.values() if not self._is_over(job)]
         # Asked before the queue is, so that all which came before is in it.
-        layout, ended = self._engine.layout, self._engine.told_end
+        engine = self._engine
+        layout, ended = engine.layout, engine.demand == engine.demand_met and engine.told_end
         for job in () if self._queue else jobs:
             with self._guarding(job):
                 self._review(job, layout, ended)
