@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 PLAN_VARIABLE = "CHANBANK_PLAN"
+RECORDINGS_VARIABLE = "CHANBANK_RECORDINGS_DIR"
+"""A deployment's writable folder, for a plan that names none. Unlike a setting, it gives way to the plan."""
 
 _SETTING = re.compile(r"CHANBANK_([^_].*__.+)")
 # Kubernetes makes these for each Service, and a Service's name may begin with "chanbank-" and hold "--".

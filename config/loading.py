@@ -9,7 +9,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from chanbank.config.environment import variables_by_key
+from chanbank.config.environment import RECORDINGS_VARIABLE, variables_by_key
 from chanbank.config.errors import PlanError
 from chanbank.config.lists.settings import ChannelList, flag_for
 from chanbank.config.lists.tuners import listed_tuners
@@ -51,6 +51,7 @@ def load_plan(
     variables = variables_by_key(environment, data)
     for assignment in [*(f"{key}={environment[name]}" for key, name in variables.items()), *assignments]:
         data = merge_patch(data, _as_patch(assignment))
+    data = _with_recordings_dir(data, environment.get(RECORDINGS_VARIABLE))
     try:
         loaded = Plan.parse(_expand_lists(data, listed))
     except PlanError as error:
@@ -80,6 +81,11 @@ def exact_decimal(text: str) -> float | str:
     """Keep a decimal as text where a double would round it."""
     value = float(text)
     return value if not Decimal(text).is_finite() or Decimal(repr(value)) == Decimal(text) else text
+
+
+def _with_recordings_dir(data: Any, folder: str | None) -> Any:
+    server = data.get("server", {}) if folder and isinstance(data, Mapping) else None
+    return {**data, "server": {"recordings_dir": folder, **server}} if isinstance(server, Mapping) else data
 
 
 def _expand_lists(data: Any, listed: dict[str, list[str]]) -> Any:
@@ -118,10 +124,13 @@ def _with_list(data: Any, settings: ChannelList, listed: dict[str, list[str]], f
 
 
 def _read(path: Path) -> dict[str, Any]:
+    server_keys: Iterable[str] = PATH_KEYS
     if not os.path.exists(path) or os.path.isdir(path):
         if str(path) not in example_names():
             raise PlanError(f"no plan file {path}; the examples are {', '.join(example_names())}")
         path = EXAMPLES / f"{path}.toml"
+        # An example records in the working folder, since the package is no place for a user's files.
+        server_keys = set(PATH_KEYS) - {"recordings_dir"}
     text = read_text(path, PlanError)
     try:
         data = tomllib.loads(text, parse_float=exact_decimal)
@@ -134,7 +143,7 @@ def _read(path: Path) -> dict[str, Any]:
     server = data.get("server")
     mqtt = server.get("mqtt") if isinstance(server, dict) else None
     for table, keys in (
-        (server, PATH_KEYS),
+        (server, server_keys),
         (data.get("source"), ("token_file", "ca_file")),
         (mqtt, MQTT_PATH_KEYS),
     ):

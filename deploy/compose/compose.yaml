@@ -16,6 +16,7 @@ services:
       CHANBANK_TOKEN: ${CHANBANK_TOKEN:?run make up, or set it in deploy/compose/.env}
       CHANBANK_READ_TOKEN: ${CHANBANK_READ_TOKEN:?run make up, or set it in deploy/compose/.env}
       CHANBANK_SERVER__STATE_DIR: /var/lib/chanbank/state
+      CHANBANK_RECORDINGS_DIR: /var/lib/chanbank/recordings
     ports:
       # The token does not guard the samples, so other machines get in only when BIND says so.
       - ${BIND:-127.0.0.1}:8400:8400
@@ -29,6 +30,8 @@ services:
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
     restart: unless-stopped
+    # Recordings take up to 5 s to write their backlog, and are then synced.
+    stop_grace_period: 20s
     logging:
       driver: json-file
       options: {max-size: 10m, max-file: "3"}

@@ -14,7 +14,7 @@ import typer
 from typer import Argument, Option
 
 from chanbank.config.addresses import DEFAULT_ZMQ
-from chanbank.config.environment import PLAN_VARIABLE
+from chanbank.config.environment import PLAN_VARIABLE, RECORDINGS_VARIABLE
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.loading import example_names, load_plan
 from chanbank.service.cli.design.app import app as design_app
@@ -217,7 +217,7 @@ def shard(
     A head cuts the source into sub-bands, and each shard cuts its own channels from one of them.
     """
     # Not the environment's settings: `serve` would apply them to each part a second time.
-    loaded = load_plan(plan, assignments or ())
+    loaded = load_plan(plan, assignments or (), None, {RECORDINGS_VARIABLE: os.environ.get(RECORDINGS_VARIABLE, "")})
     from chanbank.service.cli.shard import shard
 
     print(shard(loaded, shards, head_url, out))

@@ -96,6 +96,8 @@ def _notes(plan: Plan, cluster: Cluster, url: str) -> Iterator[str]:
         yield "The head uses CURVE: set CHANBANK_SERVER_KEY and CHANBANK_CLIENT_KEY on the shards."
     if server.mqtt:
         yield f"Each part sends its events under an MQTT topic of its own, such as {server.mqtt.topic}/shard-0."
+    if any(recording.keep_bytes for recording in server.recordings.values()):
+        yield "Each shard records to a folder of its own, and `keep_bytes` limits each one, not their sum."
     if not plan.source.pace:
         yield "The source is unpaced, but a shard does not hold the head back: what it cannot keep up with is lost."
     if cluster.head[0].attenuation_db == MOST_ATTENUATION_DB:

@@ -29,6 +29,14 @@ mqtt:
 # The most that /tmp may hold in each pod. It has the decoders' working folders.
 tmpSize: 1Gi
 
+# A volume for recordings, on each shard or else on the head. It is `recordings_dir` unless the plan names another.
+# Neither it, nor with it whether there are shards, can be altered after the install.
+recordings:
+  enabled: false
+  # Keep it above the plan's `recordings_bytes`, which is 10 GB by default.
+  size: 12Gi
+  storageClass: ""
+
 radio:
   # none: a simulated or network source. plugin: a device plugin hands the radio over. usb: the node's USB bus is
   # mounted, which makes the head's container privileged.

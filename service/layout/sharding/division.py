@@ -2,6 +2,7 @@
 
 from chanbank.config.errors import PlanError
 from chanbank.config.plan import Plan
+from chanbank.config.recording import EVERY_CHANNEL
 from chanbank.config.resolve import Span, resolve
 from chanbank.config.units import show
 from chanbank.service.layout.sharding.bands import Bands, Cluster
@@ -28,6 +29,10 @@ def divide(plan: Plan, span: Span, count: int) -> Cluster:
     levels, latency_ms = HeadLevels.serving(groups), plan.server.latency_ms
     entries = (*plan.banks.items(), *plan.tuners.items())
     squelched = {name for name, entry in entries if entry.audio and entry.audio.squelch_rules}
+    for recording in plan.server.recordings.values():
+        if recording.squelch_rules:
+            named = {channel.partition("/")[0] for channel in recording.channels}
+            squelched |= {group.name for group in groups} if EVERY_CHANNEL in named else named
     row, bands = (
         Lineup([levels.remainder(group) for group in groups], span, latency_ms),
         Bands(span, levels, latency_ms, squelched),

@@ -18,7 +18,10 @@ from chanbank.service.layout.sharding.bands import Cluster, Shard
 Tables = dict[str, Any]
 
 _HEAD_ONLY = ("rtl_tcp",)
-_SHARDS_ONLY = ("endpoints", "decoders", "max_processes", "activity", "recordings_dir", "recordings_bytes")
+_SHARDS_ONLY = (
+    *("endpoints", "decoders", "max_processes", "activity"),
+    *("recordings", "recordings_dir", "recordings_bytes"),
+)
 _OWN_FOLDERS = ("state_dir", "recordings_dir")
 _FIRST_SHARD_PORT = 10
 """Above the head's, when all run on one machine."""
@@ -39,6 +42,10 @@ def part_plans(plan: Plan, cluster: Cluster, url: str) -> dict[str, Tables]:
         }
     if unplaced:
         raise PlanError("is not a channel of the plan, so no shard can send it", f"server.endpoints.{min(unplaced)}")
+    for name, recording in plan.server.recordings.items():
+        placed = {channel for shard in cluster.shards for channel in _here(recording.channels, shard)}
+        if missing := set(recording.channels) - placed:
+            raise PlanError(f"there is no channel {min(missing)}", f"server.recordings.{name}.channels")
     return parts
 
 
@@ -104,24 +111,30 @@ def _shard_server(server: ServerSettings, url: str, number: int, shard: Shard) -
         for channel, endpoint in table.pop("endpoints", {}).items()
         if any(channel == group.channel_id(m) for group in shard.groups for m in group.members_named(channel)[:1])
     }
-    own = {"endpoints": endpoints, "decoders": _decoders(table.pop("decoders", {}), shard)}
+    own = {"endpoints": endpoints} | {key: _following(table.pop(key, {}), shard) for key in ("decoders", "recordings")}
+    for decoder in own["decoders"].values():
+        program, *arguments = decoder["command"]
+        decoder["command"] = [os.path.abspath(program) if "/" in program else program, *arguments]
     return table | {key: tables for key, tables in own.items() if tables}
 
 
-def _decoders(decoders: Tables, shard: Shard) -> Tables:
-    """Each keeps those of its channels that are here. One that is left with none is left out."""
-    groups, kept = {group.name: group for group in shard.groups}, {}
+def _following(tables: Tables, shard: Shard) -> Tables:
+    """Each decoder or recording keeps those of its channels that are here. One that is left with none is left out."""
+    return {
+        name: table | {"channels": channels}
+        for name, table in tables.items()
+        if (channels := _here(table["channels"], shard))
+    }
+
+
+def _here(channels: Iterable[str], shard: Shard) -> list[str]:
+    groups = {group.name: group for group in shard.groups}
 
     def is_here(channel: str) -> bool:
         group = groups.get(channel.partition("/")[0])
         return channel == EVERY_CHANNEL or bool(group and group.members_named(channel))
 
-    for name, decoder in decoders.items():
-        if channels := list(filter(is_here, decoder["channels"])):
-            program, *arguments = decoder["command"]
-            command = [os.path.abspath(program) if "/" in program else program, *arguments]
-            kept[name] = decoder | {"channels": channels, "command": command}
-    return kept
+    return list(filter(is_here, channels))
 
 
 def _server(server: ServerSettings, part: str, left_out: Iterable[str]) -> Tables:

@@ -9,6 +9,18 @@ readOnlyRootFilesystem: true
 capabilities: {drop: [ALL]}
 {{- end }}
 
+{{/* A claim for a volume. Takes `name` and `volume`, which has `size` and `storageClass`. */}}
+{{- define "chanbank.claim" -}}
+- metadata: {name: {{ .name }}}
+  spec:
+    accessModes: [ReadWriteOnce]
+    {{- with .volume.storageClass }}
+    storageClassName: {{ quote . }}
+    {{- end }}
+    resources:
+      requests: {storage: {{ quote .volume.size }}}
+{{- end }}
+
 {{/* The pod template of the head or of a shard. Takes `root` and `role`. */}}
 {{- define "chanbank.pod" -}}
 {{- $values := .root.Values }}
@@ -18,6 +30,8 @@ capabilities: {drop: [ALL]}
 {{- $shards := int $values.shards.count }}
 {{- $access := ternary $values.radio.access "none" $head }}
 {{- $mqtt := ($values.mqtt).existingSecret }}
+{{- $recorded := ($values.recordings).enabled }}
+{{- $records := and $recorded (not (and $head $shards)) }}
 {{- $tmp := true }}
 {{- range $values.volumeMounts }}{{ if eq .mountPath "/tmp" }}{{ $tmp = false }}{{ end }}{{ end }}
 {{- $nodes := deepCopy ($own.nodeSelector | default dict) }}
@@ -40,7 +54,8 @@ metadata:
 spec:
   automountServiceAccountToken: false
   enableServiceLinks: false
-  terminationGracePeriodSeconds: 10
+  # Recordings take up to 5 s to write their backlog, and are then synced.
+  terminationGracePeriodSeconds: 20
   imagePullSecrets: {{ toJson $values.image.pullSecrets }}
   nodeSelector: {{ toJson $nodes }}
   tolerations: {{ toJson $own.tolerations }}
@@ -59,6 +74,8 @@ spec:
     runAsUser: 10001
     runAsGroup: 10001
     fsGroup: 10001
+    # Otherwise every recorded file is visited at each start.
+    fsGroupChangePolicy: OnRootMismatch
     seccompProfile: {type: RuntimeDefault}
     {{- if ne $access "none" }}
     supplementalGroups: [{{ int $values.radio.group }}]
@@ -73,6 +90,10 @@ spec:
         - --shards={{ $shards }}
         - --head-url=http://{{ $name }}-head:8400
         - --out=/run/chanbank
+      {{- if $recorded }}
+      env:
+        - {name: CHANBANK_RECORDINGS_DIR, value: /recordings/chanbank}
+      {{- end }}
       resources: {{ toJson $own.resources }}
       securityContext:
         {{- include "chanbank.restricted" . | nindent 8 }}
@@ -97,6 +118,9 @@ spec:
         - {name: CHANBANK_SERVER__HTTP, value: "0.0.0.0:8400"}
         - {name: CHANBANK_SERVER__ZMQ, value: "tcp://0.0.0.0:8401"}
         - {name: CHANBANK_SERVER__STATE_DIR, value: /var/lib/chanbank/state}
+        {{- if $records }}
+        - {name: CHANBANK_RECORDINGS_DIR, value: /recordings/chanbank}
+        {{- end }}
         - name: CHANBANK_TOKEN
           valueFrom:
             secretKeyRef: {name: {{ include "chanbank.secret" .root | quote }}, key: token}
@@ -139,6 +163,9 @@ spec:
         - {name: plan, mountPath: /etc/chanbank, readOnly: true}
         - {name: parts, mountPath: /run/chanbank, readOnly: true}
         - {name: state, mountPath: /var/lib/chanbank}
+        {{- if $records }}
+        - {name: chanbank-recordings, mountPath: /recordings}
+        {{- end }}
         {{- if $tmp }}
         - {name: chanbank-tmp, mountPath: /tmp}
         {{- end }}

@@ -33,16 +33,14 @@ spec:
       app.kubernetes.io/component: head
   template:
     {{- include "chanbank.pod" (dict "root" . "role" "head") | nindent 4 }}
-  {{- with .Values.head.persistence }}
-  {{- if .enabled }}
+  {{- $persists := (.Values.head.persistence).enabled }}
+  {{- $records := and (.Values.recordings).enabled (not (int .Values.shards.count)) }}
+  {{- if or $persists $records }}
   volumeClaimTemplates:
-    - metadata: {name: state}
-      spec:
-        accessModes: [ReadWriteOnce]
-        {{- with .storageClass }}
-        storageClassName: {{ quote . }}
-        {{- end }}
-        resources:
-          requests: {storage: {{ quote .size }}}
-  {{- end }}
+    {{- if $persists }}
+    {{- include "chanbank.claim" (dict "name" "state" "volume" .Values.head.persistence) | nindent 4 }}
+    {{- end }}
+    {{- if $records }}
+    {{- include "chanbank.claim" (dict "name" "chanbank-recordings" "volume" .Values.recordings) | nindent 4 }}
+    {{- end }}
   {{- end }}

@@ -32,4 +32,8 @@ spec:
       app.kubernetes.io/component: shard
   template:
     {{- include "chanbank.pod" (dict "root" . "role" "shard") | nindent 4 }}
+  {{- if (.Values.recordings).enabled }}
+  volumeClaimTemplates:
+    {{- include "chanbank.claim" (dict "name" "chanbank-recordings" "volume" .Values.recordings) | nindent 4 }}
+  {{- end }}
 {{- end }}
