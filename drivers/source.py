@@ -28,6 +28,10 @@ class Read:
     """These are the first samples of a run that began elsewhere. What came before is `lost`, through no fault."""
     age: float = 0
     """Seconds since the last of these samples was taken, where they have waited in a queue."""
+    paused: int = 0
+    """Of `lost`, those that a squelch left out of a recording."""
+    unexplained: int = 0
+    """Of `lost`, those that a recording leaves out and gives no cause for."""
 
 
 class Source(ABC):

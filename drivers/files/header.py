@@ -14,6 +14,7 @@ from typing import Any
 from chanbank.config.errors import SourceError
 from chanbank.config.text import printable
 from chanbank.drivers.encodings import Encoding
+from chanbank.drivers.files.gaps import NO_GAP, Gap
 
 Opener = Callable[[], AbstractContextManager[Any]]
 """Opens a binary stream that can seek."""
@@ -30,8 +31,8 @@ class Extent:
     size: int
     count: int = 1
     stride: int = 0
-    lost: int = 0
-    """Samples that were lost just before the first stretch."""
+    gap: Gap = NO_GAP
+    """Just before the first stretch."""
 
 
 @dataclass
@@ -53,6 +54,9 @@ class Preamble:
     files: list[Path] = field(default_factory=list)
     name: str = ""
     """The file name to take hints from, where it is not the one that was opened."""
+    partial: bool = False
+    lost_outside: tuple[int, int] = (0, 0)
+    """Samples that were due before the first, and after the last."""
     warnings: list[str] = field(default_factory=list)
 
     def add_stretch(self, offset: int, size: int) -> None:

@@ -118,8 +118,7 @@ class _Settlement:
         spare = sum(extent.size % frame_bytes * extent.count for extent in header.extents)
         if spare and header.opener and not any("cut off" in warning for warning in self._warnings):
             self._warnings.append(f"the file is cut off inside a sample; its last {spare} byte(s) are dropped")
-        if gaps := [extent.lost for extent in header.extents if extent.lost]:
-            self._warnings.append(f"{sum(gaps):,} samples were lost while recording, in {len(gaps):,} gap(s)")
+        self._warn_of_gaps()
         if encoding == header.encoding:
             label = header.label
         else:
@@ -138,8 +137,23 @@ class _Settlement:
             files=tuple(header.files),
             frame_bytes=frame_bytes,
             extents=tuple(header.extents),
+            partial=header.partial,
+            lost_outside=header.lost_outside,
             stream=header.opener or pipe,
         )
+
+    def _warn_of_gaps(self) -> None:
+        header = self._header
+        gaps = [extent.gap for extent in header.extents]
+        if lost := list(filter(None, [*(gap.lost for gap in gaps), *header.lost_outside])):
+            self._warnings.append(f"{sum(lost):,} samples were lost while recording, in {len(lost):,} gap(s)")
+        if left_out := [gap.unexplained for gap in gaps if gap.unexplained]:
+            self._warnings.append(
+                f"{sum(left_out):,} samples are left out, in {len(left_out):,} gap(s); "
+                "the file does not say whether those are a squelch's pauses or losses"
+            )
+        if header.partial:
+            self._warnings.append("the file is partial: it is still being written, or was cut short")
 
     def _first(
         self, key: str, given: Value | None, header: Value | None, name: Value | None, plan: Value | None

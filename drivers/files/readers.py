@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 
 from chanbank.drivers.files import wav
+from chanbank.drivers.files.gaps import NO_GAP, Gap
 from chanbank.drivers.files.header import Opener
 from chanbank.drivers.files.pipe import Pipe
 from chanbank.drivers.files.recording import StoredRecording
@@ -22,15 +23,16 @@ class FileReader:
         self._resources = contextlib.ExitStack()
         self._stream = self._resources.enter_context(opener())
         self._stretches = self._each_stretch()
-        self._left = self._lost = 0
+        self._left, self._gap = 0, NO_GAP
         self._fruitful = False
 
     def read(self, out: memoryview) -> Read:
-        frame, filled, lost = self._recording.frame_bytes, 0, 0
+        frame, filled, gap = self._recording.frame_bytes, 0, NO_GAP
         while self._left or self._advance():
-            if filled == len(out) or (filled and self._lost):
-                return Read(filled // frame, lost)
-            lost, self._lost = lost + self._lost, 0
+            if filled == len(out) or (filled and self._gap):
+                return _after(gap, filled // frame, ended=False)
+            if self._gap:
+                gap, self._gap = gap + self._gap, NO_GAP
             wanted = min(self._left, len(out) - filled)
             count = self._stream.readinto(out[filled : filled + wanted])
             self._left -= count
@@ -39,7 +41,7 @@ class FileReader:
             if count < wanted:
                 log.warning("%s: the file has shrunk since it was opened", self._recording.name)
                 self._left, self._loop, self._stretches = 0, False, iter(())
-        return Read(filled // frame, lost, ended=True)
+        return _after(gap, filled // frame, ended=True)
 
     def close(self) -> None:
         self._resources.close()
@@ -51,16 +53,20 @@ class FileReader:
             stretch = next(self._stretches, None)
         if stretch is None:
             return False
-        offset, self._left, self._lost = stretch
+        offset, self._left, self._gap = stretch
         self._stream.seek(offset)
         return True
 
-    def _each_stretch(self) -> Iterator[tuple[int, int, int]]:
-        """Offset, size and the samples lost before it."""
+    def _each_stretch(self) -> Iterator[tuple[int, int, Gap]]:
+        """Offset, size and the gap before it."""
         for extent in self._recording.extents:
             if size := extent.size - extent.size % self._recording.frame_bytes:
                 for number in range(extent.count):
-                    yield extent.offset + number * extent.stride, size, 0 if number else extent.lost
+                    yield extent.offset + number * extent.stride, size, NO_GAP if number else extent.gap
+
+
+def _after(gap: Gap, count: int, ended: bool) -> Read:
+    return Read(count, gap.samples, ended=ended, paused=gap.paused, unexplained=gap.unexplained)
 
 
 class PipeReader:

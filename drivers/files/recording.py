@@ -1,5 +1,6 @@
 """A recording with every value settled, and how it is described."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 from chanbank.config.units import exact_text, show
 from chanbank.drivers.encodings import Encoding
 from chanbank.drivers.files import times
+from chanbank.drivers.files.gaps import Gap
 from chanbank.drivers.files.header import Extent, Opener
 from chanbank.drivers.files.pipe import Pipe
 
@@ -35,6 +37,10 @@ class StoredRecording:
     """From one sample to the next. It exceeds a sample's size where other channels lie between."""
     extents: tuple[Extent, ...]
     stream: Opener | Pipe
+    partial: bool = False
+    """The file says that it is still being written, or was cut short."""
+    lost_outside: tuple[int, int] = (0, 0)
+    """Samples that were due before the first, and after the last."""
 
     @property
     def real(self) -> bool:
@@ -49,8 +55,13 @@ class StoredRecording:
 
     @property
     def lost(self) -> int:
-        """Samples missing in the gaps that the file marks."""
-        return sum(extent.lost for extent in self.extents)
+        """Samples that are known to be lost."""
+        return self.gaps.lost + sum(self.lost_outside)
+
+    @property
+    def gaps(self) -> Gap:
+        """All that is left out between the first sample and the last."""
+        return sum((extent.gap for extent in self.extents), Gap())
 
     def describe(self) -> dict[str, Any]:
         """The facts as JSON values, with null for what is unknown."""
@@ -66,7 +77,12 @@ class StoredRecording:
             "center_exact": None if self.center is None else exact_text(self.center),
             "samples": self.samples,
             "lost": self.lost,
-            "seconds": self._seconds(),
+            "paused": self.gaps.paused,
+            "unexplained": self.gaps.unexplained,
+            "seconds": self._seconds(self.lost),
+            "signal_seconds": self._seconds(),
+            "span_seconds": self._seconds(self.gaps.samples),
+            "partial": self.partial,
             "start_time": None if self.start_time_ns is None else times.to_iso(self.start_time_ns),
             "origins": dict(self.origins),
             "warnings": list(self.warnings),
@@ -83,6 +99,7 @@ class StoredRecording:
             ("rate", "unknown; give --rate" if self.rate is None else show(self.rate, "S/s"), "rate"),
             ("center", "unknown, so 0; give --center" if self.center is None else show(self.center), "center"),
             ("samples", length, ""),
+            *((title, value, "") for title, value in self._absences()),
             ("start", "unknown" if self.start_time_ns is None else times.to_iso(self.start_time_ns), "start_time"),
         ]
         return "\n".join(
@@ -90,8 +107,23 @@ class StoredRecording:
             for title, value, key in rows
         )
 
-    def _seconds(self) -> float | None:
-        return None if self.samples is None or self.rate is None else float((self.samples + self.lost) / self.rate)
+    def _absences(self) -> Iterator[tuple[str, str]]:
+        gaps = self.gaps
+        for title, count, remark in (
+            ("paused", gaps.paused, ", while the squelch was closed"),
+            ("lost", self.lost, ""),
+            ("gaps", gaps.unexplained, "; the file does not say whether paused or lost"),
+        ):
+            if count:
+                seconds = f" ({float(count / self.rate):.6g} s)" if self.rate else ""
+                yield title, f"{count:,} samples{seconds}{remark}"
+        if gaps and (span := self._seconds(gaps.samples)) is not None:
+            yield "span", f"{span:.6g} s from the first sample to the last"
+        if self.partial:
+            yield "partial", "still being written, or cut short"
+
+    def _seconds(self, absent: int = 0) -> float | None:
+        return None if self.samples is None or self.rate is None else float((self.samples + absent) / self.rate)
 
 
 def _number(value: Fraction | None) -> int | float | None:

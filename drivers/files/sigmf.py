@@ -13,8 +13,17 @@ from chanbank.config.text import printable, read_text
 from chanbank.config.units import as_written, from_double, hertz, show
 from chanbank.drivers.encodings import Encoding, encoding_named
 from chanbank.drivers.files import times
+from chanbank.drivers.files.gaps import NO_GAP, Gap
 from chanbank.drivers.files.header import Extent, Preamble
-from chanbank.drivers.files.metadata import DATA_SUFFIX, EXACT_KEYS, META_SUFFIX
+from chanbank.drivers.files.metadata import (
+    DATA_SUFFIX,
+    EXACT_KEYS,
+    LOST_AFTER_KEY,
+    LOST_KEY,
+    META_SUFFIX,
+    PARTIAL_KEY,
+    PAUSED_KEY,
+)
 
 
 def read_pair(meta_path: Path, given: Encoding | None) -> Preamble:
@@ -92,6 +101,8 @@ class Metadata:
         self._read_center(header)
         encoding = given or header.encoding
         assert encoding is not None
+        header.partial = self._global.get(PARTIAL_KEY) is True
+        header.lost_outside = self._whole(self._captures[0], LOST_KEY), self._whole(self._global, LOST_AFTER_KEY)
         first = self._lay_out(header, offset, size, encoding.sample_bytes * header.channels)
         self._read_time(header, first)
         return header
@@ -139,7 +150,7 @@ class Metadata:
         base = base if base <= starts[0] else 0
         starts = [start - base for start in starts]
         end = max(0, size - self._whole(self._global, "core:trailing_bytes"))
-        position = skipped = lost = 0
+        position, skipped, gap = 0, 0, NO_GAP
         lead: int | None = None
         for capture, start in zip(self._captures, starts, strict=True):
             padding, jump = self._whole(capture, "core:header_bytes"), 0
@@ -151,18 +162,28 @@ class Metadata:
             if padding or jump:
                 stop = min(start * frame + skipped, end)
                 if stop > position:
-                    header.extents.append(Extent(offset + position, stop - position, lost=lost))
-                    lost = 0
-                skipped, lost = skipped + padding, lost + jump
+                    header.extents.append(Extent(offset + position, stop - position, gap=gap))
+                    gap = NO_GAP
+                skipped, gap = skipped + padding, gap + self._gap(capture, jump)
                 position = start * frame + skipped
         if end > position:
-            header.extents.append(Extent(offset + position, end - position, lost=lost))
+            header.extents.append(Extent(offset + position, end - position, gap=gap))
         held = sum(extent.size for extent in header.extents) // frame
-        if (described := max(starts[-1], self._annotated() - self._whole(self._global, "core:offset"))) > held:
+        described = max(starts[-1], self._annotated() - self._whole(self._global, "core:offset"))
+        # Metadata is written ahead of the samples, so that of a partial file may well describe more.
+        if described > held and not header.partial:
             header.warnings.append(
                 f"the data is cut off: it holds {held:,} samples, and the metadata describes {described:,}"
             )
         return starts[0]
+
+    def _gap(self, capture: dict[str, Any], jump: int) -> Gap:
+        """In SigMF a jump is a loss. But chanbank once wrote a squelch's pauses in the same way, with no mark."""
+        if self._global.get("core:recorder") != "chanbank":
+            return Gap(lost=jump)
+        lost = min(jump, self._whole(capture, LOST_KEY))
+        paused = min(jump - lost, self._whole(capture, PAUSED_KEY))
+        return Gap(lost, paused, jump - lost - paused)
 
     def _annotated(self) -> int:
         """The index at which the last annotation ends."""

@@ -1,10 +1,10 @@
 """The SigMF writer: a folder of pairs, and an archive."""
 
 import contextlib
+import math
 import os
 import tarfile
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from chanbank.config.errors import ChanbankError
 from chanbank.config.text import printable
 from chanbank.drivers.files import times
-from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, Description
-from chanbank.drivers.files.pair import Pair, create
+from chanbank.drivers.files.gaps import NO_GAP, Gap
+from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Description
 from chanbank.drivers.files.recording import StoredRecording
+from chanbank.drivers.files.split_pair import SplitPair
+from chanbank.drivers.files.syncing import sync_filesystem
 
 BUFFER_BYTES = 64 * 2**20
 """For all channels together."""
@@ -25,7 +27,7 @@ _CHUNK_BYTES = 2**18
 
 
 class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
-    """A pair at `folder/<id>` for each id, rate and centre. All are made at once, to be valid wherever it stops."""
+    """A pair at `folder/<id>` for each id, rate and centre. Wherever it stops, each is true and says it is partial."""
 
     def __init__(
         self,
@@ -33,45 +35,63 @@ class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
         channels: Mapping[str, tuple[Fraction, Fraction]],
         start_ns: int | None,
         label_of: Callable[[str], str | None] = lambda _: None,
+        lost_outside: Sequence[Fraction] = (Fraction(0), Fraction(0)),
     ) -> None:
-        self._channels, self._start_ns = channels, start_ns
-        self._pairs = {id: Pair(os.path.join(folder, id), id, rate, label_of(id)) for id, (rate, _) in channels.items()}
-        self._share = min(_LARGEST_SHARE, BUFFER_BYTES // max(1, len(channels)))
-        for parent in sorted({str(folder), *(os.path.dirname(pair.data_path) for pair in self._pairs.values())}):
+        """`lost_outside` is the seconds that the input lost before its first sample, and after its last."""
+        self._start_ns, self._gaps = start_ns, NO_GAP
+        self._pairs = {
+            id: SplitPair(os.path.join(folder, id), id, rate, center, label_of(id))
+            for id, (rate, center) in channels.items()
+        }
+        self._most = BUFFER_BYTES // max(1, len(channels))
+        self._share = min(_LARGEST_SHARE, self._most)
+        self._folders = sorted({str(folder), *(os.path.dirname(pair.data_path) for pair in self._pairs.values())})
+        for parent in self._folders:
             with _writing(parent):
                 os.makedirs(parent, exist_ok=True)
-        for pair, (_, center) in zip(self._pairs.values(), channels.values(), strict=True):
-            unbroken = replace(pair.description, captures=[Capture(0, center, start_ns)])
-            for path, data in ((pair.data_path, b""), (pair.meta_path, unbroken.encode())):
-                with _writing(path):
-                    create(path, data)
+        for pair in self._pairs.values():
+            with _writing(pair.data_path):
+                pair.begin(start_ns, *(math.ceil(each * pair.description.rate) if each else 0 for each in lost_outside))
+
+    def skip(self, gap: Gap) -> None:
+        """The input has this gap, which is the cause of each channel's next."""
+        self._gaps += gap
 
     def append(self, id: str, samples: NDArray[Any], index: int) -> None:
-        pair, (_, center) = self._pairs[id], self._channels[id]
-        pair.append(samples, index, center, self._time_ns)
-        if len(pair.pending) >= self._share:
+        pair = self._pairs[id]
+        pair.append(samples, index, self._gaps, self._time_ns)
+        # Metadata is rewritten whole, so the longer it grows, the more samples wait for each new version.
+        if len(pair.pending) >= self._share and len(pair.pending) >= min(self._most, pair.rewrite_cost):
             with _writing(pair.data_path):
-                pair.write_samples()
+                pair.write()
 
-    def close(self) -> None:
-        """Write what is buffered, and the gaps. A channel that fails does not keep the others from finishing."""
-        failure = None
-        for pair in self._pairs.values():
+    def close(self, finished: bool = True) -> None:
+        """Write what is buffered. A channel that fails does not keep the others from that, but all stay partial."""
+        pairs, self._pairs, failure = self._pairs.values(), {}, None
+        for pair in pairs:
             try:
                 with _writing(pair.data_path):
-                    pair.write_samples()
-                if any(capture.index for capture in pair.description.captures):
-                    with _writing(pair.meta_path):
-                        pair.write_metadata(pair.description.encode())
+                    pair.write()
             except ChanbankError as error:
                 failure = failure or error
-        self._pairs = {}
         if failure:
             raise failure
+        if finished and pairs:
+            # A pair must not call itself whole on the disk before its samples are there.
+            self._sync()
+            for pair in pairs:
+                with _writing(pair.meta_path):
+                    pair.finish()
+            self._sync()
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         with contextlib.suppress(ChanbankError) if kind else contextlib.nullcontext():
-            self.close()
+            self.close(finished=kind is None)
+
+    def _sync(self) -> None:
+        with _writing(self._folders[0]):
+            for folder in {os.stat(folder).st_dev: folder for folder in self._folders}.values():
+                sync_filesystem(folder)
 
     def _time_ns(self, index: int, rate: Fraction) -> int | None:
         start = self._start_ns

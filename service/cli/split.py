@@ -2,19 +2,26 @@
 
 import contextlib
 import dataclasses
+import signal
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import typer
+from numpy.typing import NDArray
 from rich.console import Console
 from rich.progress import Progress
 
-from chanbank.config.errors import ChanbankError, PlanError
+from chanbank.config.errors import ChanbankError, PlanError, SourceError
 from chanbank.config.plan import Plan
 from chanbank.config.source import COMMON_KEYS, SourceSettings
 from chanbank.drivers.converted import Converted
+from chanbank.drivers.files.gaps import Gap
 from chanbank.drivers.files.opening import Stated
 from chanbank.drivers.files.source import FileSource
 from chanbank.drivers.files.writing import ChannelFiles, overwritten_input
+from chanbank.drivers.source import Read
 from chanbank.dsp.kernels.arrays import aligned, sample_type
 from chanbank.service.layout.channelizer import Channelizer, Outputs
 from chanbank.service.layout.layout import Layout, lay_out
@@ -40,8 +47,14 @@ def split(path: str, plan: Plan, given: Stated, folder: Path) -> str:
         }
         if clash := overwritten_input(source.inner.recording, folder, channels):
             raise ChanbankError(f"the output would replace the input {clash}; choose another --out")
-        with ChannelFiles(folder, channels, source.start_time_ns, layout.label) as files:
-            count = _pump(source, layout, files, ids)
+        recording, block = source.inner.recording, _block(layout)
+        # An earlier result is replaced only once there is something to put in its place.
+        while not (first := source.read(block)).count:
+            if first.ended:
+                raise SourceError(f"{recording.name} holds no samples, so nothing was written")
+        lost = [count / layout.span.rate for count in recording.lost_outside]
+        with _stoppable(), ChannelFiles(folder, channels, source.start_time_ns, layout.label, lost) as files:
+            count = _pump(source, layout, files, ids, block, first)
     seconds = count / float(layout.span.rate)
     return f"Wrote {len(channels):,} channel{'s' * (len(channels) != 1)} of {seconds:.6g} s to {folder}"
 
@@ -55,10 +68,35 @@ def _open(path: str, planned: SourceSettings, given: Stated) -> Converted[FileSo
     return Converted(lambda radio: FileSource(radio, given, Stated.written_in(planned.at_radio())), settings)
 
 
-def _pump(source: Converted[FileSource], layout: Layout, files: ChannelFiles, ids: dict[str, list[str]]) -> int:
-    channelizer = Channelizer._of(layout)
+@contextlib.contextmanager
+def _stoppable() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP write what is buffered, as Ctrl-C does. One that is ignored, as by nohup, stays so."""
+
+    def stop(number: int, _: object) -> None:
+        raise typer.Exit(128 + number)
+
+    with contextlib.ExitStack() as handlers:
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) == signal.SIG_DFL:
+                handlers.callback(signal.signal, number, signal.signal(number, stop))
+        yield
+
+
+def _block(layout: Layout) -> NDArray[Any]:
     growth = float(sum(route.group.count * route.group.rate for route in layout.routes.values()) / layout.span.rate)
-    block = aligned((max(64, min(_LARGEST_BLOCK, int(_BLOCK_OUTPUTS / growth))),), sample_type(layout.span.real))
+    return aligned((max(64, min(_LARGEST_BLOCK, int(_BLOCK_OUTPUTS / growth))),), sample_type(layout.span.real))
+
+
+def _pump(
+    source: Converted[FileSource],
+    layout: Layout,
+    files: ChannelFiles,
+    ids: dict[str, list[str]],
+    block: NDArray[Any],
+    read: Read,
+) -> int:
+    """`block` holds the samples of `read`, the first."""
+    channelizer = Channelizer._of(layout)
 
     def write(indices: dict[str, int], outputs: Outputs) -> None:
         for name, samples in outputs.items():
@@ -69,12 +107,13 @@ def _pump(source: Converted[FileSource], layout: Layout, files: ChannelFiles, id
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         task = progress.add_task("Splitting", total=source.inner.recording.samples)
         while True:
-            read = source.read(block)
             if read.lost:
                 write(channelizer._indices(), channelizer._skip(read.lost))
+                files.skip(Gap(read.lost - read.paused - read.unexplained, read.paused, read.unexplained))
             write(channelizer._indices(), channelizer.process(block[: read.count]))
             count += read.count
             progress.advance(task, read.count)
             if read.ended:
                 write(channelizer._indices(), channelizer.flush())
                 return count
+            read = source.read(block)

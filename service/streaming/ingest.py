@@ -144,9 +144,11 @@ class Ingest(Loop):
         tally, (clipped, non_finite) = self._tally, extremes(samples)
         if read.joined:
             log.info("joined the upstream at its sample %d", read.lost)
-        elif read.lost:
-            log.warning("the source lost %s%d samples", "about " * read.estimated, read.lost)
-            tally.source_lost["source"] += read.lost
+        elif missing := read.lost - read.paused:
+            # Opening a recording has told of its unexplained gaps, which may be pauses.
+            if lost := missing - read.unexplained:
+                log.warning("the source lost %s%d samples", "about " * read.estimated, lost)
+            tally.source_lost["source"] += missing
             tally.gaps += 1
         if non_finite:
             log.warning("the source gave %d samples that are NaN or infinite", non_finite)

@@ -197,3 +197,24 @@ def test_toml_reads_back_equal():
         "server": {"endpoints": {"b/7": {"zmq": "ipc://x"}, text: {"gain_db": 1e22}}},
     }
     assert tomllib.loads(as_toml(tables)) == tables
+
+
+def test_recordings_follow_their_channels(tmp_path):
+    recordings = {
+        "some": {"channels": ["b/5", "t"], "split": 60, "keep_bytes": "2G"},
+        "low": {"channels": ["b/6"], "squelch": {}},
+        "all": {"channels": "*", "split": "transmission", "max_seconds": 30},
+    }
+    server = {"recordings": recordings, "recordings_dir": str(tmp_path), "recordings_bytes": "50G"}
+    _, low, high = parts = parts_of(MIXED | {"server": server}, 2, tmp_path)
+    assert [{name: each.channels for name, each in part.server.recordings.items()} for part in parts] == [
+        {},
+        {"some": ["b/5"], "low": ["b/6"], "all": ["*"]},
+        {"some": ["t"], "all": ["*"]},
+    ]
+    assert (high.server.recordings["some"].keep_bytes, high.server.recordings_bytes) == (2 * 10**9, 50 * 10**9)
+    assert low.server.recordings["low"].squelch_rules
+    assert high.server.recordings_dir == str(tmp_path / "shard-1")
+    recordings["low"]["channels"] = ["b/99"]
+    with pytest.raises(PlanError, match=r"server\.recordings\.low\.channels: there is no channel b/99"):
+        parts_of(MIXED | {"server": server}, 2, tmp_path)

@@ -113,6 +113,32 @@ def test_running_out_of_room_gives_one_line_and_whole_samples(tmp_path, ramp):
         files.close()
     assert (tmp_path / "door.sigmf-data").stat().st_size == 1000
     assert validated(tmp_path / "band/0").sample_count == 100
+    assert open_recording(str(tmp_path / "door")).partial
+
+
+def test_no_sample_after_a_gap_is_written_if_the_gap_cannot_be(tmp_path, ramp):
+    files = ChannelFiles(tmp_path, DOOR, START)
+    files.append("door", ramp[:5], 0)
+    files.append("door", ramp[:5], 100)
+    with limited(resource.RLIMIT_FSIZE, 200), pytest.raises(ChanbankError):
+        files.close()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["door.sigmf-data", "door.sigmf-meta"]
+    assert (tmp_path / "door.sigmf-data").stat().st_size == 0
+
+
+def test_samples_are_synced_before_the_mark_goes_and_the_metadata_after(tmp_path, monkeypatch, ramp):
+    seen, sync = [], writing.sync_filesystem
+
+    def look_and_sync(folder):
+        recording = open_recording(str(tmp_path / "door"))
+        seen.append((recording.samples, recording.partial))
+        sync(folder)
+
+    monkeypatch.setattr(writing, "sync_filesystem", look_and_sync)
+    with ChannelFiles(tmp_path, DOOR, START, lambda _: '\n    "chanbank:partial": true,') as files:
+        files.append("door", ramp, 0)
+    assert seen == [(100, True), (100, False)]
+    assert "chanbank:partial" not in validated(tmp_path / "door").get_global_info()
 
 
 @pytest.mark.parametrize("room", [100, 1003])
