@@ -49,6 +49,17 @@ class Passage(NamedTuple):
     """Where the squelch is open: the index of each stretch's start and stop, and the flags FIRST and LAST."""
 
 
+class Mention(NamedTuple):
+    """What an `open` or a `close` event says of a transmission."""
+
+    place: int
+    start: int
+    """The index of its first sample."""
+    power_db: float
+    tone: Mapping[str, float | str]
+    """Its `ctcss` or `dcs`, if it has one."""
+
+
 @dataclass(frozen=True)
 class Sound:
     """Consecutive audio of some channels of a cast. Sinks may keep it, and must not change it.
@@ -70,6 +81,8 @@ class Sound:
     pieces: NDArray[np.int64]
     """[piece, field]: where squelches are open, row by row. A channel with no squelch is open throughout."""
     ring: Ring
+    mentions: Sequence[Mention] = ()
+    """Of transmissions that have a piece here, or had one before. The last comes with the piece that ends it."""
 
     def passage(self, channel: str) -> Passage | None:
         """What the channel with this id has here, if it has samples or news."""

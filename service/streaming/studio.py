@@ -1,6 +1,7 @@
 """Audio in the engine: each program's casts, and how their channels go on from the last program's."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from chanbank.service.layout.layout import Layout
 from chanbank.service.runtime.events import EventBus
 from chanbank.service.streaming.batches import Batch, Roster, Share, Sink
 from chanbank.service.streaming.ring import Ring
-from chanbank.service.streaming.sounds import FLAGS, PIECE_FIELDS, ROW, Cast, Sound
+from chanbank.service.streaming.sounds import FLAGS, PIECE_FIELDS, ROW, Cast, Mention, Sound
 
 Places = NDArray[np.int64]
 Chosen = list[tuple[str, list[int]]]
@@ -69,15 +70,15 @@ class Choir:
         """All that these channels still hold. Only the reason "ended" tells sinks that no more will come."""
         sounds, stops = list(self._pause(places, ring, events)), np.full(len(self.news), index)
         calls = self.voices.hang_up(places)
-        for call in calls:
-            self._tell(call, ring, events, reason)
-        unfinished = {call.place for call in calls}
-        for sound in reversed(sounds):
+        unfinished = {call.place: self._tell(call, ring, events, reason) for call in calls}
+        for number, sound in reversed(list(enumerate(sounds))):
+            mentions = list(sound.mentions)
             stops[sound.places] = np.maximum(stops[sound.places], sound.index + sound.samples.shape[1])
             for piece in sound.pieces[::-1] if unfinished else ():
                 if (place := int(sound.places[piece[ROW]])) in unfinished:
                     piece[FLAGS] |= Flag.LAST
-                    unfinished.remove(place)
+                    mentions.append(unfinished.pop(place))
+            sounds[number] = replace(sound, mentions=mentions)
         for stop in np.unique(stops[places]).tolist() if reason == "ended" else ():
             ending = places[stops[places] == stop]
             nothing, pieces = np.zeros((len(ending), 0), np.int16), np.zeros((0, PIECE_FIELDS), np.int64)
@@ -93,24 +94,24 @@ class Choir:
                 yield self._sound(together, speech, ring, events)
 
     def _sound(self, places: Places, speech: Speech, ring: Ring, events: EventBus) -> Sound:
-        for call in speech.calls:
-            self._tell(call, ring, events, "quiet")
+        told = [self._tell(call, ring, events, "quiet") for call in speech.calls]
         # A stream that has only just begun keeps its news until it has samples.
         flags = self.news[places] * (speech.firsts < speech.first + speech.samples.shape[1])
         self.news[places] ^= flags
-        return Sound(self.cast, places, speech.samples, speech.first, speech.firsts, flags, speech.pieces, ring)
+        return Sound(self.cast, places, speech.samples, speech.first, speech.firsts, flags, speech.pieces, ring, told)
 
-    def _tell(self, call: HeardCall, ring: Ring, events: EventBus, reason: str) -> None:
+    def _tell(self, call: HeardCall, ring: Ring, events: EventBus, reason: str) -> Mention:
         cast, channel, index = self.cast, self.cast.ids[call.place], call.start if call.opens else call.end
         power_db, floor_db = decibels(np.array([call.power, call.floor])).tolist()
         told: dict[str, object] = {"channel": channel, "center": cast.centers[call.place]}
         if (label := self._layout.label(channel)) is not None:
             told["label"] = label
         told |= {"index": index, "power_db": power_db, "floor_db": floor_db}
-        told |= tone_name(call.tone, self.channels[call.place][1])
+        told |= (tone := tone_name(call.tone, self.channels[call.place][1]))
         if not call.opens:
             told |= {"seconds": round(float((call.end - call.start) / cast.rate), 3), "reason": reason}
         events.emit("open" if call.opens else "close", ring.time_ns(index, cast.rate), **told)
+        return Mention(call.place, call.start, power_db, tone)
 
 
 class Studio:

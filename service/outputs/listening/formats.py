@@ -2,10 +2,12 @@
 
 import struct
 from collections.abc import Sequence
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from chanbank.config.errors import UnavailableError
 
 StreamFormat = Literal["wav", "opus"]
 MEDIA_TYPES = {"wav": "audio/wav", "opus": "audio/ogg"}
@@ -54,3 +56,12 @@ class WavEncoder:
 def allowed_rate(form: StreamFormat, rate: int) -> int:
     """The rate at which audio of this one is sent."""
     return rate if form == "wav" else next((each for each in _OPUS_RATES if each >= rate), _OPUS_RATES[-1])
+
+
+def sound_library(purpose: str) -> Any:
+    """The module soundfile, which is loaded only when something needs it."""
+    try:
+        import soundfile  # type: ignore[import-untyped, unused-ignore]
+    except (ImportError, OSError) as error:
+        raise UnavailableError(f"{purpose} needs soundfile and its libsndfile: {error}") from None
+    return soundfile

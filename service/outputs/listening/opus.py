@@ -7,8 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from chanbank.config.errors import UnavailableError
-from chanbank.service.outputs.listening.formats import Framer
+from chanbank.service.outputs.listening.formats import Framer, sound_library
 
 _SET_PAGE_LATENCY, _PAGE_MILLISECONDS = 0x1302, 100.0
 _HEADER_PAGES = 2
@@ -41,10 +40,7 @@ class OpusEncoder:
     """It gives pages that hold their own length in place of a position in the stream."""
 
     def __init__(self, rate: int) -> None:
-        try:
-            import soundfile  # type: ignore[import-untyped, unused-ignore]
-        except (ImportError, OSError) as error:
-            raise UnavailableError(f"Opus needs soundfile and its libsndfile: {error}") from None
+        soundfile = sound_library("Opus")
         self._written = _Written()
         self._file = soundfile.SoundFile(self._written, "w", rate, 1, "OPUS", format="OGG")
         # Pages would come once a second. soundfile has no public way to give this command.

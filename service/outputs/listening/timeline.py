@@ -28,7 +28,7 @@ class Reel:
     """Consecutive sounds of the same channels, joined once for all mixes. Only a lone one may have flags."""
 
     def __init__(self, sounds: Sequence[Sound]) -> None:
-        first, self._sounds = sounds[0], sounds
+        first, self.sounds = sounds[0], sounds
         self.cast, self.places, self.index, self.ring = first.cast, first.places, first.index, first.ring
         self.key = first.places.tobytes()
         self.rate = int(first.cast.rate)
@@ -40,7 +40,7 @@ class Reel:
     @functools.cached_property
     def pieces(self) -> NDArray[np.int64]:
         """A sound's pieces, with times for indices, and those of one transmission joined."""
-        pieces: NDArray[np.int64] = np.concatenate([sound.pieces for sound in self._sounds])
+        pieces: NDArray[np.int64] = np.concatenate([sound.pieces for sound in self.sounds])
         if not len(pieces):
             return pieces
         pieces = pieces[np.argsort(pieces[:, ROW], kind="stable")]

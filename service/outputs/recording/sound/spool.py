@@ -1,0 +1,163 @@
+"""An audio file before it is encoded: a hidden journal, of which every whole record is true."""
+
+import contextlib
+import json
+import os
+import secrets
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chanbank.drivers.files.facts import Facts
+from chanbank.service.outputs.archive.archive import Archive, Shelf
+
+FOLDER, SUFFIX = ".sound", ".spool"
+_CHECKSUM = struct.Struct("<I")
+_SIZES = struct.Struct("<QII")
+"""Samples of silence, then the bytes of the heading and of the samples that follow that silence."""
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What the file is to be. The latest in a spool holds."""
+
+    format: str
+    rate: int
+    facts: Facts
+
+
+class Entry(NamedTuple):
+    silence: int
+    heading: bytes
+    samples: bytes
+
+    @property
+    def length(self) -> int:
+        return self.silence + len(self.samples) // 2
+
+    def packed(self) -> bytes:
+        body = _SIZES.pack(self.silence, len(self.heading), len(self.samples)) + self.heading + self.samples
+        return _CHECKSUM.pack(zlib.crc32(body)) + body
+
+
+def entries(path: Path) -> Iterator[Entry]:
+    """Up to the first that a crash has torn."""
+    with open(os.open(path, os.O_RDONLY | os.O_NOFOLLOW), "rb") as file:
+        size, fixed = os.fstat(file.fileno()).st_size, _CHECKSUM.size + _SIZES.size
+        while len(start := file.read(fixed)) == fixed:
+            silence, heading, samples = _SIZES.unpack_from(start, _CHECKSUM.size)
+            if heading + samples > size:
+                return
+            rest = file.read(heading + samples)
+            if zlib.crc32(rest, zlib.crc32(start[_CHECKSUM.size :])) != _CHECKSUM.unpack_from(start)[0]:
+                return
+            yield Entry(silence, rest[:heading], rest[heading:])
+
+
+def summary(path: Path) -> tuple[Heading, int] | None:
+    """A spool's heading and its length in samples, unless it holds none."""
+    text, length = b"", 0
+    for entry in entries(path):
+        text, length = entry.heading or text, length + entry.length
+    if not (text and length):
+        return None
+    found = json.loads(text)
+    facts = replace(Facts(**found["facts"]), seconds=length / found["rate"])
+    return Heading(found["format"], found["rate"], facts), length
+
+
+class Spool:
+    """It gathers in memory, and only `save` touches the disk. No descriptor stays open."""
+
+    def __init__(self, archive: Archive, shelf: Shelf, form: str, rate: int, facts: Facts) -> None:
+        self._archive, self._shelf, self._format = archive, shelf, form
+        self.rate, self.facts = rate, facts
+        self.path = self._new_path()
+        self.size = self.length = 0
+        """Bytes and samples on disk."""
+        self.heard = 0
+        """Those of its samples on disk that do not stand in for lost ones."""
+        self.ended = self.handed_over = False
+        self._told: Facts | None = None
+        self._waiting: list[Entry] = []
+        self._waiting_lost = 0
+
+    def add(self, samples: NDArray[np.int16]) -> None:
+        # WAV's silence takes room, which is better claimed now than found missing at the end.
+        if self._format == "wav" or samples.any():
+            self._waiting.append(Entry(0, b"", samples.astype("<i2", copy=False).tobytes()))
+        else:
+            self._waiting.append(Entry(len(samples), b"", b""))
+
+    def fill(self, count: int) -> None:
+        """Silence in place of lost samples."""
+        self.add(np.zeros(count, np.int16))
+        self._waiting_lost += count
+        self.blame(count)
+
+    def blame(self, lost: int) -> None:
+        if lost:
+            self.facts = replace(self.facts, lost_samples=self.facts.lost_samples + lost)
+
+    def save(self) -> None:
+        """It raises FileNotFoundError if someone has taken or changed what was saved before."""
+        waiting = self._waiting
+        if self.facts is not self._told and (waiting or self.size):
+            heading = json.dumps(asdict(Heading(self._format, self.rate, self.facts))).encode()
+            # While a file grows, its facts come first. That it is whole may be said only after its last sample.
+            entry = Entry(0, heading, b"")
+            waiting = [entry, *waiting] if self.facts.partial else [*waiting, entry]
+            if not (self.size or self.facts.partial):
+                unfinished = Heading(self._format, self.rate, replace(self.facts, partial=True))
+                waiting.insert(0, Entry(0, json.dumps(asdict(unfinished)).encode(), b""))
+        if waiting:
+            self._append(b"".join(entry.packed() for entry in waiting))
+            count = sum(entry.length for entry in waiting)
+            self.length, self.heard = self.length + count, self.heard + count - self._waiting_lost
+            self._told, self._waiting, self._waiting_lost = self.facts, [], 0
+
+    def begin_again(self) -> int:
+        """Go on in a new spool, after what was saved has gone. Returns how many samples that cost."""
+        lost = self.heard
+        self._archive.spend(self._shelf, -self.size)
+        self.facts = replace(self.facts, time_ns=self.facts.time_ns + self.length * 10**9 // self.rate)
+        self.blame(lost)
+        self.path, self.size, self.length, self.heard = self._new_path(), 0, 0, 0
+        return lost
+
+    def abandon(self) -> int:
+        """Give up what cannot be saved. Returns how many samples that cost."""
+        lost = sum(entry.length for entry in self._waiting) - self._waiting_lost
+        self._waiting, self._waiting_lost = [], 0
+        self.facts = replace(self.facts, partial=True)
+        self.blame(lost)
+        return lost
+
+    def _new_path(self) -> Path:
+        return self._shelf.path / FOLDER / f"{self.facts.time_ns}-{secrets.token_hex(6)}{SUFFIX}"
+
+    def _append(self, data: bytes) -> None:
+        if not self.size:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        creation = 0 if self.size else os.O_CREAT | os.O_EXCL
+        with open(os.open(self.path, os.O_WRONLY | os.O_APPEND | os.O_NOFOLLOW | creation, 0o666), "ab", 0) as file:
+            if file.tell() != self.size:
+                raise FileNotFoundError(self.path)
+            spent = 0
+            try:
+                self._archive.spend(self._shelf, len(data))
+                spent, rest = len(data), memoryview(data)
+                while rest:
+                    rest = rest[file.write(rest) :]
+            except BaseException:
+                self._archive.spend(self._shelf, -spent)
+                with contextlib.suppress(OSError):
+                    file.truncate(self.size) if self.size else self.path.unlink()
+                raise
+        self.size += len(data)
