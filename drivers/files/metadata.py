@@ -57,6 +57,8 @@ class Description:
     """Samples after its last that were due and are in no file."""
     facts: Facts | None = None
     """Only once it is finished."""
+    metadata_only: bool = False
+    """Its data file has gone."""
     _count: int = 0
     _expected: tuple[int, Fraction] | None = None
     _clock_seconds: int = _CLOCK_SECONDS
@@ -98,6 +100,8 @@ class Description:
             overall["chanbank:host_clock"] = self.clock
         if self.label:
             overall["chanbank:label"] = self.label
+        if self.metadata_only:
+            overall["core:metadata_only"] = True
         if self.partial:
             overall[PARTIAL_KEY] = True
         if self.lost_after:
