@@ -15,6 +15,7 @@ from chanbank.config.recording import MOST_RECORDINGS, RecordingSettings
 from chanbank.config.sizes import Bytes
 from chanbank.config.source import Text
 from chanbank.config.squelch import SquelchSettings
+from chanbank.config.survey import SurveySettings
 
 
 def _host_name(name: str) -> str:
@@ -60,6 +61,8 @@ class ServerSettings(Table):
     """Those that run whenever the service does, by name."""
     sync_seconds: Annotated[Number, Field(ge=1, le=3600)] = 5
     """The most of a recording that a power cut can cost."""
+    survey: SurveySettings | None = None
+    """Watch the whole band, and list what transmits."""
     state_dir: Text | None = None
     """Where accepted changes are kept across restarts."""
     token_file: Text | None = None

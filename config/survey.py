@@ -1,0 +1,28 @@
+"""The [server.survey] table of a plan."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from chanbank.config.model import Number, Switch, Table, Width
+from chanbank.config.sizes import Bytes
+
+SURVEY_SHELF = "survey"
+"""The recording that holds the captured bursts."""
+
+
+class SurveySettings(Table):
+    """Watch the whole band, and list what transmits."""
+
+    resolution: Width = 2000
+    """Bins are at most this wide, in Hz."""
+    interval_seconds: Annotated[Number, Field(ge=0.1, le=3600)] = 10
+    """The time that one row of the history covers."""
+    keep_seconds: Annotated[Number, Field(gt=0, le=1e10)] | None = None
+    """Delete history, bursts and captures once they are so old."""
+    keep_bytes: Annotated[Bytes, Field(ge=1)] | None = None
+    """Delete the oldest once the survey holds more than this."""
+    threshold_db: Annotated[Number, Field(ge=1, le=100)] = 6
+    """A burst stands so far above the noise in its own width."""
+    capture: Switch = False
+    """Keep each burst as a SigMF file."""

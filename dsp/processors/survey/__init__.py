@@ -1,0 +1,1 @@
+"""The spectrum with no sample left out, and the bursts in it."""
