@@ -4,11 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from chanbank.config.model import Number, Switch, Table, Width
+from chanbank.config.model import Number, Switch, Table, Whole, Width
 from chanbank.config.sizes import Bytes
 
 SURVEY_SHELF = "survey"
 """The recording that holds the captured bursts."""
+CAPTURE_LEAD_SECONDS = 0.1
+"""A capture begins so long before its burst, and ends so long after it."""
 
 
 class SurveySettings(Table):
@@ -26,3 +28,7 @@ class SurveySettings(Table):
     """A burst stands so far above the noise in its own width."""
     capture: Switch = False
     """Keep each burst as a SigMF file."""
+    capture_seconds: Annotated[Number, Field(gt=0, le=86_400)] = 60
+    """Of a longer burst, keep only the first so many seconds."""
+    most_captures: Annotated[Whole, Field(ge=1, le=1024)] = 16
+    """Capture at most so many bursts that are on the air together."""

@@ -1,12 +1,28 @@
 """Keeping each burst as a SigMF file, cut out of the ring."""
 
+import contextlib
+import logging
+import os
+import threading
 from collections.abc import Callable
+from pathlib import Path
 
-from chanbank.config.survey import SurveySettings
+from chanbank.config.errors import PlanError
+from chanbank.config.survey import SURVEY_SHELF, SurveySettings
+from chanbank.drivers.files.facts import Facts
+from chanbank.drivers.files.syncing import sync_filesystem
 from chanbank.dsp.processors.survey.findings import Burst
-from chanbank.service.outputs.archive.archive import Archive
+from chanbank.service.outputs.archive.archive import Archive, Shelf
+from chanbank.service.outputs.recording.iq import unfinished
+from chanbank.service.outputs.survey.cutter import Cutter
+from chanbank.service.outputs.survey.filing import BurstRack, as_recording, burst_id_of
 from chanbank.service.runtime.threads import Loop
 from chanbank.service.streaming.ring import Ring
+
+log = logging.getLogger(__name__)
+_POLL_SECONDS = 0.02
+# By then Linux has written a file out unasked.
+_UNSYNCED_SECONDS = 40
 
 
 class Capturer(Loop):
@@ -14,16 +30,84 @@ class Capturer(Loop):
 
     def __init__(self, archive: Archive, settings: SurveySettings, on_file: Callable[[int, str], None]) -> None:
         super().__init__("capturer of bursts")
-        self._archive, self._settings, self._on_file = archive, settings, on_file
-        self.captured = self.skipped = 0
+        self._archive, self._on_file = archive, on_file
+        try:
+            shelf = archive.claim(SURVEY_SHELF, as_recording(settings), reuse=True)
+        except FileExistsError:
+            reason = f"recordings_dir holds something else with the name {SURVEY_SHELF}; move it"
+            raise PlanError(reason, "server.survey.capture") from None
+        self._rack = BurstRack(settings, self, shelf, dated=True)
+        self._cutter = Cutter(self._rack, settings, self._failed)
+        self._trouble: str | None = None
+        self._lowered = False
+        self.progressed: Callable[[], None] = lambda: None
+        """Called when `needs_from` may have moved on."""
+
+    @property
+    def captured(self) -> int:
+        return self._cutter.captured
+
+    @property
+    def skipped(self) -> int:
+        """Bursts with no file: too many came at once, or the ring or the disk did not allow it."""
+        return self._cutter.skipped
 
     @property
     def needs_from(self) -> int | None:
-        """The oldest source index that it still has to read."""
-        return None
+        """The oldest source index that it still has to read. It may wait until half of the ring lies after that."""
+        return self._cutter.needs_from
 
     def offer(self, ring: Ring, burst: Burst, burst_id: int) -> None:
         """Never blocks. Give it each open burst again and again, and once when it has ended."""
+        idle = not self._cutter.busy
+        self._cutter.offer(ring, burst, burst_id)
+        if idle or not burst.open:
+            self.wake()
+
+    def end_run(self, ring: Ring) -> None:
+        """Nothing more will be written to `ring`, or offered from it."""
+        self._cutter.end_run(ring)
+        self.wake()
+
+    def drain(self) -> None:
+        """Wait until all that was offered is written, as far as the ring allows."""
+        if self._cutter.busy:
+            self.call(self._write_all)
+
+    def spend(self, shelf: Shelf, size: int) -> None:
+        self._archive.spend(shelf, size)
+
+    def add(self, shelf: Shelf, path: Path, facts: Facts) -> None:
+        self._archive.add(shelf, path, facts)
+        self._trouble = self._trouble if facts.partial else None
+        self._on_file(burst_id_of(facts.channel), path.name)
 
     def _step(self) -> None:
-        self._wait()
+        if not self._lowered:
+            self._lowered = True
+            with contextlib.suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 10)
+        if self._cutter.advance():
+            self.progressed()
+        else:
+            self._wait(_POLL_SECONDS if self._cutter.busy else _UNSYNCED_SECONDS)
+        self._rack.settle(_UNSYNCED_SECONDS)
+
+    def _write_all(self) -> None:
+        while self._cutter.advance():
+            pass
+
+    def _failed(self, error: Exception) -> None:
+        reason = getattr(error, "strerror", None) or str(error)
+        if reason != self._trouble:
+            self._trouble = reason
+            log.warning("the survey cannot keep its bursts: %s", reason)
+
+    def _finish(self) -> None:
+        self._cutter.end_run()
+        self._write_all()
+        with contextlib.suppress(OSError):
+            if self.captured:
+                sync_filesystem(self._rack.shelf.path)
+            self._rack.settle(0)
+        unfinished.tidy(self._rack.shelf.path)

@@ -10,13 +10,15 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from pathlib import Path
+from typing import Protocol
 
 from chanbank.config.errors import ChanbankError
 from chanbank.config.recording import RecordingRequest, RecordingSettings
 from chanbank.drivers.files import times
+from chanbank.drivers.files.facts import Facts
 from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, Description
 from chanbank.drivers.files.pair import STORED
-from chanbank.service.outputs.archive.archive import Archive, Shelf
+from chanbank.service.outputs.archive.archive import Shelf
 from chanbank.service.outputs.recording.iq import unfinished
 from chanbank.service.outputs.recording.iq.reel import Piece, Reel
 from chanbank.service.outputs.recording.take import Ledger
@@ -26,10 +28,18 @@ _LISTED_FILES = 4096
 _MOST_TRIES = 3
 
 
+class Keeper(Protocol):
+    """The archive, or whatever else is told of the bytes and the finished files."""
+
+    def spend(self, shelf: Shelf, size: int) -> None: ...
+
+    def add(self, shelf: Shelf, path: Path, facts: Facts) -> object: ...
+
+
 class Rack:
     """What the channels of a take share: the shelf, the ledger's list of files, and the marks of unfinished pairs."""
 
-    def __init__(self, settings: RecordingSettings, archive: Archive, shelf: Shelf, ledger: Ledger) -> None:
+    def __init__(self, settings: RecordingSettings, archive: Keeper, shelf: Shelf, ledger: Ledger) -> None:
         self.settings, self.archive, self.shelf, self.ledger = settings, archive, shelf, ledger
         self.spend = functools.partial(archive.spend, shelf)
         self.dated = settings.split is not None or not isinstance(settings, RecordingRequest) or settings.resume
@@ -39,8 +49,8 @@ class Rack:
         self._marks: deque[tuple[float, str]] = deque()
         self._numbers: dict[str, int] = {}
 
-    def names(self, channel: str, time_ns: int) -> Iterator[str]:
-        """For a new pair, within the shelf and with no suffix."""
+    def names(self, channel: str, time_ns: int, piece: Piece) -> Iterator[str]:
+        """For a new pair that begins with `piece`, within the shelf and with no suffix."""
         if self.dated:
             moment = time.gmtime(time_ns // times.SECOND)
             name = f"{channel}/{time.strftime('%Y-%m-%d/%Y%m%dT%H%M%S', moment)}.{time_ns // 10**6 % 1000:03d}Z"
@@ -162,7 +172,7 @@ class Series:
         """A pair that holds nothing but a loss begins where that did."""
         rack, index = self._rack, piece.index - (0 if len(piece.samples) else piece.lost)
         time_ns = piece.ring.time_ns(index, piece.rate)
-        for name in rack.names(self._channel, time_ns):
+        for name in rack.names(self._channel, time_ns, piece):
             stem = os.path.join(rack.shelf.path, name)
             if not (os.path.lexists(stem + DATA_SUFFIX) or os.path.lexists(stem + META_SUFFIX)):
                 break

@@ -1,0 +1,50 @@
+"""The tuner that cuts out a burst. Its widths come from a short ladder, so that few filters are ever designed."""
+
+import math
+from fractions import Fraction
+
+from chanbank.config.plan import Plan, Tuner
+from chanbank.config.resolve import Span
+from chanbank.dsp.graph.route import Route
+from chanbank.dsp.processors.survey.findings import Burst
+from chanbank.service.layout.layout import Layout, sketch
+
+_NARROWEST = Fraction(15_625)
+"""Each passband is twice the last, which gives the rates 125k, 250k, 500k and 1M that decoders are used to."""
+_MARGIN = 1.5
+_WIDEST_SHARE = Fraction(9, 10)
+_NAME = "burst"
+
+
+def tuner_for(burst: Burst, span: Span, resolution: Fraction) -> Tuner:
+    """The passband is half of the rate, since a decoder needs several samples for each symbol."""
+    center = Fraction(round(burst.center))
+    low, high = min(span.bands, key=lambda band: max(band[0] - center, center - band[1]))
+    wanted = _MARGIN * burst.bandwidth + float(resolution)
+    rung = _NARROWEST * 2 ** max(0, math.ceil(math.log2(wanted / _NARROWEST)))
+    width, rate = min(rung, _WIDEST_SHARE * (high - low)), min(2 * rung, span.rate)
+    # Past the band's edge lies its other end, or a mirror image. So there the passband slides inwards.
+    middle = min(max(center, low + width / 2), high - width / 2)
+    if not low <= center <= high or 2 * abs(middle - center) + width >= rate:
+        center = middle
+    edges = {"low": middle - center - width / 2, "high": middle - center + width / 2}
+    fields = {"center": center, "rate": rate} | ({"bandwidth": width} if middle == center else edges)
+    return Tuner.parse({key: str(value) for key, value in fields.items()})
+
+
+def passes(route: Route, burst: Burst) -> bool:
+    return abs(burst.center - float(route.group.middle(0))) + burst.bandwidth / 2 <= route.group.bandwidth / 2
+
+
+class Ladder:
+    """It keeps each rung's filters, which serve at any centre."""
+
+    def __init__(self, resolution: Fraction) -> None:
+        self._resolution = resolution
+        self._rungs: dict[tuple[object, object], Layout] = {}
+
+    def route(self, burst: Burst, span: Span) -> Route:
+        tuner = tuner_for(burst, span, self._resolution)
+        rung = tuner.rate, tuner.bandwidth
+        layout = self._rungs[rung] = sketch(Plan(tuners={_NAME: tuner}), span, self._rungs.get(rung)).design()
+        return layout.routes[_NAME]
