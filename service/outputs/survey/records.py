@@ -1,9 +1,9 @@
-"""A burst as the survey keeps it."""
+"""Bursts and rows, as the survey keeps them."""
 
 import secrets
 from dataclasses import dataclass
 
-from chanbank.dsp.processors.survey.findings import Burst
+from chanbank.dsp.processors.survey.findings import Burst, Sighting
 from chanbank.service.streaming.ring import Ring
 
 # A ring's `run` would not do: one that comes from an upstream outlasts a restart of this process.
@@ -40,3 +40,14 @@ class BurstRecord:
             bool(burst.open),
             bool(burst.cut),
         )
+
+
+@dataclass(frozen=True)
+class SurveyRow:
+    """What was seen over a time. Bins that were not observed are NaN."""
+
+    start_ns: int
+    stop_ns: int
+    sighting: Sighting
+    seen: float
+    """The share of that time, 0 to 1, that was looked at."""

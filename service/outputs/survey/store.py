@@ -7,7 +7,7 @@ from chanbank.service.outputs.survey.records import BurstRecord
 
 
 class SurveyStore:
-    """Any thread may call it. Making one raises ChanbankError if it cannot be opened; nothing else raises for the disk."""
+    """Any thread may call it."""
 
     def __init__(self, archive: Archive, settings: SurveySettings) -> None:
         self.error: str | None = None

@@ -1,0 +1,1 @@
+"""What a survey keeps on disk, and the questions that are asked of it."""

@@ -1,0 +1,109 @@
+"""The history, reduced to a grid."""
+
+import functools
+import math
+import sqlite3
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chanbank.dsp.processors.survey.findings import FrequencyAxis, Sighting
+from chanbank.service.outputs.survey.history import tiles
+from chanbank.service.outputs.survey.history.grid import HAIR, SurveyGrid, edges, layer_within, overlapping
+from chanbank.service.outputs.survey.history.strips import COLUMNS, TOP, Strip, blend
+from chanbank.service.outputs.survey.records import SurveyRow
+
+
+class _Placing(NamedTuple):
+    """Where the cells of a stored axis go: each to the bin that holds its centre."""
+
+    layer: int
+    cells: range
+    weights: NDArray[np.int64]
+    starts: NDArray[np.int64]
+    """Of each bin's first cell, among `cells`."""
+    bins: NDArray[np.int64]
+
+
+def reduce_rows(db: sqlite3.Connection, grid: SurveyGrid, rows: range) -> dict[int, SurveyRow]:
+    """Those of the grid's `rows` in which anything was observed, in order."""
+    axes: dict[int, FrequencyAxis] = {}
+    touching: dict[int, dict[int, list[Strip]]] = defaultdict(lambda: defaultdict(list))
+    found = db.execute(f"SELECT first, bin_width, bins, noise_bandwidth, {COLUMNS} {_within(db, grid, rows)}")
+    for each in found:
+        strip = Strip._make(each[4:])
+        if strip.axis not in axes:
+            axes[strip.axis] = FrequencyAxis(*each[:4])
+        first, last = ((time - grid.start_ns) // grid.step_ns for time in (strip.start_ns, strip.stop_ns - 1))
+        for row in range(max(first, rows.start), min(last + 1, rows.stop)):
+            touching[row][strip.axis].append(strip)
+    reduced = {
+        row: _row(db, grid, row, [(axes[axis], strips) for axis, strips in touching[row].items()])
+        for row in sorted(touching)
+    }
+    return {number: row for number, row in reduced.items() if row}
+
+
+def next_row(db: sqlite3.Connection, grid: SurveyGrid, row: int) -> int:
+    """No row from `row` up to this one holds anything. So a gap of a year costs one look."""
+    where = _within(db, grid, range(row, grid.rows))
+    query = f"SELECT middle_ns {where} AND until = ? ORDER BY middle_ns LIMIT 1"
+    middles = [middle for until in range(grid.level + 1, TOP + 2) for (middle,) in db.execute(query, (until,))]
+    return max(row, (int(min(middles)) - grid.start_ns) // grid.step_ns) if middles else grid.rows
+
+
+def _within(db: sqlite3.Connection, grid: SurveyGrid, rows: range) -> str:
+    start, stop = (grid.start_ns + row * grid.step_ns for row in (rows.start, rows.stop))
+    return overlapping(db, replace(grid.bounds, start_ns=start, stop_ns=stop), grid.level)
+
+
+def _row(
+    db: sqlite3.Connection, grid: SurveyGrid, number: int, parts: list[tuple[FrequencyAxis, list[Strip]]]
+) -> SurveyRow | None:
+    """A strip's figures go to the row that holds its middle, and its time to each row that it lies in."""
+    start = grid.start_ns + number * grid.step_ns
+    stop, samples = start + grid.step_ns, 0
+    total, (weight, seen) = np.zeros((3, grid.axis.bins)), np.zeros((2, grid.axis.bins))
+    for axis, strips in parts:
+        if (placing := _placing(axis, grid.axis)) is None:
+            continue
+        inside = [strip for strip in strips if start <= strip.middle_ns < stop]
+        cells, whole = blend(db, inside, axis.bins, placing.layer, placing.cells)
+        passing = [strip for strip in strips if not start <= strip.middle_ns < stop]
+        seen[placing.bins] += sum(_seen_between(strip, start, stop) for strip in whole + passing)
+        if seen_ns := float(sum(strip.seen_ns for strip in whole)):
+            cells = tiles.fold(cells, placing.starts, placing.weights)
+            total[::2, placing.bins] += cells[::2] * seen_ns
+            total[1, placing.bins] = np.maximum(total[1, placing.bins], cells[1])
+            weight[placing.bins] += seen_ns
+            samples += sum(strip.samples for strip in whole)
+    observed = weight > 0
+    if not observed.any():
+        return None
+    total[:, ~observed] = np.nan
+    total[::2] /= weight + ~observed
+    share = min(1.0, float(seen[observed].mean()) / grid.step_ns)
+    return SurveyRow(start, stop, Sighting(grid.axis, samples, *total.astype(np.float32)), share)
+
+
+def _seen_between(strip: Strip, start_ns: int, stop_ns: int) -> float:
+    inside = min(stop_ns, strip.stop_ns) - max(start_ns, strip.start_ns)
+    return strip.seen_ns * inside / (strip.stop_ns - strip.start_ns)
+
+
+@functools.lru_cache(8)
+def _placing(stored: FrequencyAxis, wanted: FrequencyAxis) -> _Placing | None:
+    layer = layer_within(stored, wanted.bin_width)
+    # In wanted bins: a cell's width, and the first cell's centre.
+    ratio = stored.bin_width * tiles.FOLD**layer / wanted.bin_width
+    offset = (edges(stored)[0] - edges(wanted)[0]) / wanted.bin_width + ratio / 2 + HAIR
+    stop = min(tiles.layer_sizes(stored.bins)[layer], math.ceil((wanted.bins - offset) / ratio))
+    cells = range(max(0, math.ceil(-offset / ratio)), stop)
+    if not cells:
+        return None
+    places = (offset + ratio * np.arange(cells.start, cells.stop)).astype(np.int64).clip(0, wanted.bins - 1)
+    bins, starts = np.unique(places, return_index=True)
+    return _Placing(layer, cells, tiles.bins_in(stored.bins, layer, cells), starts, bins)
