@@ -1,8 +1,37 @@
 """A spectrum with no blind time."""
 
+import numpy as np
+
 from chanbank.config.resolve import Span
 from chanbank.dsp.graph.stretch import Stretch
+from chanbank.dsp.kernels.surveying.cells import PEAK_CELLS, tally_cells
+from chanbank.dsp.processors.survey.cells import CellMaker, Cells
 from chanbank.dsp.processors.survey.findings import FrequencyAxis, Sighting
+
+_CELL_SECONDS = 0.001
+_CACHED_BINS = 2**16
+
+
+class CellTally:
+    """The mean of cells, and the peak of their sliding mean. Three in a row hold all of a brief burst."""
+
+    def __init__(self, maker: CellMaker, circular: bool) -> None:
+        self._axis, self._step, self._circular, bins = maker.axis, maker.step, circular, maker.axis.bins
+        self._recent = np.zeros((PEAK_CELLS, bins), np.float32)
+        self._total, self._peak, self._cells, self._next = np.zeros(bins), np.zeros(bins, np.float32), 0, 0
+
+    def add(self, cells: Cells) -> None:
+        if cells.first != self._next:
+            self._recent[:] = 0
+        tally_cells(cells.powers, self._circular, self._recent, self._total, self._peak)
+        self._cells, self._next = self._cells + np.count_nonzero(cells.sound), cells.first + len(cells.sound)
+
+    def take(self) -> Sighting:
+        mean = (self._total / max(1, self._cells)).astype(np.float32)
+        peak = np.maximum(self._peak / np.float32(PEAK_CELLS), mean)
+        sighting = Sighting(self._axis, int(self._cells) * self._step, mean, peak, np.zeros_like(mean))
+        self._total[:], self._peak[:], self._cells = 0, 0, 0
+        return sighting
 
 
 class Sweep:
@@ -12,12 +41,15 @@ class Sweep:
 
     def __init__(self, span: Span, bins: int, zone: int | None = None) -> None:
         """The bins are those of `GET /v1/spectrum`, and a tone reads its level wherever it falls among them."""
-        raise NotImplementedError
+        frames = max(1, int(_CELL_SECONDS * span.rate / (bins * (1 + span.real) // 2)))
+        self._maker = CellMaker(span, bins, frames, zone, max(1, _CACHED_BINS // bins))
+        self.axis, self._tally = self._maker.axis, CellTally(self._maker, not span.real)
 
     def feed(self, signal: Stretch, samples: range) -> None:
         """A jump from the last call's `samples` is a gap."""
-        raise NotImplementedError
+        for cells in self._maker.make(signal, samples):
+            self._tally.add(cells)
 
     def take_sighting(self) -> Sighting:
         """All that was seen since the last call."""
-        raise NotImplementedError
+        return self._tally.take()

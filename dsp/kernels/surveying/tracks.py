@@ -1,0 +1,108 @@
+"""Segments joined through time, and the power that they hold."""
+
+from typing import Any
+
+import numba
+import numpy as np
+
+from chanbank.dsp.kernels.compiling import inlined, kernel
+from chanbank.dsp.kernels.surveying.segments import SEGMENT
+
+_WHOLE = ("state", "number", "start", "stop", "heard", "summed", "low", "high", "last_low", "last_high")
+TRACK = np.dtype([*((name, "i8") for name in _WHOLE), ("power", "f8"), ("gains", "f8")])
+"""It lies in the cells `start` to `stop` and the bins `low` to `high`. It was there, or covered, until `heard`.
+
+Its spectrum and its `gains` are sums over the cells before `summed`. `power` and `last_` are of its last segment.
+"""
+VACANT, YOUNG, LISTED = range(3)
+MARGIN = 2
+"""The bins on each side of a track that count towards its power."""
+_TRACKS, _SEGMENTS = numba.from_dtype(TRACK)[::1], numba.from_dtype(SEGMENT)[::1]
+_I8, _F8, _RING = numba.int64, numba.float64, numba.float32[:, ::1]
+
+
+@inlined
+def _owner(tracks: Any, segment: Any, stop: int, hold: int, sure: bool) -> tuple[int, int]:
+    """The track that fits best, or -1, and how many listed ones the segment touches."""
+    best, fit, touched, width = -1, 0.0, 0, segment.high - segment.low
+    for slot in range(len(tracks)):
+        track = tracks[slot]
+        shared = min(track.high, segment.high) - max(track.low, segment.low) + 1
+        if shared <= 0 or track.state == VACANT or stop - track.heard > hold:
+            continue
+        own = track.high - track.low
+        if not sure and 4 * width < own:
+            continue
+        track.heard, touched = max(track.heard, stop), touched + (track.state == LISTED)
+        # A wide signal that comes on over a narrow one is another. One that only spreads its power is not.
+        if track.state == LISTED and width > 4 * own + 8 and segment.power > 2 * track.power:
+            continue
+        if shared / (own + width - shared + 2) > fit:
+            best, fit = slot, shared / (own + width - shared + 2)
+    return best, touched
+
+
+@kernel(_I8(_SEGMENTS, _I8, _I8, _I8, _F8, _TRACKS, _I8))
+def follow(segments: Any, first: int, length: int, hold: int, sure: float, tracks: Any, used: int) -> int:
+    """Step n covers `length` cells from `first` + n on. A score of `sure` starts a track. Returns the slots in use."""
+    for segment in segments:
+        start = first + segment.step
+        slot, touched = _owner(tracks[:used], segment, start + length, hold, segment.score >= sure)
+        if slot >= 0:
+            track = tracks[slot]
+            # Only what two segments share widens it, so a click does not.
+            low, high = max(segment.low, track.last_low), min(segment.high, track.last_high)
+            if low < high and touched <= (track.state == LISTED):
+                track.low, track.high = min(track.low, low), max(track.high, high)
+        elif segment.score >= sure:
+            slot = 0
+            while slot < used and tracks[slot].state != VACANT:
+                slot += 1
+            if slot == len(tracks):
+                continue
+            track, used = tracks[slot], max(used, slot + 1)
+            track.state, track.start, track.stop, track.heard = YOUNG, start, start, start + length
+            track.low, track.high = segment.low, segment.high
+        else:
+            continue
+        track.stop, track.power = max(track.stop, start + length), segment.power
+        track.last_low, track.last_high = segment.low, segment.high
+    return used
+
+
+@kernel(numba.void(_TRACKS, _RING, numba.float32[::1], _F8[:, ::1]))
+def add_spectra(tracks: Any, excess: Any, gains: Any, spectra: Any) -> None:
+    """Bring each listed track's sums up to its `stop`, from the rings."""
+    for slot in range(len(tracks)):
+        track = tracks[slot]
+        if track.state == LISTED:
+            low, high = max(0, track.low - MARGIN), track.high + MARGIN
+            own = spectra[slot, low:high]
+            for cell in range(max(track.summed, track.stop - len(excess) // 2), track.stop):
+                above = excess[cell % len(excess), low:high]
+                track.gains += gains[cell % len(gains)]
+                for k in range(len(own)):
+                    own[k] += above[k]
+            track.summed = max(track.summed, track.stop)
+
+
+@kernel("f8[:, ::1](f4[:, ::1], i8, i8, i8[:], i8[:])")
+def band_powers(excess: Any, start: int, stop: int, lows: Any, highs: Any) -> Any:
+    """[band, cell]: the sum of the ring's bins from each of `lows` to each of `highs`."""
+    powers = np.zeros((len(lows), max(0, stop - start)))
+    for cell in range(start, stop):
+        for band in range(len(lows)):
+            total = 0.0
+            for above in excess[cell % len(excess), max(0, lows[band]) : max(0, highs[band])]:
+                total += above
+            powers[band, cell - start] = total
+    return powers
+
+
+@kernel(numba.void(_SEGMENTS, _RING, _F8, numba.float32[::1]))
+def count_occupied(segments: Any, ratios: Any, bar: float, counts: Any) -> None:
+    """Count the bins of each segment that are above `bar` in the row of its step."""
+    for segment in segments:
+        row, own = ratios[segment.step, segment.low : segment.high], counts[segment.low : segment.high]
+        for k in range(len(own)):
+            own[k] += row[k] > bar

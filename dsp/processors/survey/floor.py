@@ -1,0 +1,99 @@
+"""The noise floor: a shape across the band, a gain that may step, and the steady lines that stand on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chanbank.dsp.kernels.surveying.levels import weigh_cells
+from chanbank.dsp.processors.survey.first_floor import FirstFloor, smooth
+from chanbank.dsp.processors.survey.grid import BLOCK_CELLS, RING_CELLS
+
+_MEMORY_BLOCKS = 48
+_MOST_RISE, _SUDDEN_FALL = 1.5, 0.6
+_MOST_GROUPS = 128
+_SPUR_MARGIN, _SPUR_GONE = 1.5, 8
+
+
+@dataclass(frozen=True)
+class EndedLine:
+    """What was taken for a spur, and has gone off: its power in each bin from `low` on, and the cell after its last."""
+
+    low: int
+    powers: NDArray[np.float64]
+    stop: int
+
+
+class NoiseFloor:
+    """Floor = gain x shape + spurs. It keeps the latest cells' power above that, in the ring `excess`."""
+
+    def __init__(self, first: FirstFloor, usable: range, dof: float) -> None:
+        bins, self._dof = len(first.shape), dof
+        self.shape = first.shape.astype(np.float32)
+        self.excess, self.gains = np.zeros((RING_CELLS, bins), np.float32), np.zeros(RING_CELLS, np.float32)
+        self._gain, self._blocks, self._total = 1.0, 4, np.zeros(bins, np.float32)
+        self._spurs = (_SPUR_MARGIN * first.spurs).astype(np.float32)
+        self._lines, self._first = first.lines, first
+        self._index_lines()
+        self._group = min(16, max(2, len(usable) // 32))
+        count = max(1, min(_MOST_GROUPS, len(usable) // self._group))
+        self._all_groups = np.linspace(usable.start, usable.stop - self._group, count).astype(np.int64).clip(0)
+        self._groups = self._all_groups
+
+    def _index_lines(self) -> None:
+        lows, highs = self._lines[:, 0], self._lines[:, 1]
+        self._hidden = np.flatnonzero(self._spurs)
+        line = np.searchsorted(lows, self._hidden, "right") - 1
+        self._beside = np.stack([lows[line] - 1, highs[line]]).clip(0, len(self.shape) - 1)
+
+    def weigh(self, first: int, powers: NDArray[np.float32], ratios: NDArray[np.float32]) -> None:
+        """Fill `ratios` with power / floor, for the cells from number `first` on."""
+        floor = self.shape, self._spurs, self._groups, self._group, self._dof, self._gain
+        weigh_cells(powers, first, *floor, ratios, self.excess, self.gains, self._total)
+        if len(self._hidden):
+            # A spur must not cut a burst in two.
+            ratios[:, self._hidden] = np.maximum(ratios[:, self._hidden], ratios[:, self._beside].min(axis=1))
+
+    def learn(self, cells: range, busy: NDArray[np.bool_]) -> list[EndedLine]:
+        """From the `cells` that were weighed since the last time, in the bins that are not `busy`."""
+        gains = self.gains[np.arange(cells.start, cells.stop) % RING_CELLS]
+        gains, total, self._total = np.sort(gains[gains > 0]), self._total, np.zeros_like(self._total)
+        if len(gains) < BLOCK_CELLS // 2:
+            return []
+        self._gain, self._blocks = float(gains[len(gains) // 2]), min(self._blocks + 1, _MEMORY_BLOCKS)
+        quiet = self._all_groups[~(busy[self._all_groups] | busy[self._all_groups + self._group - 1])]
+        self._groups = quiet if 4 * len(quiet) > len(self._all_groups) else self._all_groups
+        ratio = np.minimum(total / (len(gains) * self.shape), np.float32(_MOST_RISE))
+        ratio[self._hidden] = 1
+        # Nothing but less noise lowers the power, so a clear fall is believed at once, even under a burst.
+        around = smooth(ratio, 2)
+        change = np.where(busy, np.float32(1), 1 + (ratio - 1) / np.float32(self._blocks))
+        self.shape *= np.where((around < _SUDDEN_FALL) & (ratio < _SUDDEN_FALL), np.maximum(around, 0.01), change)
+        np.maximum(self.shape, self._first.least, out=self.shape)
+        return self._follow_lines(cells, busy) if len(self._hidden) and gains[-1] < 2 * gains[0] else []
+
+    def _line_powers(self, cells: range, bins: NDArray[np.int64]) -> NDArray[np.float32]:
+        """[cell, bin]: the power above the noise alone."""
+        rows = np.arange(cells.start, cells.stop)[:, None] % RING_CELLS
+        return self.excess[rows, bins] + np.maximum(self.gains[rows], 1) * self._spurs[bins]
+
+    def _follow_lines(self, cells: range, busy: NDArray[np.bool_]) -> list[EndedLine]:
+        """Spurs may drift. One that goes off was a transmission."""
+        peaks, first, lift = self._lines[:, 2], self._first, max(self._gain, 1)
+        levels, noise = first.spurs[peaks] * min(self._gain, 1), self._gain * self.shape[peaks]
+        gone = (_SPUR_GONE * self._line_powers(cells, peaks).mean(axis=0) < levels) & (levels > 2 * noise)
+        ended = []
+        for (low, high, peak), level in zip(self._lines[gone], levels[gone], strict=True):
+            recent = range(cells.stop - 3 * BLOCK_CELLS, cells.stop)
+            evidence = np.cumsum(self._line_powers(recent, np.array([peak]))[:, 0] - level / 2)
+            if not low <= first.zero_bin <= high:
+                ended.append(EndedLine(int(low), first.spurs[low:high], recent.start + int(evidence.argmax()) + 1))
+            self._spurs[low:high] = 0
+        if gone.any():
+            self._lines = self._lines[~gone]
+            self._index_lines()
+        bins = self._hidden[~busy[self._hidden]]
+        ratio = _SPUR_MARGIN * self._line_powers(cells, bins).mean(axis=0) / (lift * self._spurs[bins])
+        kept = self._spurs[bins] * (1 + (ratio.clip(0, 2) - 1) / _MEMORY_BLOCKS)
+        self._spurs[bins] = np.maximum(kept, first.spurs[bins] / lift)
+        return ended

@@ -1,0 +1,32 @@
+"""A burst's centre and width, from its spectrum. Both are in bins."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+# What the window makes of a pure tone: its variance, and the width that holds 99% of it.
+_WINDOW_VARIANCE, _WINDOW_WIDTH = 0.412, 3.5
+_NARROW_BINS = 6
+_SHARES = np.array([0.005, 0.995])
+
+
+def spread(powers: NDArray[np.float64]) -> tuple[float, float]:
+    """The centroid, and the variance about it without the window's."""
+    places, total = np.arange(len(powers)), max(float(powers.sum()), 1e-300)
+    middle = float(places @ powers) / total
+    return middle, float((places - middle) ** 2 @ powers) / total - _WINDOW_VARIANCE
+
+
+def occupied_band(excess: NDArray[np.float64], doubt: NDArray[np.float64]) -> tuple[float, float, float]:
+    """The middle and the width of 99% of `excess`, and its sum. `doubt` is each bin's standard deviation in noise."""
+    clear = np.flatnonzero(excess > 3 * doubt)
+    low, high = (int(clear[0]), int(clear[-1]) + 1) if len(clear) else (0, len(excess))
+    powers = np.maximum(excess[low:high], 0)
+    sums = np.concatenate([[0], powers.cumsum()])
+    bottom, top = np.interp(_SHARES * sums[-1], sums, np.arange(len(sums)) - 0.5).tolist()
+    if top - bottom > _NARROW_BINS:
+        return low + (bottom + top) / 2, math.sqrt((top - bottom) ** 2 - _WINDOW_WIDTH**2), float(sums[-1])
+    # So narrow a burst has the window's shape, but variances add. A flat band's is width^2 / 12.
+    middle, variance = spread(powers)
+    return low + middle, math.sqrt(max(1, 12 * variance)), float(sums[-1])
