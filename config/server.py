@@ -15,7 +15,7 @@ from chanbank.config.recording import MOST_RECORDINGS, RecordingSettings
 from chanbank.config.sizes import Bytes
 from chanbank.config.source import Text
 from chanbank.config.squelch import SquelchSettings
-from chanbank.config.survey import SurveySettings
+from chanbank.config.survey import SURVEY_NAME_TAKEN, SurveySettings, is_survey_name
 
 
 def _host_name(name: str) -> str:
@@ -89,6 +89,10 @@ class ServerSettings(Table):
                     raise PlanError(f"is required with `{given}`", needed)
         if self.recordings and not self.recordings_dir:
             raise PlanError("is required with [server.recordings]", "recordings_dir")
+        if self.survey and not self.recordings_dir:
+            raise PlanError("is required with [server.survey]", "recordings_dir")
+        if self.survey and (taken := next(filter(is_survey_name, self.recordings), None)):
+            raise PlanError(SURVEY_NAME_TAKEN, f"recordings.{taken}")
         return self
 
 

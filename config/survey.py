@@ -9,8 +9,14 @@ from chanbank.config.sizes import Bytes
 
 SURVEY_SHELF = "survey"
 """The recording that holds the captured bursts."""
+SURVEY_NAME_TAKEN = f"the name {SURVEY_SHELF} belongs to [server.survey]; choose another"
 CAPTURE_LEAD_SECONDS = 0.1
 """A capture begins so long before its burst, and ends so long after it."""
+
+
+def is_survey_name(recording: str) -> bool:
+    """In any case, since some filesystems tell none apart."""
+    return recording.lower() == SURVEY_SHELF
 
 
 class SurveySettings(Table):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from chanbank.config.errors import ChanbankError, PlanError, SourceError, UnavailableError
 from chanbank.config.mqtt import MqttSettings
 from chanbank.config.plan import Plan
+from chanbank.config.survey import SurveySettings
 from chanbank.drivers.source import Source
 from chanbank.drivers.upstream.source import UpstreamSource
 from chanbank.drivers.zmq.curve import CurveServer
@@ -42,9 +43,11 @@ if TYPE_CHECKING:
     from chanbank.service.outputs.events.mqtt import MqttSender
     from chanbank.service.outputs.listening.listeners import Listeners
     from chanbank.service.outputs.recording.recorder import Recorder
+    from chanbank.service.outputs.survey.surveyor import Surveyor
+    from chanbank.service.streaming.watching.watches import Watches
 
 log = logging.getLogger(__name__)
-_STOPPING_SECONDS = 0.8
+_STOPPING_SECONDS, _SURVEY_STOPPING_SECONDS = 0.8, 2.5
 
 
 class Receiver:
@@ -80,6 +83,7 @@ class Receiver:
             self.outlets = [outlet for outlet in outlets if outlet]
             self._sinks: list[Sink] = [*self.outlets, self.readers]
             self.control = Control(self.ingest, engine, self._sinks, wishes, state, self.events)
+            self.surveyor = _open_surveyor(server.survey, engine, self.recorder, self.events)
             if state:
                 state.settle()
             on_failure.pop_all()
@@ -91,11 +95,13 @@ class Receiver:
         self._keepers: list[Loop] = [self.recorder.archive, self.recorder.syncer] if self.recorder else []
         self.listeners: Listeners | None = None
         """None until someone listens."""
+        self.watches: Watches | None = None
+        """None until someone asks for all since a cursor."""
         self._lock, self._stopping = threading.Lock(), False
 
     def start(self) -> None:
         self._numbering.stay_ahead_of(self.events.newest)
-        for loop in filter(None, [self.mqtt, *self._keepers, *self._loops]):
+        for loop in filter(None, [self.mqtt, *self._keepers, self.surveyor, *self._loops]):
             loop.start(self.fail)
 
     def open_listeners(self) -> "Listeners":
@@ -112,11 +118,27 @@ class Receiver:
                 self._loops.insert(self._loops.index(self.engine), self.listeners)
             return self.listeners
 
+    def open_watches(self) -> "Watches":
+        """The first call starts their thread."""
+        from chanbank.service.streaming.watching.watches import Watches
+
+        with self._lock:
+            if self._stopping:
+                raise UnavailableError("the service is stopping")
+            if not self.watches:
+                self.watches = Watches(self.ingest, self.engine)
+                self.watches.start(self.fail)
+                self._loops.insert(0, self.watches)
+            return self.watches
+
     def stop(self) -> None:
         with self._lock:
             self._stopping = True
         if self.recorder:
             self.recorder.wind_down()
+        if self.surveyor:
+            self.surveyor.stop()
+            self.surveyor.join(_SURVEY_STOPPING_SECONDS)
         for loops in (self._loops, self._keepers):
             deadline = time.monotonic() + _STOPPING_SECONDS
             for loop in loops:
@@ -138,6 +160,7 @@ class Receiver:
             trouble, engine = self.trouble(), self.engine
             # Asked between two steps, so that the last squelch has closed before the end is told.
             ended = engine.ended and engine.call(lambda: engine.ended, _STOPPING_SECONDS)
+            ended = ended and not (self.surveyor and not self.surveyor.has_finished(engine.ring))
             self._reporter.observe(trouble, ended, bool(self.tally.samples_in))
         self.readers.review()
         if stuck := self.ingest.source.stuck():
@@ -158,6 +181,16 @@ def _open_recorder(engine: Engine, wishes: Wishes, events: EventBus) -> "Recorde
     from chanbank.service.outputs.recording.recorder import Recorder
 
     return Recorder(engine, wishes, events)
+
+
+def _open_surveyor(
+    settings: SurveySettings | None, engine: Engine, recorder: "Recorder | None", events: EventBus
+) -> "Surveyor | None":
+    if not (settings and recorder):
+        return None
+    from chanbank.service.outputs.survey.surveyor import Surveyor
+
+    return Surveyor(settings, engine, recorder.archive, events)
 
 
 def _open_decoders(engine: Engine, wishes: Wishes, events: EventBus) -> "Decoders":

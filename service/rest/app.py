@@ -40,6 +40,7 @@ from chanbank.service.rest import (
 )
 from chanbank.service.rest.access import Access, Guard
 from chanbank.service.rest.models import Json, Refusal
+from chanbank.service.streaming.cursors import StaleCursorError
 
 _RESOURCES = (
     *(plan, source, banks, tuners),
@@ -48,10 +49,12 @@ _RESOURCES = (
     *(recordings, files, rewind, metrics, console),
 )
 _PATCHED = ("Bank", "Tuner", "SourceSettings", "AudioSettings", "AudioSquelchSettings")
+_CODES = {PlanError: 422, StaleError: 412, StaleCursorError: 410}
 _REFUSALS = {
     401: "A token is needed.",
     403: "The token may only read, or the Host or Origin is not allowed.",
     404: "There is no such thing.",
+    410: "The cursor is from before a retune or a restart.",
     412: "The plan has changed since the revision in If-Match.",
     413: "The request is too large.",
     422: "The request was refused, and the plan is as it was.",
@@ -90,7 +93,7 @@ async def _refuse(request: Request, error: Exception) -> JSONResponse:
         error = first_fault(detail | {"loc": detail["loc"][1:]})
     if isinstance(error, MemoryError):
         error = PlanError("there is not enough memory for that")
-    code = 422 if isinstance(error, PlanError) else 412 if isinstance(error, StaleError) else 503
+    code = next((code for kind, code in _CODES.items() if isinstance(error, kind)), 503)
     texts = {"detail": str(error), "field": getattr(error, "field", "")}
     return JSONResponse({key: text.encode(errors="replace").decode() for key, text in texts.items()}, code)
 

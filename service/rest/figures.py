@@ -27,10 +27,27 @@ class MqttFigures(Reply):
     """Events that were no longer kept when their turn came, or that the broker would not take."""
 
 
+class SurveyFigures(Reply):
+    seen: float | None
+    """The share of the source's time that was observed since the start, from 0 to 1. Null before any has passed."""
+    seen_seconds: float
+    missed_seconds: float
+    """The source lost them, or the survey gave way."""
+    bursts: int
+    """Found since the start, open ones included."""
+    captured: int
+    skipped: int
+    """Bursts that `capture` gave no file."""
+    trouble: str | None
+    """Why nothing is being found, or kept."""
+
+
 class OutputFigures(Reply):
     events: EventFigures
     mqtt: MqttFigures | None
     """Null without `[server.mqtt]`."""
+    survey: SurveyFigures | None
+    """Null without `[server.survey]`."""
 
 
 def figures_of(receiver: Receiver) -> OutputFigures:
@@ -46,4 +63,19 @@ def figures_of(receiver: Receiver) -> OutputFigures:
             dropped=sender.dropped,
         )
     events = EventFigures(newest_id=bus.newest, counts=dict(bus.counts), readers=readers.count, missed=readers.missed)
-    return OutputFigures(events=events, mqtt=mqtt)
+    return OutputFigures(events=events, mqtt=mqtt, survey=_of_survey(receiver))
+
+
+def _of_survey(receiver: Receiver) -> SurveyFigures | None:
+    if not (surveyor := receiver.surveyor):
+        return None
+    seen, missed, capturer = surveyor.seen_seconds, surveyor.missed_seconds, surveyor.capturer
+    return SurveyFigures(
+        seen=seen / (seen + missed) if seen or missed else None,
+        seen_seconds=seen,
+        missed_seconds=missed,
+        bursts=surveyor.bursts,
+        captured=capturer.captured if capturer else 0,
+        skipped=capturer.skipped if capturer else 0,
+        trouble=surveyor.trouble,
+    )

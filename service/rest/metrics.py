@@ -12,7 +12,7 @@ from prometheus_client.registry import Collector
 
 from chanbank.service.outputs.endpoints import udp_destinations
 from chanbank.service.receiver import Receiver
-from chanbank.service.rest.figures import OutputFigures, figures_of
+from chanbank.service.rest.figures import OutputFigures, SurveyFigures, figures_of
 from chanbank.service.rest.requests import Running
 from chanbank.service.rest.status import status_of
 from chanbank.service.streaming.tally import LATENCY_BOUNDS
@@ -92,6 +92,8 @@ class _Metrics(Collector):
         yield HistogramMetricFamily("chanbank_latency_seconds", text, buckets, tally.latency_sum)
         yield from _of_events(figures_of(self._receiver))
         yield from _of_udp(self._receiver)
+        if status.survey:
+            yield from _of_survey(status.survey)
         if decoders := self._receiver.decoders:
             totals = decoders.totals()
             yield from _plain(
@@ -118,6 +120,19 @@ def _of_events(figures: OutputFigures) -> Iterator[Metric]:
             "mqtt_dropped_events": ("Events that will never reach the broker.", mqtt.dropped),
         }
         yield from _plain(gauges, counters)
+
+
+def _of_survey(survey: SurveyFigures) -> Iterator[Metric]:
+    counters = {
+        "survey_seen_seconds": ("Signal that the survey observed.", survey.seen_seconds),
+        "survey_missed_seconds": ("Signal that the source lost, or the survey skipped.", survey.missed_seconds),
+        "survey_bursts": ("Bursts found.", survey.bursts),
+        "survey_captured_bursts": ("Bursts that became files.", survey.captured),
+        "survey_skipped_bursts": ("Bursts that `capture` gave no file.", survey.skipped),
+    }
+    yield from _plain(
+        {"survey_trouble": ("1 while the survey finds or keeps nothing.", bool(survey.trouble))}, counters
+    )
 
 
 def _of_udp(receiver: Receiver) -> Iterator[Metric]:

@@ -99,13 +99,21 @@ class Spectrum(Reply):
     bin_width: float
     noise_bandwidth: float
     """Subtract 10 log10 of this from a bin for the density in dB/Hz."""
-    power_db: list[float]
-    """Lowest frequency first. A tone of amplitude A reads 20 log10 A."""
+    power_db: list[float] | None
+    """The mean, lowest frequency first. A tone of amplitude A reads 20 log10 A. Null only if `seen` is 0."""
+    peak_db: list[float] | None = None
+    """With `since`: the highest that each bin has been."""
+    seen: float | None = None
+    """With `since`: the share of `seconds` that was observed, from 0 to 1."""
+    seconds: float | None = None
+    """With `since`: the time that the reply covers, from `time_ns` on."""
     averages: int
     run: str
     index: int
     """The first source sample that was used."""
     time_ns: int
+    cursor: str
+    """Give it as `since` for all that follows this reply."""
 
 
 class Latency(Reply):

@@ -13,7 +13,7 @@ from chanbank.service.runtime.fair_budget import FairBudget
 from chanbank.service.runtime.safe_json import safe_json
 
 KINDS = (
-    *("open", "close", "file", "decoded", "died"),
+    *("open", "close", "file", "decoded", "died", "burst"),
     *("recording_lost", "recording_failed", "recording_resumed"),
     *("source_failed", "source_recovered", "source_ended", "plan_changed"),
 )

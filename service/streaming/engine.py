@@ -5,6 +5,7 @@ import itertools
 import logging
 import time
 from collections.abc import Sequence
+from typing import Protocol
 
 from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.graph.ready import first_output, output_limit
@@ -31,6 +32,14 @@ _CATCH_UP_SAMPLES = 2**19
 _GATHERING_SECONDS = 0.2
 
 
+class Pacemaker(Protocol):
+    """A reader of the ring for whom an unpaced source runs, and waits. It wakes the engine when it has moved on."""
+
+    def holds_back(self, ring: Ring, position: int) -> bool: ...
+
+    def wake(self) -> None: ...
+
+
 class Engine(Loop):
     """Runs one program at a time. It builds nothing: the next is handed to it whole, between two steps."""
 
@@ -40,6 +49,7 @@ class Engine(Loop):
         self._ingest, self._tally, self._events = ingest, tally, events
         self.lossless = not ingest.source.live
         """The source can wait, so it does for every sink."""
+        self.pacemaker: Pacemaker | None = None
         self.places = Places(Program(layout), ingest.ring)
         self._late_ends: dict[str, list[Batch]] = {}
         """Those of a renumbered bank's old ids, which wait for the first samples of the new ones."""
@@ -122,13 +132,17 @@ class Engine(Loop):
 
     def _step(self) -> None:
         live, contents, lanes = self._ingest.source.live, self.ring.contents, self.places.lanes
-        holding, wanted = self._hold_until - time.monotonic(), live or (lanes and self.demand == self.demand_met)
+        pacemaker, holding = self.pacemaker, self._hold_until - time.monotonic()
+        pulled = not pacemaker.holds_back(self.ring, self.position) if pacemaker else lanes
+        wanted = live or (pulled and self.demand == self.demand_met)
         if self.ended or holding > 0 or not wanted or any(sink.full() for sink in self.places.program.sinks):
             self._wait(holding if holding > 0 else None)
         elif not self._advance(contents, live):
             self._wait()
         elif not live:
             self._ingest.follow(self.ring, self.position)
+            if pacemaker:
+                pacemaker.wake()
 
     def _advance(self, contents: Contents, live: bool) -> bool:
         """Take the next block, step over a gap or end the stream. Return False if there is nothing to do yet."""

@@ -17,11 +17,10 @@ from chanbank.service.layout.sharding.bands import Cluster, Shard
 
 Tables = dict[str, Any]
 
-_HEAD_ONLY = ("rtl_tcp",)
-_SHARDS_ONLY = (
-    *("endpoints", "decoders", "max_processes", "activity"),
-    *("recordings", "recordings_dir", "recordings_bytes"),
-)
+_HEAD_ONLY = ("rtl_tcp", "survey")
+_SHARDS_ONLY = ("endpoints", "decoders", "max_processes", "activity", "recordings")
+_FOR_FILES = ("recordings_dir", "recordings_bytes")
+"""The head has files only if it surveys."""
 _OWN_FOLDERS = ("state_dir", "recordings_dir")
 _FIRST_SHARD_PORT = 10
 """Above the head's, when all run on one machine."""
@@ -81,7 +80,8 @@ def _channels(groups: Iterable[Group], plan: Plan) -> Tables:
 
 
 def _head_server(server: ServerSettings, url: str) -> Tables:
-    table, host = _server(server, "head", _SHARDS_ONLY), urlsplit(url).hostname or ""
+    left_out = _SHARDS_ONLY if server.survey else _SHARDS_ONLY + _FOR_FILES
+    table, host = _server(server, "head", left_out), urlsplit(url).hostname or ""
     (bound, port), published = host_and_port(server.http), tcp_parts(server.zmq)
     if "http" not in table:
         bound, port = "127.0.0.1" if host == "localhost" else host, urlsplit(url).port or port

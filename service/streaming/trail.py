@@ -1,0 +1,97 @@
+"""Reading every sample of the ring in turn, with the time that the channels leave over."""
+
+import contextlib
+import os
+import sys
+import threading
+from typing import NamedTuple
+
+from chanbank.dsp.graph.stretch import Stretch
+from chanbank.service.layout.sizes import block_samples
+from chanbank.service.runtime.threads import Loop
+from chanbank.service.streaming.engine import Engine
+from chanbank.service.streaming.ring import Contents, Ring, Segment
+
+PIECE_SAMPLES = 2**19
+TURN_SECONDS = 0.05
+_GUARD_SHARE = 64
+# No lower, since a thread that loses its core while it holds the GIL holds up the engine too.
+_NICENESS = 5
+_ENGINE_LAG_BLOCKS, _ENGINE_LAG_SECONDS = 3, 0.1
+
+
+class Piece(NamedTuple):
+    signal: Stretch
+    samples: range
+    missed: int
+    """Samples that the source lost, or that were skipped. A piece that tells of any has none of its own."""
+    unbroken_from: int
+    """The first sample of `signal` that may be read."""
+    last: bool
+    """A gap or the end follows."""
+
+
+class Trail:
+    """One reader's place in a ring. A reader that is about to be lapped skips to the present."""
+
+    def __init__(self, ring: Ring, position: int, look_back: int) -> None:
+        self.ring, self.position = ring, position
+        self.look_back = look_back
+        """How many samples before a piece the reader needs."""
+        self._begun = False
+
+    def next(self, limit: int, most: int = PIECE_SAMPLES) -> Piece | None:
+        """Up to `most` samples before `limit`."""
+        contents, guard = self.ring.contents, self.ring.capacity // _GUARD_SHARE
+        before, limit = max(self.position, contents.joined_at), min(limit, contents.head)
+        if before >= limit:
+            return None
+        start = before
+        if self._is_at_risk(contents, start, guard):
+            # One that begins too far back gets as much as is safe.
+            start = limit if self._begun else min(limit, max(start, self.ring.oldest + self.look_back + 4 * guard))
+        segment = _segment_at(contents, start)
+        start = min(limit, max(start, segment.start))
+        self.position, self._begun = start if start > before else min(limit, segment.stop, start + most), True
+        last = self.position == segment.stop and (contents.ended or segment is not contents.segments[-1])
+        unbroken_from = max(segment.start, start - self.look_back * (start < self.position))
+        return Piece(contents.signal(segment), range(start, self.position), start - before, unbroken_from, last)
+
+    def is_intact(self, piece: Piece) -> bool:
+        """Ask after reading it."""
+        return not piece.samples or piece.unbroken_from >= self.ring.oldest
+
+    def _is_at_risk(self, contents: Contents, start: int, guard: int) -> bool:
+        segment = _segment_at(contents, start)
+        needed = max(segment.start, start - self.look_back)
+        lag = contents.stored - segment.stored - (needed - segment.start)
+        oldest = self.ring.oldest
+        return needed < oldest or lag > len(contents.buffer) - guard * (not contents.ended)
+
+
+def _segment_at(contents: Contents, index: int) -> Segment:
+    """The one that holds this sample, or else the next that there is."""
+    return next((each for each in contents.segments if each.stop > index), contents.segments[-1])
+
+
+class Trailer(Loop):
+    """A thread that follows trails. It has a low priority, and rests while the engine is behind a live source."""
+
+    def __init__(self, name: str, engine: Engine) -> None:
+        super().__init__(name)
+        self._engine = engine
+
+    def _must_give_way(self) -> bool:
+        engine = self._engine
+        ring = engine.ring
+        block = block_samples(ring.span, engine.layout.plan.server)
+        usual = max(_ENGINE_LAG_BLOCKS * block, _ENGINE_LAG_SECONDS * float(ring.span.rate))
+        return not engine.lossless and ring.contents.head - max(engine.position, ring.contents.joined_at) > usual
+
+    def _run(self) -> None:
+        # Elsewhere a priority belongs to the whole process.
+        if sys.platform == "linux":
+            with contextlib.suppress(OSError):
+                thread = threading.get_native_id()
+                os.setpriority(os.PRIO_PROCESS, thread, os.getpriority(os.PRIO_PROCESS, thread) + _NICENESS)
+        super()._run()
