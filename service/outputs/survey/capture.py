@@ -14,8 +14,8 @@ from chanbank.drivers.files.syncing import sync_filesystem
 from chanbank.dsp.processors.survey.findings import Burst
 from chanbank.service.outputs.archive.archive import Archive, Shelf
 from chanbank.service.outputs.recording.iq import unfinished
-from chanbank.service.outputs.survey.cutter import Cutter
-from chanbank.service.outputs.survey.filing import BurstRack, as_recording, burst_id_of
+from chanbank.service.outputs.survey.clipper import Clipper
+from chanbank.service.outputs.survey.filing import BurstRack, as_recording
 from chanbank.service.runtime.threads import Loop
 from chanbank.service.streaming.ring import Ring
 
@@ -28,7 +28,7 @@ _UNSYNCED_SECONDS = 40
 class Capturer(Loop):
     """`on_file` is called on its thread with a burst's id and its file's, once that file is finished."""
 
-    def __init__(self, archive: Archive, settings: SurveySettings, on_file: Callable[[int, str], None]) -> None:
+    def __init__(self, archive: Archive, settings: SurveySettings, on_file: Callable[[str, str], None]) -> None:
         super().__init__("capturer of bursts")
         self._archive, self._on_file = archive, on_file
         try:
@@ -37,7 +37,7 @@ class Capturer(Loop):
             reason = f"recordings_dir holds something else with the name {SURVEY_SHELF}; move it"
             raise PlanError(reason, "server.survey.capture") from None
         self._rack = BurstRack(settings, self, shelf, dated=True)
-        self._cutter = Cutter(self._rack, settings, self._failed)
+        self._clipper = Clipper(self._rack, settings, self._failed)
         self._trouble: str | None = None
         self._lowered = False
         self.progressed: Callable[[], None] = lambda: None
@@ -45,33 +45,33 @@ class Capturer(Loop):
 
     @property
     def captured(self) -> int:
-        return self._cutter.captured
+        return self._clipper.captured
 
     @property
     def skipped(self) -> int:
         """Bursts with no file: too many came at once, or the ring or the disk did not allow it."""
-        return self._cutter.skipped
+        return self._clipper.skipped
 
     @property
     def needs_from(self) -> int | None:
         """The oldest source index that it still has to read. It may wait until half of the ring lies after that."""
-        return self._cutter.needs_from
+        return self._clipper.needs_from
 
-    def offer(self, ring: Ring, burst: Burst, burst_id: int) -> None:
+    def offer(self, ring: Ring, burst: Burst, burst_id: str) -> None:
         """Never blocks. Give it each open burst again and again, and once when it has ended."""
-        idle = not self._cutter.busy
-        self._cutter.offer(ring, burst, burst_id)
+        idle = not self._clipper.busy
+        self._clipper.offer(ring, burst, burst_id)
         if idle or not burst.open:
             self.wake()
 
     def end_run(self, ring: Ring) -> None:
         """Nothing more will be written to `ring`, or offered from it."""
-        self._cutter.end_run(ring)
+        self._clipper.end_run(ring)
         self.wake()
 
     def drain(self) -> None:
         """Wait until all that was offered is written, as far as the ring allows."""
-        if self._cutter.busy:
+        if self._clipper.busy:
             self.call(self._write_all)
 
     def spend(self, shelf: Shelf, size: int) -> None:
@@ -80,21 +80,21 @@ class Capturer(Loop):
     def add(self, shelf: Shelf, path: Path, facts: Facts) -> None:
         self._archive.add(shelf, path, facts)
         self._trouble = self._trouble if facts.partial else None
-        self._on_file(burst_id_of(facts.channel), path.name)
+        self._on_file(facts.label or "", path.name)
 
     def _step(self) -> None:
         if not self._lowered:
             self._lowered = True
             with contextlib.suppress(OSError):
                 os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 10)
-        if self._cutter.advance():
+        if self._clipper.advance():
             self.progressed()
         else:
-            self._wait(_POLL_SECONDS if self._cutter.busy else _UNSYNCED_SECONDS)
+            self._wait(_POLL_SECONDS if self._clipper.busy else _UNSYNCED_SECONDS)
         self._rack.settle(_UNSYNCED_SECONDS)
 
     def _write_all(self) -> None:
-        while self._cutter.advance():
+        while self._clipper.advance():
             pass
 
     def _failed(self, error: Exception) -> None:
@@ -104,7 +104,7 @@ class Capturer(Loop):
             log.warning("the survey cannot keep its bursts: %s", reason)
 
     def _finish(self) -> None:
-        self._cutter.end_run()
+        self._clipper.end_run()
         self._write_all()
         with contextlib.suppress(OSError):
             if self.captured:

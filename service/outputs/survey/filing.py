@@ -16,14 +16,6 @@ from chanbank.service.outputs.recording.take import Ledger
 _LONGEST_FILE_SECONDS, _MOST_FILE_SAMPLES = 600, 2**25
 
 
-def channel_of(burst_id: int) -> str:
-    return f"burst/{burst_id}"
-
-
-def burst_id_of(channel: str) -> int:
-    return int(channel.partition("/")[2])
-
-
 def as_recording(settings: SurveySettings) -> RecordingSettings:
     """The other half of `keep_bytes` is for the history and the list of bursts."""
     keep_bytes = settings.keep_bytes and max(1, settings.keep_bytes // 2)
@@ -38,7 +30,7 @@ class BurstRack(Rack):
         self.dated = dated
 
     def names(self, channel: str, time_ns: int, piece: Piece) -> Iterator[str]:
-        name = f"burst{burst_id_of(channel):04d}"
+        name = f"burst{channel.partition('/')[2]:0>4}"
         if self.dated:
             name = time.strftime("%Y-%m-%d/%Y%m%dT%H%M%SZ_", time.gmtime(time_ns // times.SECOND)) + name
         tuning = f"{float(piece.center / 10**6):.6f}M_{float(piece.rate / 1000):.10g}k"

@@ -11,7 +11,6 @@ from chanbank.config.units import hertz
 from chanbank.dsp.processors.survey.findings import Burst
 from chanbank.service.outputs.recording.iq.series import Rack, Series
 from chanbank.service.outputs.survey.clip import Clip
-from chanbank.service.outputs.survey.filing import channel_of
 from chanbank.service.outputs.survey.ladder import Ladder
 from chanbank.service.streaming.ring import Ring
 
@@ -20,7 +19,7 @@ _SAFE_SECONDS = 10
 """A burst that has lasted so long gives its place to a new one, if there is no other."""
 
 
-class Cutter:
+class Clipper:
     """One thread may offer bursts while another calls `advance`.
 
     Places are counted in the source's time, so which bursts get one does not depend on the machine's speed.
@@ -31,7 +30,7 @@ class Cutter:
         self._rack, self._settings, self._failed = rack, settings, failed
         self._ladder, self._lock = Ladder(hertz(settings.resolution)), threading.Lock()
         self._ring: Ring | None = None
-        self._open: dict[int, Clip | None] = {}
+        self._open: dict[str, Clip | None] = {}
         """By id, until they end. None stands for one that was skipped."""
         self._placed: list[Clip] = []
         """Those that a burst which is yet to come may overlap."""
@@ -48,7 +47,7 @@ class Cutter:
         with self._lock:
             return min((max(0, clip.needs_from) for clip in self._unwritten if clip.ring is self._ring), default=None)
 
-    def offer(self, ring: Ring, burst: Burst, burst_id: int) -> None:
+    def offer(self, ring: Ring, burst: Burst, burst_id: str) -> None:
         if self._ring and ring is not self._ring:
             self.end_run(self._ring)
         with self._lock:
@@ -84,7 +83,7 @@ class Cutter:
                     self.captured, self.skipped = self.captured + clip.kept, self.skipped + (not clip.kept)
         return progressed
 
-    def _admit(self, ring: Ring, burst: Burst, burst_id: int) -> Clip | None:
+    def _admit(self, ring: Ring, burst: Burst, burst_id: str) -> Clip | None:
         # No burst is made known so long after its start.
         forgotten = burst.start - math.ceil(ring.span.rate)
         self._placed = [clip for clip in self._placed if _held_to(clip) > forgotten]
@@ -96,7 +95,8 @@ class Cutter:
                 return None
             oldest.limit = burst.start
         limit = burst.start + math.ceil(self._settings.capture_seconds * ring.span.rate)
-        clip = Clip(ring, burst, limit, Series(self._rack, channel_of(burst_id), log.warning))
+        clip = Clip(ring, burst, limit, Series(self._rack, f"burst/{burst.number}", log.warning))
+        clip.series.label = burst_id
         self._placed.append(clip)
         self._unwritten.append(clip)
         return clip
