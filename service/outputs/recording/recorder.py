@@ -180,6 +180,8 @@ class Recorder(Outlet):
         except (OSError, ChanbankError) as error:
             job.fail(error, self._engine.now())
         if job.state != state:
+            if job.shelf and self._is_over(job):
+                self.archive.release(job.shelf)
             self.syncer.note_writing()
             self._wishes.demand_changed()
 
