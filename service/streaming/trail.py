@@ -20,7 +20,7 @@ _NICENESS = 5
 _ENGINE_LAG_BLOCKS, _ENGINE_LAG_SECONDS = 3, 0.1
 
 
-class Piece(NamedTuple):
+class Stride(NamedTuple):
     signal: Stretch
     samples: range
     missed: int
@@ -40,7 +40,7 @@ class Trail:
         """How many samples before a piece the reader needs."""
         self._begun = False
 
-    def next(self, limit: int, most: int = PIECE_SAMPLES) -> Piece | None:
+    def next(self, limit: int, most: int = PIECE_SAMPLES) -> Stride | None:
         """Up to `most` samples before `limit`."""
         contents, guard = self.ring.contents, self.ring.capacity // _GUARD_SHARE
         before, limit = max(self.position, contents.joined_at), min(limit, contents.head)
@@ -55,9 +55,9 @@ class Trail:
         self.position, self._begun = start if start > before else min(limit, segment.stop, start + most), True
         last = self.position == segment.stop and (contents.ended or segment is not contents.segments[-1])
         unbroken_from = max(segment.start, start - self.look_back * (start < self.position))
-        return Piece(contents.signal(segment), range(start, self.position), start - before, unbroken_from, last)
+        return Stride(contents.signal(segment), range(start, self.position), start - before, unbroken_from, last)
 
-    def is_intact(self, piece: Piece) -> bool:
+    def is_intact(self, piece: Stride) -> bool:
         """Ask after reading it."""
         return not piece.samples or piece.unbroken_from >= self.ring.oldest
 

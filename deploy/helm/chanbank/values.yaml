@@ -33,6 +33,8 @@ tmpSize: 1Gi
 # Neither it, nor with it whether there are shards, can be altered after the install.
 recordings:
   enabled: false
+  # With shards, give the head such a volume too. A plan with [server.survey] needs that.
+  survey: false
   # Keep it above the plan's `recordings_bytes`, which is 10 GB by default.
   size: 12Gi
   storageClass: ""

@@ -10,6 +10,7 @@ from typing import Any, cast
 
 from chanbank.config.errors import ChanbankError, PlanError, UnavailableError
 from chanbank.config.recording import MOST_RECORDED_CHANNELS, MOST_RECORDINGS, RecordingRequest, RecordingSettings
+from chanbank.config.survey import SURVEY_NAME_TAKEN, is_survey_name
 from chanbank.service.control.wishes import Wishes
 from chanbank.service.layout.layout import Layout
 from chanbank.service.layout.recorded import recorded_members
@@ -57,12 +58,16 @@ class Recorder(Outlet):
         for shelf in self.archive.unattended():
             self._recover(shelf)
         lasting = {**(self._resumable.requests if self._resumable else {}), **server.recordings}
+        if server.survey and (taken := next(filter(is_survey_name, lasting), None)):
+            raise PlanError(f"the resumed recording {taken} has its name; delete that first", "server.survey")
         self.jobs = {name: self._lasting_job(name, settings) for name, settings in lasting.items()}
         """Replaced whole at each change, so that any thread may read it."""
 
     def begin(self, request: RecordingRequest) -> RecordingJob:
         start, layout = self._engine.now(), self._engine.layout
         count = sum(map(len, recorded_members(request, layout.plan, layout.groups, strict=True).values()))
+        if layout.plan.server.survey and is_survey_name(request.name or ""):
+            raise PlanError(SURVEY_NAME_TAKEN, "name")
         if request.resume and not self._resumable:
             raise PlanError("needs server.state_dir, where it is remembered", "resume")
 

@@ -4,17 +4,17 @@ import numpy as np
 
 from chanbank.config.resolve import Span
 from chanbank.dsp.processors.survey.sweep import Sweep
-from chanbank.service.streaming.trail import Piece
-from chanbank.service.streaming.watching.readings import ENERGY, HEARD, MISSED, PEAK, SEEN, Meter, Reading
+from chanbank.service.streaming.trail import Stride
+from chanbank.service.streaming.watching.readings import ENERGY, HEARD, MISSED, PEAK, SEEN, PowerMeter, Reading
 
 
-class BinMeter(Meter):
+class BinMeter(PowerMeter):
     def __init__(self, span: Span, bins: int, zone: int) -> None:
         self._sweep = Sweep(span, bins, zone)
         self.axis = self._sweep.axis
         self._passed = self._missed = 0
 
-    def feed(self, piece: Piece) -> None:
+    def feed(self, piece: Stride) -> None:
         self._passed += piece.missed + len(piece.samples)
         self._missed += piece.missed
         if piece.samples:

@@ -19,8 +19,8 @@ from chanbank.service.layout.layout import Layout
 from chanbank.service.runtime.pool import Pool
 from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.ring import Ring
-from chanbank.service.streaming.trail import PIECE_SAMPLES, Piece
-from chanbank.service.streaming.watching.readings import ENERGY, HEARD, MISSED, PEAK, SEEN, Meter, Reading
+from chanbank.service.streaming.trail import PIECE_SAMPLES, Stride
+from chanbank.service.streaming.watching.readings import ENERGY, HEARD, MISSED, PEAK, SEEN, PowerMeter, Reading
 
 _MOST_OUTPUTS = 2**21
 
@@ -41,7 +41,7 @@ class _Gauge:
         if old.groups == self.groups:
             self._states, self._next = old._states, old._next
 
-    def due(self, piece: Piece) -> range:
+    def due(self, piece: Stride) -> range:
         reach = self.leaf.reach
         start = max(self._next, first_output(reach, piece.unbroken_from))
         return range(start, max(start, output_limit(reach, piece.samples.stop, broken=piece.last)))
@@ -76,7 +76,7 @@ class _Gauge:
         return heard
 
 
-class ChannelMeter(Meter):
+class ChannelMeter(PowerMeter):
     """Of the banks and tuners with these `names`, or of all."""
 
     def __init__(self, engine: Engine, ring: Ring, names: Set[str]) -> None:
@@ -107,7 +107,7 @@ class ChannelMeter(Meter):
         outputs = sum(len(leaf.sources) / leaf.reach.pace for leaf in self._graph.leaves)
         self.piece_samples = max(1, min(PIECE_SAMPLES, int(_MOST_OUTPUTS / max(1, outputs))))
 
-    def feed(self, piece: Piece) -> None:
+    def feed(self, piece: Stride) -> None:
         passed = self._reading.passed + piece.missed + len(piece.samples)
         self._reading = dataclasses.replace(self._reading, passed=passed)
         if piece.missed:

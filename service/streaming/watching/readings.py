@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from chanbank.config.resolve import Group
 from chanbank.service.streaming.program import unchanged_members
-from chanbank.service.streaming.trail import PIECE_SAMPLES, Piece
+from chanbank.service.streaming.trail import PIECE_SAMPLES, Stride
 
 Columns = Mapping[str, tuple[Group, slice]]
 """Those of each bank and tuner. Bins have none."""
@@ -38,13 +38,13 @@ class Reading:
 
     @property
     def heard(self) -> NDArray[np.int64]:
-        return self.table[HEARD].astype(np.int64)
+        return np.asarray(self.table[HEARD], np.int64)
 
     @property
     def share_seen(self) -> NDArray[np.float64]:
         """Rounded down, so that only all of it is 1."""
         seen, missed = self.table[SEEN], self.table[MISSED]
-        return np.floor(1e4 * (seen / np.maximum(seen + missed, 1e-9))) / 1e4
+        return np.asarray(np.floor(1e4 * (seen / np.maximum(seen + missed, 1e-9))) / 1e4)
 
     def then(self, later: "Reading") -> "Reading":
         """Both together, in the columns of the later one."""
@@ -84,7 +84,7 @@ class Reading:
         return table
 
 
-class Meter(ABC):
+class PowerMeter(ABC):
     look_back = 0
     """How many samples before a piece it reads."""
     piece_samples = PIECE_SAMPLES
@@ -93,7 +93,7 @@ class Meter(ABC):
         """Follow the plan, from this sample on."""
 
     @abstractmethod
-    def feed(self, piece: Piece) -> None: ...
+    def feed(self, piece: Stride) -> None: ...
 
     @abstractmethod
     def take(self) -> Reading:

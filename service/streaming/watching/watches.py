@@ -13,15 +13,15 @@ from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.ingest import Ingest
 from chanbank.service.streaming.ring import Ring
 from chanbank.service.streaming.trail import TURN_SECONDS, Trail, Trailer
-from chanbank.service.streaming.watching.readings import SEEN, Meter, Reading
+from chanbank.service.streaming.watching.readings import SEEN, PowerMeter, Reading
 
 KEPT_SECONDS = 15
 MOST_METERS, MOST_CURSORS, _MOST_BYTES = 16, 128, 2**26
 _CATCH_UP_SECONDS, _FRESH_SECONDS, _PATIENCE_SECONDS = 1, 0.5, 20
 
 
-class Answer(NamedTuple):
-    meter: Meter
+class Statement(NamedTuple):
+    meter: PowerMeter
     reading: Reading
     samples: range
     cursor: Cursor
@@ -39,7 +39,7 @@ class _Account:
 class _Watch:
     """A meter on a trail."""
 
-    def __init__(self, question: Hashable, meter: Meter, ring: Ring, start: int) -> None:
+    def __init__(self, question: Hashable, meter: PowerMeter, ring: Ring, start: int) -> None:
         meter.revise(start)
         self.question, self.meter, self.trail = question, meter, Trail(ring, start, meter.look_back)
         self.accounts: dict[Cursor, _Account] = {}
@@ -75,11 +75,13 @@ class Watches(Trailer):
     def meters(self) -> int:
         return len(self._watches)
 
-    def since(self, ring: Ring, cursor: Cursor, question: Hashable, make: Callable[[], Meter], wait: bool) -> Answer:
+    def since(
+        self, ring: Ring, cursor: Cursor, question: Hashable, make: Callable[[], PowerMeter], wait: bool
+    ) -> Statement:
         """`make` gives a meter for the `question`. With `wait`, a source that is flowing gets a moment to give more."""
         deadline = time.monotonic() + _FRESH_SECONDS
 
-        def answer() -> Answer | None:
+        def answer() -> Statement | None:
             if ring is not self._ingest.ring:
                 raise StaleCursorError
             watch, account = self._account(ring, cursor, question, make)
@@ -94,7 +96,7 @@ class Watches(Trailer):
         return found
 
     def _account(
-        self, ring: Ring, cursor: Cursor, question: Hashable, make: Callable[[], Meter]
+        self, ring: Ring, cursor: Cursor, question: Hashable, make: Callable[[], PowerMeter]
     ) -> tuple[_Watch, _Account]:
         for watch in self._watches:
             if watch.question == question and watch.trail.ring is ring and (account := watch.accounts.get(cursor)):
@@ -120,7 +122,7 @@ class Watches(Trailer):
         watch.meter.revise(watch.trail.position)
         watch.settle()
 
-    def _answer(self, watch: _Watch, cursor: Cursor, account: _Account) -> Answer:
+    def _answer(self, watch: _Watch, cursor: Cursor, account: _Account) -> Statement:
         """The cursor stays good until the next one is used, since the reply may get lost."""
         following = Cursor(cursor.run, watch.trail.position, 1 + secrets.randbits(32))
         if account.previous:
@@ -128,7 +130,7 @@ class Watches(Trailer):
         watch.accounts[following] = _Account(account.reading.afresh(), account.client, cursor, time.monotonic())
         self._limit_accounts()
         start = min(following.sample, max(cursor.sample, watch.trail.ring.contents.joined_at))
-        return Answer(watch.meter, account.reading, range(start, following.sample), following)
+        return Statement(watch.meter, account.reading, range(start, following.sample), following)
 
     def _limit_accounts(self) -> None:
         """The client that has most loses its oldest."""
@@ -137,7 +139,7 @@ class Watches(Trailer):
         while len(held) > MOST_CURSORS or (size > _MOST_BYTES and len(held) > 1):
             counts = collections.Counter(account.client for account, _, _ in held)
             held.sort(key=lambda each: (counts[each[0].client], -each[0].used))
-            account, cursor, watch = held.pop()
+            _, cursor, watch = held.pop()
             size -= watch.accounts.pop(cursor).reading.table.nbytes
 
     def _tidy(self) -> None:
@@ -158,7 +160,7 @@ class Watches(Trailer):
         head, moved = self._ingest.ring.contents.head, True
         self._tidy()
         while moved and not (self._calls or self._stopping or self._must_give_way()):
-            moved = any([watch.advance(head) for watch in self._watches])
+            moved = sum(watch.advance(head) for watch in self._watches) > 0
         self._tidy()
         if not self._calls:
             self._wait(TURN_SECONDS if self._watches else None)

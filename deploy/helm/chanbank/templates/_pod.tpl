@@ -31,7 +31,7 @@ capabilities: {drop: [ALL]}
 {{- $access := ternary $values.radio.access "none" $head }}
 {{- $mqtt := ($values.mqtt).existingSecret }}
 {{- $recorded := ($values.recordings).enabled }}
-{{- $records := and $recorded (not (and $head $shards)) }}
+{{- $records := and $recorded (or ($values.recordings).survey (not (and $head $shards))) }}
 {{- $tmp := true }}
 {{- range $values.volumeMounts }}{{ if eq .mountPath "/tmp" }}{{ $tmp = false }}{{ end }}{{ end }}
 {{- $nodes := deepCopy ($own.nodeSelector | default dict) }}

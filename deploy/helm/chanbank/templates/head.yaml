@@ -34,7 +34,7 @@ spec:
   template:
     {{- include "chanbank.pod" (dict "root" . "role" "head") | nindent 4 }}
   {{- $persists := (.Values.head.persistence).enabled }}
-  {{- $records := and (.Values.recordings).enabled (not (int .Values.shards.count)) }}
+  {{- $records := and (.Values.recordings).enabled (or (.Values.recordings).survey (not (int .Values.shards.count))) }}
   {{- if or $persists $records }}
   volumeClaimTemplates:
     {{- if $persists }}
