@@ -122,6 +122,39 @@ def split(
 
 
 @app.command()
+def survey(
+    path: Input,
+    as_json: AsJson = False,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write each burst to this folder, as SigMF.")] = None,
+    plot: Annotated[Path | None, Option(metavar="PNG", help="Draw the band, with the bursts marked.")] = None,
+    channels: Annotated[
+        Path | None, Option("--list", metavar="CSV", help="Write a row for each transmitter, as --channels reads it.")
+    ] = None,
+    annotate: Annotated[bool, Option("--annotate", help="Add the bursts to the recording's SigMF metadata.")] = False,
+    force: Annotated[bool, Option("--force", help="Replace the files of --plot and --list.")] = False,
+    resolution: Annotated[str | None, Option(metavar="HZ", help="The finest detail in frequency. [2k]")] = None,
+    threshold_db: Annotated[
+        float | None, Option(metavar="DB", help="How far a burst must stand above the noise. [6]")
+    ] = None,
+    rate: InputRate = None,
+    center: InputCenter = None,
+    format_name: InputFormat = None,
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Set a key of the source or the survey, as in source.invert=true."),
+    ] = None,
+) -> None:
+    """Find every transmission in a recording."""
+    from chanbank.service.cli.survey.flags import survey_settings
+
+    source, settings = survey_settings(assignments or (), resolution, threshold_db)
+    given = _stated(format_name, rate, center)
+    from chanbank.service.cli.survey.command import SurveyProducts, survey
+
+    survey(path, given, source, settings, SurveyProducts(out, plot, channels, annotate, force), as_json)
+
+
+@app.command()
 def tap(
     channel: Annotated[str | None, Argument(metavar="ID", help="A channel, such as band/7 or door.")] = None,
     zmq: Annotated[

@@ -35,7 +35,7 @@ def split(path: str, plan: Plan, given: Stated, folder: Path) -> str:
     """Write each channel of `plan` to `folder`. Return a line that says what was written."""
     if not plan.banks and not plan.tuners:
         raise PlanError("the plan has no banks or tuners, so there is nothing to write")
-    with contextlib.closing(_open(path, plan.source, given)) as source:
+    with contextlib.closing(open_input(path, plan.source, given)) as source:
         with remembering_transforms():
             layout = lay_out(plan, source.span)
         groups = {name: route.group for name, route in layout.routes.items()}
@@ -53,13 +53,13 @@ def split(path: str, plan: Plan, given: Stated, folder: Path) -> str:
             if first.ended:
                 raise SourceError(f"{recording.name} holds no samples, so nothing was written")
         lost = [count / layout.span.rate for count in recording.lost_outside]
-        with _stoppable(), ChannelFiles(folder, channels, source.start_time_ns, layout.label, lost) as files:
+        with stoppable(), ChannelFiles(folder, channels, source.start_time_ns, layout.label, lost) as files:
             count = _pump(source, layout, files, ids, block, first)
     seconds = count / float(layout.span.rate)
     return f"Wrote {len(channels):,} channel{'s' * (len(channels) != 1)} of {seconds:.6g} s to {folder}"
 
 
-def _open(path: str, planned: SourceSettings, given: Stated) -> Converted[FileSource]:
+def open_input(path: str, planned: SourceSettings, given: Stated) -> Converted[FileSource]:
     """A centre that is typed, in a flag or in the plan, is at the antenna. The file's own is at the radio."""
     kept = {key: value for key, value in planned.written().items() if key in COMMON_KEYS}
     settings = SourceSettings.parse(kept | {"kind": "file", "path": path}, "source")
@@ -69,7 +69,7 @@ def _open(path: str, planned: SourceSettings, given: Stated) -> Converted[FileSo
 
 
 @contextlib.contextmanager
-def _stoppable() -> Iterator[None]:
+def stoppable() -> Iterator[None]:
     """Let SIGTERM and SIGHUP write what is buffered, as Ctrl-C does. One that is ignored, as by nohup, stays so."""
 
     def stop(number: int, _: object) -> None:

@@ -40,7 +40,7 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class _Axis:
+class PixelAxis:
     low: float
     high: float
     start: int
@@ -76,8 +76,8 @@ def draw(charts: Sequence[Chart]) -> str:
 
 
 def _chart(chart: Chart) -> Iterator[str]:
-    across = _Axis(*_extent([line.x for line in chart.lines], 0), _LEFT, _RIGHT, chart.logarithmic)
-    up = _Axis(*(chart.y_range or _extent([line.y for line in chart.lines], 0.08)), _BOTTOM, _TOP)
+    across = PixelAxis(*_extent([line.x for line in chart.lines], 0), _LEFT, _RIGHT, chart.logarithmic)
+    up = PixelAxis(*(chart.y_range or _extent([line.y for line in chart.lines], 0.08)), _BOTTOM, _TOP)
     for tick in across.ticks():
         yield f'<path d="M{across.place(tick):.1f} {_TOP}V{_BOTTOM}" stroke="#e2e2e2"/>'
         yield _text(float(across.place(tick)), _BOTTOM + 17, f"{tick:g}")

@@ -36,7 +36,7 @@ class Capturer(Loop):
         except FileExistsError:
             reason = f"recordings_dir holds something else with the name {SURVEY_SHELF}; move it"
             raise PlanError(reason, "server.survey.capture") from None
-        self._rack = BurstRack(settings, self, shelf, dated=True)
+        self._rack = BurstRack(settings, self, shelf)
         self._clipper = Clipper(self._rack, settings, self._failed)
         self._trouble: str | None = None
         self._lowered = False
@@ -78,9 +78,9 @@ class Capturer(Loop):
         self._archive.spend(shelf, size)
 
     def add(self, shelf: Shelf, path: Path, facts: Facts) -> None:
-        self._archive.add(shelf, path, facts)
+        file_id = self._archive.add(shelf, path, facts)
         self._trouble = self._trouble if facts.partial else None
-        self._on_file(facts.label or "", path.name)
+        self._on_file(facts.label or "", file_id)
 
     def _step(self) -> None:
         if not self._lowered:

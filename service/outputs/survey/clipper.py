@@ -95,7 +95,7 @@ class Clipper:
                 return None
             oldest.limit = burst.start
         limit = burst.start + math.ceil(self._settings.capture_seconds * ring.span.rate)
-        clip = Clip(ring, burst, limit, Series(self._rack, f"burst/{burst.number}", log.warning))
+        clip = Clip(ring, burst, limit, Series(self._rack, "burst", log.warning))
         clip.series.label = burst_id
         self._placed.append(clip)
         self._unwritten.append(clip)

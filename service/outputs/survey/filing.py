@@ -1,13 +1,9 @@
-"""What captured files are called, and where they end."""
+"""Captured files, as a recording: how long they are kept, and where each ends."""
 
-import itertools
 import math
-import time
-from collections.abc import Iterator
 
 from chanbank.config.recording import EVERY_CHANNEL, RecordingSettings
 from chanbank.config.survey import SurveySettings
-from chanbank.drivers.files import times
 from chanbank.service.outputs.archive.archive import Shelf
 from chanbank.service.outputs.recording.iq.reel import Piece
 from chanbank.service.outputs.recording.iq.series import Keeper, Rack
@@ -23,19 +19,8 @@ def as_recording(settings: SurveySettings) -> RecordingSettings:
 
 
 class BurstRack(Rack):
-    """A name ends with the centre and the rate, in the form in which rtl_433 reads them."""
-
-    def __init__(self, settings: SurveySettings, keeper: Keeper, shelf: Shelf, dated: bool) -> None:
+    def __init__(self, settings: SurveySettings, keeper: Keeper, shelf: Shelf) -> None:
         super().__init__(as_recording(settings), keeper, shelf, Ledger())
-        self.dated = dated
-
-    def names(self, channel: str, time_ns: int, piece: Piece) -> Iterator[str]:
-        name = f"burst{channel.partition('/')[2]:0>4}"
-        if self.dated:
-            name = time.strftime("%Y-%m-%d/%Y%m%dT%H%M%SZ_", time.gmtime(time_ns // times.SECOND)) + name
-        tuning = f"{float(piece.center / 10**6):.6f}M_{float(piece.rate / 1000):.10g}k"
-        yield f"{name}_{tuning}"
-        yield from (f"{name}~{number}_{tuning}" for number in itertools.count(2))
 
     def limit(self, piece: Piece, time_ns: int) -> int:
         return piece.index + min(_MOST_FILE_SAMPLES, math.ceil(_LONGEST_FILE_SECONDS * piece.rate))

@@ -16,13 +16,16 @@ _WIDEST_SHARE = Fraction(9, 10)
 _NAME = "burst"
 
 
+def rung_for(bandwidth: float, resolution: float, band: Fraction, source_rate: Fraction) -> tuple[Fraction, Fraction]:
+    """A passband and a rate. The rate is twice the passband, since a decoder needs several samples for a symbol."""
+    rung = _NARROWEST * 2 ** max(0, math.ceil(math.log2((_MARGIN * bandwidth + resolution) / _NARROWEST)))
+    return min(rung, _WIDEST_SHARE * band), min(2 * rung, source_rate)
+
+
 def tuner_for(burst: Burst, span: Span, resolution: Fraction) -> Tuner:
-    """The passband is half of the rate, since a decoder needs several samples for each symbol."""
     center = Fraction(round(burst.center))
     low, high = min(span.bands, key=lambda band: max(band[0] - center, center - band[1]))
-    wanted = _MARGIN * burst.bandwidth + float(resolution)
-    rung = _NARROWEST * 2 ** max(0, math.ceil(math.log2(wanted / _NARROWEST)))
-    width, rate = min(rung, _WIDEST_SHARE * (high - low)), min(2 * rung, span.rate)
+    width, rate = rung_for(burst.bandwidth, float(resolution), high - low, span.rate)
     # Past the band's edge lies its other end, or a mirror image. So there the passband slides inwards.
     middle = min(max(center, low + width / 2), high - width / 2)
     if not low <= center <= high or 2 * abs(middle - center) + width >= rate:

@@ -1,0 +1,1 @@
+"""`chanbank survey`."""

@@ -1,0 +1,75 @@
+"""One pass through a recording, with the service's own ring, detector and captures."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+from chanbank.config.survey import CAPTURE_LEAD_SECONDS, SurveySettings
+from chanbank.config.units import hertz
+from chanbank.drivers.source import Source
+from chanbank.dsp.processors.corrections import Corrections
+from chanbank.dsp.processors.survey.finder import BurstFinder
+from chanbank.dsp.processors.survey.findings import Burst
+from chanbank.service.cli.survey.folder import CaptureFolder
+from chanbank.service.cli.survey.waterfall import Waterfall
+from chanbank.service.streaming.ring import Ring, new_buffer
+
+_READ_SAMPLES = 2**18
+_SMALLEST_RING, _USUAL_RING, _LARGEST_RING = 2**21, 2**23, 2**25
+
+
+class _FileRing(Ring):
+    def time_ns(self, index: int, rate: Fraction) -> int:
+        """0 if the recording does not say when it was made."""
+        return self.start_time_ns and super().time_ns(index, rate)
+
+
+class FileScan:
+    """Its memory does not grow with the recording, but for the list of bursts."""
+
+    def __init__(self, source: Source, settings: SurveySettings, corrections: Corrections, capturing: bool) -> None:
+        self._source, self._corrections, span = source, corrections, source.span
+        self._finder = BurstFinder(span, hertz(settings.resolution), settings.threshold_db)
+        self.axis = self._finder.axis
+        # Half of the ring lets most bursts end, so that they are cut by their final figures.
+        hindsight = min(4 * math.ceil(CAPTURE_LEAD_SECONDS * span.rate), _LARGEST_RING) + 4 * self._finder.delay
+        usual = min(math.ceil(8 * span.rate), _USUAL_RING) * capturing
+        self._ring = _FileRing(span, new_buffer(span, max(_SMALLEST_RING, usual, hindsight)))
+        self._ring.start_time_ns = source.start_time_ns or 0
+        self.bursts: list[Burst] = []
+        self.samples = 0
+        """That were read, where `head` also counts those that the recording leaves out."""
+
+    @property
+    def head(self) -> int:
+        return self._ring.contents.head
+
+    def run(self, folder: CaptureFolder | None, waterfall: Waterfall | None, advance: Callable[[int], None]) -> None:
+        ring = self._ring
+        while not ring.contents.ended:
+            room = ring.room(_READ_SAMPLES)
+            read = self._source.read(room)
+            if self._corrections.active:
+                self._corrections.apply(room[: read.count])
+            ring.commit(read.count, read.lost, ended=read.ended)
+            ended = self._look(range(self.head - read.count, self.head), waterfall)
+            ended += self._finder.finish() if read.ended else []
+            self.bursts += ended
+            self.samples += read.count
+            if folder:
+                for burst in (*ended, *self._finder.open):
+                    folder.offer(ring, burst)
+                folder.write()
+            advance(read.count)
+        self.bursts.sort(key=lambda burst: (burst.start, burst.center))
+
+    def _look(self, samples: range, waterfall: Waterfall | None) -> list[Burst]:
+        contents, ended = self._ring.contents, []
+        signal = contents.signal(contents.segments[-1])
+        while samples:
+            part = samples[: waterfall.room(samples.start)] if waterfall else samples
+            ended += self._finder.feed(signal, part)
+            if waterfall:
+                waterfall.add(part.start, self._finder.take_sighting())
+            samples = samples[len(part) :]
+        return ended
