@@ -15,6 +15,7 @@ from chanbank.service.outputs.survey.ladder import Ladder
 from chanbank.service.streaming.ring import Ring
 
 log = logging.getLogger(__name__)
+_LEAST_BYTES = 2**14
 _SAFE_SECONDS = 10
 """A burst that has lasted so long gives its place to a new one, if there is no other."""
 
@@ -72,6 +73,10 @@ class Clipper:
         progressed = False
         for clip in clips:
             try:
+                if not clip.kept:
+                    # Else each burst would leave a file that tells only of its loss.
+                    self._rack.spend(_LEAST_BYTES)
+                    self._rack.spend(-_LEAST_BYTES)
                 progressed |= clip.advance(self._ladder)
             except (OSError, ChanbankError) as error:
                 clip.series.give_up(lambda *_: None)

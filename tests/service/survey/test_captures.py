@@ -75,7 +75,11 @@ class Bench:
             for capture, samples in read(path):
                 indices = capture["core:global_index"] + np.arange(len(samples))
                 wave = 0.1 * np.exp(2j * np.pi * (self.tone - capture["core:frequency"]) / rate * indices)
-                np.testing.assert_allclose(np.abs(samples) if self.ring.span.real else samples, np.abs(samples[0]) if self.ring.span.real else wave, atol=0.0012)
+                np.testing.assert_allclose(
+                    np.abs(samples) if self.ring.span.real else samples,
+                    np.abs(samples[0]) if self.ring.span.real else wave,
+                    atol=0.0012,
+                )
                 stretches.append((round(indices[0] / rate, 3), round((indices[-1] + 1) / rate, 3)))
             found.append((overall, stretches))
         return sorted(found, key=lambda file: file[1])
@@ -222,7 +226,7 @@ def test_a_strange_folder_is_not_taken(tmp_path):
     [
         (SPAN, 121_000, 6000, 121_000),
         (SPAN, -110_000, 25_000, -110_000),
-        (SPAN, 20_000, 240_000, 12_500),
+        (SPAN, 30_000, 180_000, 12_500),
         (replace(SPAN, real=True), 100_000, 30_000, 100_000),
         (replace(SPAN, real=True, zones=(2,)), 140_000, 20_000, 140_000),
     ],
