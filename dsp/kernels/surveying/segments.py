@@ -87,7 +87,13 @@ def _find_hills(levels: Any, bar: float, peaks: Any, owners: Any, hills: Any) ->
             continue
         own = max(bar, levels[peak] / _PROMINENCE)
         (low, left), (high, right) = _reach(levels, owners, peak, -1, own), _reach(levels, owners, peak, 1, own)
-        owner = max(left, right)
+        owner, higher = max(left, right), min(left, right)
+        if 0 <= higher < owner and levels[peak] * _DEPTH > levels[hills[higher, 2]]:
+            # It joins two hills, which are then one.
+            for k in range(len(owners)):
+                owners[k] = higher if owners[k] == owner else owners[k]
+            hills[higher, 0], hills[higher, 1] = min(hills[left, 0], low), max(hills[right, 1], high + 1)
+            hills[owner, 1], owner = hills[owner, 0], higher
         if left == _FREE and right == _FREE:
             owner, count = count, count + 1
             hills[owner, 0], hills[owner, 1], hills[owner, 2] = low, high + 1, peak
@@ -108,7 +114,7 @@ def _find_hills(levels: Any, bar: float, peaks: Any, owners: Any, hills: Any) ->
 def find_segments(ratios: Any, length: int, bar: float, dof: float, out: Any) -> int:
     """Step n looks at `length` rows of power / floor from row n on, each with `dof` degrees of freedom in a bin.
 
-    Shapes come from all those rows, but a segment must show in the inner ones: the first sliver of a burst has no shape.
+    Shapes come from all those rows, but a segment must show in the inner ones: a burst's first sliver has no shape.
     The mean of n degrees of freedom of noise is gamma distributed, so its cube root is normal, with variance 1 / 9n.
     """
     bins, found = ratios.shape[1], 0
@@ -127,6 +133,8 @@ def find_segments(ratios: Any, length: int, bar: float, dof: float, out: Any) ->
         kept = 0
         for hill in range(_find_hills(levels, bar, peaks, owners, hills)):
             low, high = hills[hill, 0], hills[hill, 1]
+            if low == high:
+                continue
             level, outer = _mean(inner, low, high) / (length - 2), _mean(levels, low, high)
             root = 3 * np.sqrt(dof * (length - 2) * (high - low))
             if root * (np.cbrt(max(level, outer)) - 1) + 1 / root < LEAST_SCORE:

@@ -9,16 +9,20 @@ from chanbank.dsp.kernels.compiling import inlined, kernel
 from chanbank.dsp.kernels.surveying.segments import SEGMENT
 
 _WHOLE = ("state", "number", "start", "stop", "heard", "summed", "low", "high", "last_low", "last_high")
-TRACK = np.dtype([*((name, "i8") for name in _WHOLE), ("power", "f8"), ("gains", "f8")])
+TRACK = np.dtype([*((name, "i8") for name in _WHOLE), ("power", "f8"), ("cells", "f8"), ("gains", "f8")])
 """It lies in the cells `start` to `stop` and the bins `low` to `high`. It was there, or covered, until `heard`.
 
-Its spectrum and its `gains` are sums over the cells before `summed`. `power` and `last_` are of its last segment.
+Its spectrum and its `gains` are sums over so many clear `cells`, up to `summed`.
+`power` and `last_` are of its last segment.
 """
 VACANT, YOUNG, LISTED = range(3)
 MARGIN = 2
 """The bins on each side of a track that count towards its power."""
 _TRACKS, _SEGMENTS = numba.from_dtype(TRACK)[::1], numba.from_dtype(SEGMENT)[::1]
 _I8, _F8, _RING = numba.int64, numba.float64, numba.float32[:, ::1]
+_RINGS = numba.types.Tuple((_RING, numba.float32[::1], numba.float32[::1]))
+"""The latest cells' excess over the floor, their gains, and the floor's shape."""
+_SIDE_BINS = 4
 
 
 @inlined
@@ -70,32 +74,65 @@ def follow(segments: Any, first: int, length: int, hold: int, sure: float, track
     return used
 
 
-@kernel(numba.void(_TRACKS, _RING, numba.float32[::1], _F8[:, ::1]))
-def add_spectra(tracks: Any, excess: Any, gains: Any, spectra: Any) -> None:
-    """Bring each listed track's sums up to its `stop`, from the rings."""
+@inlined
+def _total(values: Any) -> float:
+    """In four parts, so that each addition need not wait for the last."""
+    a = b = c = d = 0.0
+    for k in range(len(values) // 4):
+        a, b, c, d = a + values[4 * k], b + values[4 * k + 1], c + values[4 * k + 2], d + values[4 * k + 3]
+    for value in values[len(values) // 4 * 4 :]:
+        a += value
+    return a + b + c + d
+
+
+@inlined
+def _clear_gain(rings: Any, cell: int, low: int, high: int) -> float:
+    """The cell's gain, or 0 if another signal's click drowns those bins: both their sides are about as loud."""
+    excess, gains, shape = rings
+    above, gain, before = excess[cell % len(excess)], gains[cell % len(gains)], gains[(cell - 2) % len(gains)]
+    left, right, bins = 0.0, 0.0, len(above)
+    for k in range(MARGIN, MARGIN + _SIDE_BINS):
+        left += abs(above[low - 1 - k])
+        right += abs(above[high + k - bins])
+    side = min(left, right) / _SIDE_BINS
+    gain = before if 0 < before < gain else gain
+    if side > 3 * gain * max(shape[low], shape[high - 1]) and _total(above[low:high]) < 4 * side * (high - low):
+        return 0.0
+    return float(gain)
+
+
+@kernel(numba.types.UniTuple(_F8, 2)(_RINGS, _I8, _I8, _I8, _I8, _F8[::1]))
+def add_cells(rings: Any, start: int, stop: int, low: int, high: int, spectrum: Any) -> tuple[float, float]:
+    """Add the excess in a band and its margins to `spectrum`. Returns how many cells were clear, and their gains."""
+    count, gains, own = 0.0, 0.0, spectrum[max(0, low - MARGIN) : high + MARGIN]
+    for cell in range(start, stop):
+        gain = _clear_gain(rings, cell, low, high)
+        if gain:
+            above, count, gains = rings[0][cell % len(rings[0]), max(0, low - MARGIN) :], count + 1, gains + gain
+            for k in range(len(own)):
+                own[k] += above[k]
+    return count, gains
+
+
+@kernel(numba.void(_TRACKS, _RINGS, _F8[:, ::1]))
+def add_spectra(tracks: Any, rings: Any, spectra: Any) -> None:
+    """Bring each listed track's sums up to its `stop`."""
     for slot in range(len(tracks)):
         track = tracks[slot]
-        if track.state == LISTED:
-            low, high = max(0, track.low - MARGIN), track.high + MARGIN
-            own = spectra[slot, low:high]
-            for cell in range(max(track.summed, track.stop - len(excess) // 2), track.stop):
-                above = excess[cell % len(excess), low:high]
-                track.gains += gains[cell % len(gains)]
-                for k in range(len(own)):
-                    own[k] += above[k]
-            track.summed = max(track.summed, track.stop)
+        if track.state == LISTED and track.summed < track.stop:
+            start = max(track.summed, track.stop - len(rings[0]) // 2)
+            count, gains = add_cells(rings, start, track.stop, track.low, track.high, spectra[slot])
+            track.summed, track.cells, track.gains = track.stop, track.cells + count, track.gains + gains
 
 
-@kernel("f8[:, ::1](f4[:, ::1], i8, i8, i8[:], i8[:])")
-def band_powers(excess: Any, start: int, stop: int, lows: Any, highs: Any) -> Any:
-    """[band, cell]: the sum of the ring's bins from each of `lows` to each of `highs`."""
-    powers = np.zeros((len(lows), max(0, stop - start)))
+@kernel(_F8[:, ::1](_RINGS, _I8, _I8, _I8[:], _I8[:]))
+def band_powers(rings: Any, start: int, stop: int, lows: Any, highs: Any) -> Any:
+    """[band, cell]: the excess from each of `lows` to each of `highs`, or NaN in a cell that is not clear."""
+    powers = np.full((len(lows), max(0, stop - start)), np.nan)
     for cell in range(start, stop):
         for band in range(len(lows)):
-            total = 0.0
-            for above in excess[cell % len(excess), max(0, lows[band]) : max(0, highs[band])]:
-                total += above
-            powers[band, cell - start] = total
+            if _clear_gain(rings, cell, lows[band], highs[band]):
+                powers[band, cell - start] = _total(rings[0][cell % len(rings[0]), lows[band] : highs[band]])
     return powers
 
 

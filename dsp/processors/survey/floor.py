@@ -13,6 +13,7 @@ _MEMORY_BLOCKS = 48
 _MOST_RISE, _SUDDEN_FALL = 1.5, 0.6
 _MOST_GROUPS = 128
 _SPUR_MARGIN, _SPUR_GONE = 1.5, 8
+Rings = tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float32]]
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class NoiseFloor:
         bins, self._dof = len(first.shape), dof
         self.shape = first.shape.astype(np.float32)
         self.excess, self.gains = np.zeros((RING_CELLS, bins), np.float32), np.zeros(RING_CELLS, np.float32)
+        self.rings: Rings = self.excess, self.gains, self.shape
         self._gain, self._blocks, self._total = 1.0, 4, np.zeros(bins, np.float32)
         self._spurs = (_SPUR_MARGIN * first.spurs).astype(np.float32)
         self._lines, self._first = first.lines, first

@@ -6,19 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.dsp.kernels.surveying.tracks import YOUNG, band_powers
+from chanbank.dsp.processors.survey.first_floor import smooth
+from chanbank.dsp.processors.survey.floor import Rings
 
 _SLACK_CELLS = 4
 _FEWEST_CELLS = 4
+_SIDEBAND_WIDTHS = 12
 _WIDEST_SHIFT_HERTZ = 500_000
 
 
-def relatives(
-    track: Any, others: NDArray[Any], excess: NDArray[np.float32], cells: range, bin_width: float
-) -> NDArray[np.bool_]:
+def relatives(track: Any, others: NDArray[Any], rings: Rings, cells: range, bin_width: float) -> NDArray[np.bool_]:
     """Which of `others` belong with `track`, judged by the `cells` of the ring. One of each pair is young."""
     start = max(cells.start, int(min(track["start"], others["start"].min())))
     lows, highs = np.append(others["low"], track["low"]), np.append(others["high"], track["high"])
-    powers = band_powers(excess, start, cells.stop, lows, highs)
+    powers = band_powers(rings, start, cells.stop, lows, highs)
+    clear, powers = ~np.isnan(powers[:-1] + powers[-1]), np.nan_to_num(powers)
     own, theirs, times = powers[-1], powers[:-1], np.arange(start, cells.stop)
     widths, width = others["high"] - others["low"], track["high"] - track["low"]
     gaps = np.maximum(others["low"] - track["high"], track["low"] - others["high"])
@@ -37,13 +39,13 @@ def relatives(
     either = (times >= np.maximum(earliest + 6, first - 24)[:, None]) & (
         times < np.minimum(latest - 6, last + 24)[:, None]
     )
-    kin |= (gaps * bin_width < _WIDEST_SHIFT_HERTZ) & _alternate(own, theirs, either)
+    kin |= (gaps * bin_width < _WIDEST_SHIFT_HERTZ) & _alternate(own, theirs, either & clear)
     both = (times >= first[:, None] + 7) & (times < last[:, None] - 7)
-    kin |= _in_step(own, theirs, both)
+    kin |= _in_step(own, theirs, both & clear)
 
     for n in np.flatnonzero(~kin):
         strong, weak = (track, others[n]) if energy > energies[n] else (others[n], track)
-        kin[n] = weak["state"] == YOUNG and _is_sideband(weak, strong, excess, cells)
+        kin[n] = weak["state"] == YOUNG and _is_sideband(weak, strong, rings, cells)
     return np.asarray(kin)
 
 
@@ -73,19 +75,20 @@ def _in_step(own: Any, theirs: Any, chosen: NDArray[np.bool_]) -> Any:
     return (fit > 0.7) & (-np.log(np.clip(1 - fit**2, 1e-9, 1)) * (counts - 2) / 2 > 16)
 
 
-def _is_sideband(weak: Any, strong: Any, excess: NDArray[np.float32], cells: range) -> bool:
-    """It is on only with the strong one, no higher than hard keying puts it, and has a twin on the other side."""
-    if weak["start"] < strong["start"] - _SLACK_CELLS or weak["stop"] > strong["stop"] + _SLACK_CELLS:
+def _is_sideband(weak: Any, strong: Any, rings: Rings, cells: range) -> bool:
+    """It is on only with the strong one, near it, and the band on the other side of that is its mirror image."""
+    width, reach = weak["high"] - weak["low"], _SIDEBAND_WIDTHS * (strong["high"] - strong["low"])
+    within = strong["start"] - _SLACK_CELLS <= weak["start"] and weak["stop"] <= strong["stop"] + _SLACK_CELLS
+    if not within or max(weak["low"] - strong["high"], strong["low"] - weak["high"]) > reach:
         return False
-    start, stop = max(cells.start, int(weak["start"])), int(weak["stop"])
-    rows, bins = np.arange(start, stop) % len(excess), excess.shape[1]
-    spectrum = np.maximum(excess[rows, strong["low"] : strong["high"]].sum(axis=0, dtype=np.float64), 1e-300)
-    twice = round(2 * float(np.arange(strong["low"], strong["high"]) @ spectrum / spectrum.sum()))
-    width, apart = weak["high"] - weak["low"], abs(weak["low"] + weak["high"] - 1 - twice) / 2
-    slack = 1 + (strong["high"] - strong["low"]) // 8
-    low = (twice - weak["high"] + 1) % bins
-    lows, highs = np.array([weak["low"], low - slack]), np.array([weak["high"], low + width + slack])
-    power, twin = band_powers(excess, start, stop, lows, highs).sum(axis=1)
-    return bool(
-        power / 5 < twin < power * 5 * (1 + 2 * slack / width) and power < spectrum.sum() * min(0.3, 8 / max(apart, 1))
-    )
+    excess, rows = rings[0], np.arange(max(cells.start, weak["start"]), weak["stop"])[:, None] % len(rings[0])
+    bins = np.arange(strong["low"], strong["high"])
+    spectrum = np.maximum(excess[rows, bins].sum(axis=0, dtype=np.float64), 1e-300)
+    middles = 2 * float(bins @ spectrum / spectrum.sum()), bins[0] + bins[-1]
+    bins = np.arange(weak["low"] - width - 2, weak["high"] + width + 2)
+    own = smooth(np.median(excess[rows, bins % excess.shape[1]], axis=0), 1 + width // 4)
+    for twice in middles:
+        twin = smooth(np.median(excess[rows, (round(twice) - bins) % excess.shape[1]], axis=0), 1 + width // 4)
+        if abs(own - twin).sum() < 0.4 * (own + twin).sum():
+            return bool(own.sum() * len(rows) < 0.5 * spectrum.sum())
+    return False

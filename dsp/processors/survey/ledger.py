@@ -7,7 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.dsp.kernels.surveying.levels import OUTER_CELLS
-from chanbank.dsp.kernels.surveying.tracks import LISTED, MARGIN, TRACK, VACANT, YOUNG, add_spectra, band_powers, follow
+from chanbank.dsp.kernels.surveying.tracks import (
+    LISTED,
+    MARGIN,
+    TRACK,
+    VACANT,
+    YOUNG,
+    add_cells,
+    add_spectra,
+    band_powers,
+    follow,
+)
 from chanbank.dsp.processors.survey.cells import CellMaker
 from chanbank.dsp.processors.survey.findings import Burst
 from chanbank.dsp.processors.survey.floor import EndedLine, NoiseFloor
@@ -56,7 +66,7 @@ class TrackLedger:
         self._used = int(slots[-1]) + 1 if len(slots) else 0
         if not len(slots):
             return []
-        add_spectra(tracks[: self._used], self._floor.excess, self._floor.gains, self._spectra)
+        add_spectra(tracks[: self._used], self._floor.rings, self._spectra)
         grown = (tracks["state"][slots] == YOUNG) & (tracks["start"][slots] <= self.seen.stop - YOUTH_CELLS)
         due, ended = slots[closing | grown | (tracks["heard"][slots] <= self.seen.stop - HOLD_CELLS)], []
         for slot in due[np.argsort(-tracks["power"][due], kind="stable")].tolist():
@@ -85,10 +95,10 @@ class TrackLedger:
     def _kept(self) -> range:
         return range(max(self.seen.start, self.seen.stop - RING_CELLS), self.seen.stop)
 
-    def _sum(self, start: int, stop: int, low: int, high: int) -> tuple[NDArray[np.float64], float]:
-        """Of the excess in some bins, and of the gain, over some recent cells."""
+    def _sum(self, start: int, stop: int, low: int, high: int) -> NDArray[np.float64]:
+        """Of the excess in some bins, over some recent cells."""
         rows = np.arange(max(start, self._kept().start), stop) % RING_CELLS
-        return self._floor.excess[rows, low:high].sum(axis=0, dtype=np.float64), float(self._floor.gains[rows].sum())
+        return np.asarray(self._floor.excess[rows, low:high].sum(axis=0, dtype=np.float64))
 
     def _gather(self, slot: int) -> bool:
         """Merge a track with the other parts of its transmission. False if it has become part of a listed one."""
@@ -100,7 +110,7 @@ class TrackLedger:
             slots = slots[near & (slots != slot) & ((others["state"] == YOUNG) | (track["state"] == YOUNG))]
             if not len(slots):
                 return True
-            ring = self._floor.excess, self._kept(), self._maker.axis.bin_width
+            ring = self._floor.rings, self._kept(), self._maker.axis.bin_width
             kin = slots[relatives(track, self._tracks[slots], *ring)]
             listed, band = kin[self._tracks["state"][kin] == LISTED], (track["low"], track["high"], track["stop"])
             for other in kin[self._tracks["state"][kin] == YOUNG].tolist():
@@ -115,13 +125,13 @@ class TrackLedger:
         """A part with too little power to count towards the width is only dropped."""
         track, part = self._tracks[slot], self._tracks[young]
         part["state"], cells = VACANT, (part["start"], part["stop"])
-        powers = [self._sum(*cells, each["low"], each["high"])[0].sum() for each in (track, part)]
+        powers = [self._sum(*cells, each["low"], each["high"]).sum() for each in (track, part)]
         if powers[1] < _WORTH_WIDENING * powers[0]:
             return
         low, high = min(track["low"], part["low"]), max(track["high"], part["high"])
         if track["state"] == LISTED:
             for bins in (max(0, low - MARGIN), max(0, track["low"] - MARGIN)), (track["high"] + MARGIN, high + MARGIN):
-                self._spectra[slot, slice(*bins)] += self._sum(part["start"], track["summed"], *bins)[0]
+                self._spectra[slot, slice(*bins)] += self._sum(part["start"], track["summed"], *bins)
         elif powers[0] < _WORTH_WIDENING * powers[1]:
             self._tracks[slot] = part
             track["state"] = YOUNG
@@ -136,23 +146,25 @@ class TrackLedger:
         kept = self._kept()
         start, stop = sorted((bound - way * OUTER_CELLS, bound + way * _EDGE_CELLS))
         start, stop = max(start, kept.start, track["start"] if way < 0 else 0), min(stop, kept.stop)
-        powers = band_powers(self._floor.excess, start, stop, np.array([track["low"]]), np.array([track["high"]]))[0]
+        powers = band_powers(self._floor.rings, start, stop, np.array([track["low"]]), np.array([track["high"]]))[0]
+        drowned, powers = np.isnan(powers), np.nan_to_num(powers)
         if len(powers) < 3 or start == kept.start > self.seen.start:
             return int(bound)
         # Keyed signals may begin with a brief pulse, so what is far above the noise counts in full.
         noise = self._floor.shape[track["low"] : track["high"]].mean() * self._floor.gains[start % RING_CELLS]
         doubt, level = noise * math.sqrt((track["high"] - track["low"]) / self._dof), np.sort(powers)[-3:].mean()
         bar = min(0.3 * level, max(0.05 * level, 5 * doubt))
-        outside = int(np.concatenate([[0], np.minimum(powers[::way] - bar, 20 * bar)[:-1].cumsum()]).argmin())
+        evidence = np.where(drowned, -0.1 * bar, np.minimum(powers - bar, 20 * bar))[::way]
+        outside = int(np.concatenate([[0], evidence[:-1].cumsum()]).argmin())
         return int(start + outside if way > 0 else stop - outside)
 
     def _list(self, slot: int) -> None:
         track = self._tracks[slot]
         track["start"] = self._edge(track, track["start"], 1)
         track["stop"] = track["summed"] = max(track["stop"], track["start"] + 1)
-        low, high = max(0, track["low"] - MARGIN), track["high"] + MARGIN
-        self._spectra[slot] = 0
-        self._spectra[slot, low:high], track["gains"] = self._sum(track["start"], track["stop"], low, high)
+        self._spectra[slot], start = 0, max(track["start"], self._kept().start)
+        area = start, track["stop"], track["low"], track["high"]
+        track["cells"], track["gains"] = add_cells(self._floor.rings, *area, self._spectra[slot])
         track["number"] = self._count
         counts = self._counts(self._burst(slot, False, self._edge(track, track["stop"], -1)))
         track["state"], self._count = LISTED if counts else VACANT, self._count + counts
@@ -166,8 +178,10 @@ class TrackLedger:
         start, low = int(track["start"]), max(0, int(track["low"]) - MARGIN)
         cells = range(start, max(start + 1, stop or int(track["summed" if is_open else "stop"])))
         cut = start <= self.seen.start + 1 or (not is_open and cells.stop >= self.seen.stop - 1)
-        gains = float(track["gains"]) * len(cells) / max(1, int(track["summed"]) - start)
-        excess = self._spectra[slot, low : track["high"] + MARGIN]
+        # The sums leave out the cells that were drowned, and take in a few of noise after the end.
+        clear = max(1.0, float(track["cells"]))
+        excess = self._spectra[slot, low : track["high"] + MARGIN] * (max(1, track["summed"] - start) / clear)
+        gains = float(track["gains"]) / clear * len(cells)
         return self._measure(int(track["number"]), cells, low, excess, gains, is_open, cut)
 
     def _measure(
