@@ -36,7 +36,7 @@ class _Account:
     used: float
 
 
-class _Watch:
+class _Vigil:
     """A meter on a trail."""
 
     def __init__(self, question: Hashable, meter: PowerMeter, ring: Ring, start: int) -> None:
@@ -69,7 +69,7 @@ class Watches(Trailer):
     def __init__(self, ingest: Ingest, engine: Engine) -> None:
         super().__init__("meter", engine)
         self._ingest = ingest
-        self._watches: list[_Watch] = []
+        self._watches: list[_Vigil] = []
 
     @property
     def meters(self) -> int:
@@ -97,7 +97,7 @@ class Watches(Trailer):
 
     def _account(
         self, ring: Ring, cursor: Cursor, question: Hashable, make: Callable[[], PowerMeter]
-    ) -> tuple[_Watch, _Account]:
+    ) -> tuple[_Vigil, _Account]:
         for watch in self._watches:
             if watch.question == question and watch.trail.ring is ring and (account := watch.accounts.get(cursor)):
                 account.used = time.monotonic()
@@ -109,12 +109,12 @@ class Watches(Trailer):
             or self.meters >= 2 * MOST_METERS
         ):
             raise UnavailableError(f"at most {MOST_METERS} different spectra and levels are measured at a time")
-        watch = _Watch(question, make(), ring, cursor.sample)
+        watch = _Vigil(question, make(), ring, cursor.sample)
         account = watch.accounts[cursor] = _Account(watch.meter.take(), secrets.randbits(32), None, time.monotonic())
         self._watches.append(watch)
         return watch, account
 
-    def _catch_up(self, watch: _Watch) -> None:
+    def _catch_up(self, watch: _Vigil) -> None:
         """What it has no time for is left for the next reply."""
         head, deadline = watch.trail.ring.contents.head, time.monotonic() + _CATCH_UP_SECONDS
         while time.monotonic() < deadline and not self._must_give_way() and watch.advance(head):
@@ -122,7 +122,7 @@ class Watches(Trailer):
         watch.meter.revise(watch.trail.position)
         watch.settle()
 
-    def _answer(self, watch: _Watch, cursor: Cursor, account: _Account) -> Statement:
+    def _answer(self, watch: _Vigil, cursor: Cursor, account: _Account) -> Statement:
         """The cursor stays good until the next one is used, since the reply may get lost."""
         following = Cursor(cursor.run, watch.trail.position, 1 + secrets.randbits(32))
         if account.previous:
@@ -144,7 +144,7 @@ class Watches(Trailer):
 
     def _tidy(self) -> None:
         """Forget what nobody asks for, and merge the watches that have met."""
-        kept: dict[Hashable, _Watch] = {}
+        kept: dict[Hashable, _Vigil] = {}
         oldest = time.monotonic() - KEPT_SECONDS
         for watch in self._watches:
             watch.accounts = {cursor: each for cursor, each in watch.accounts.items() if each.used > oldest}

@@ -1,0 +1,203 @@
+"""`since` on /v1/spectrum and /v1/levels. A file is played a step at a time, so nothing here races a clock."""
+
+import contextlib
+import threading
+
+import numpy as np
+import pytest
+
+from chanbank.service.streaming.watching import watches
+from support.in_process import client_of, running
+from support.scenes import CENTER, Scene
+from support.service import until
+
+RATE, OFFSET, LEVEL_DB = 256_000, 32_000, -20
+BANK = {"first": CENTER - 2 * OFFSET, "spacing": OFFSET, "count": 4}
+TUNER = {"center": CENTER + OFFSET, "bandwidth": 8000}
+STARTS = 0.5 + 0.25037 * np.arange(23)
+"""Of bursts of 5 ms. They drift across frames and blocks."""
+
+
+class Player:
+    """Lets an unpaced source run up to a time. Its ring holds about 1.5 s, and it is read 0.5 s ahead of the engine."""
+
+    def __init__(self):
+        self._limit = 0
+
+    def attach(self, receiver):
+        self.receiver, receiver.engine.pacemaker = receiver, self
+
+    def holds_back(self, ring, position):
+        return ring.contents.head >= self._limit and position >= self._limit - 2**17
+
+    def wake(self):
+        pass
+
+    def play(self, seconds):
+        """Returns the time that the ring has reached."""
+        self._limit = int(seconds * RATE)
+        engine, ingest = self.receiver.engine, self.receiver.ingest
+
+        def rests():
+            held = engine.call(lambda: self.holds_back(engine.ring, engine.position))
+            return held and ingest.call(lambda: not ingest._has_room(RATE // 50))
+
+        until(rests)
+        return engine.ring.contents.head / RATE
+
+    def get(self, route, **params):
+        reply = self.http.get(f"/v1/{route}", params=params)
+        assert reply.is_success, reply.text
+        return reply.json()
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    scene = Scene(8, RATE)
+    keying = scene.keyed(*((start, start + 0.005) for start in STARTS))
+    scene.samples += 10 ** (LEVEL_DB / 20) * keying * np.exp(2j * np.pi * (OFFSET + 333) * scene.times)
+    return scene.source(tmp_path_factory.mktemp("scene"))
+
+
+@pytest.fixture
+def player(source):
+    plan = {"source": source, "banks": {"b": BANK}, "tuners": {"t": TUNER}, "server": {"history_seconds": 1}}
+    player = Player()
+    with running(plan, player.attach) as receiver, client_of(receiver) as player.http:
+        player.play(0.4)
+        yield player
+
+
+def covered(reply):
+    return reply["index"] / RATE, reply["index"] / RATE + reply["seconds"]
+
+
+def bursts_in(reply):
+    start, stop = covered(reply)
+    return STARTS[(STARTS >= start) & (STARTS + 0.005 <= stop)]
+
+
+def test_each_burst_reads_its_level_in_the_reply_that_covers_it(player):
+    spectrum, levels, found = player.get("spectrum", bins=256), player.get("levels"), 0
+    assert "peak_db" not in spectrum
+    assert player.receiver.watches is None
+    for end in np.arange(0.65, 4, 0.125):
+        before = player.play(end), spectrum, levels
+        spectrum = player.get("spectrum", bins=256, since=spectrum["cursor"])
+        levels = player.get("levels", since=levels["cursor"])
+        assert covered(spectrum)[1] == covered(levels)[1] == pytest.approx(before[0])
+        assert (spectrum["seen"], levels["seen"]) == (1, 1)
+        assert spectrum["first"] == CENTER - RATE / 2
+        bank, tuner = levels["levels"]["b"], levels["levels"]["t"]
+        peaks = [spectrum["peak_db"][128 + 32], bank["peak_db"][3], tuner["peak_db"][0]]
+        if min(abs(np.subtract.outer(STARTS, covered(spectrum))).ravel()) < 0.025:
+            continue
+        if not len(bursts := bursts_in(levels)):
+            assert max(peaks) < LEVEL_DB - 30
+            continue
+        found += 1
+        assert peaks == pytest.approx([LEVEL_DB] * 3, abs=0.5)
+        # The ramps of 1 ms leave a burst the energy of 4.67 ms.
+        mean = LEVEL_DB + 10 * np.log10(len(bursts) * 0.00467 / levels["seconds"])
+        assert [spectrum["power_db"][128 + 32], bank["power_db"][3]] == pytest.approx([mean] * 2, abs=0.3)
+        heard = (tuner["heard_ns"][0] - player.receiver.engine.ring.start_time_ns) / 1e9
+        assert heard == pytest.approx(bursts[-1] + 0.005, abs=0.008)
+        assert bank["heard_ns"][:2] == [None, None]
+        assert not any(bank["active"])
+    assert found >= 8
+
+
+def test_clients_have_their_own_cursors_and_outlast_the_ring(player):
+    slow, fine, quick = (player.get("spectrum", bins=bins, since="now") for bins in (256, 1000, 256))
+    assert (slow["power_db"], slow["peak_db"], slow["seen"], slow["seconds"]) == (None, None, 0, 0)
+    plain, watching = player.get("spectrum", bins=256), player.receiver.watches
+    for end in np.arange(1, 5, 0.5):
+        player.play(end)
+        quick = player.get("spectrum", bins=256, since=quick["cursor"])
+        until(lambda: all(each.trail.position == each.trail.ring.contents.head for each in watching._watches))
+    assert watching.meters == 2
+    for reply in slow, fine:
+        later = player.get("spectrum", bins=round(RATE / reply["bin_width"]), since=reply["cursor"])
+        assert (later["seen"], later["index"]) == (1, reply["index"])
+        assert covered(later)[1] == pytest.approx(covered(quick)[1])
+        assert later["seconds"] > 3.9
+    again = player.get("spectrum", bins=1000, since=fine["cursor"])
+    assert again | {"cursor": ""} == later | {"cursor": ""}
+    late = player.get("spectrum", bins=256, since=plain["cursor"])
+    assert 1.2 < late["seen"] * late["seconds"] < player.get("status")["ring_seconds"]
+    assert late["power_db"][160] == pytest.approx(LEVEL_DB + 10 * np.log10(0.00467 * 4), abs=1)
+
+
+def test_it_stops_when_nobody_asks_and_holds_few_cursors(player, monkeypatch):
+    monkeypatch.setattr(watches, "MOST_CURSORS", 6)
+    monkeypatch.setattr(watches, "MOST_METERS", 2)
+    patient, greedy = (player.get("levels", since="now")["cursor"] for _ in range(2))
+    for _ in range(10):
+        player.get("levels", since=greedy)
+    watching = player.receiver.watches
+    held = watching.call(lambda: [str(cursor) for each in watching._watches for cursor in each.accounts])
+    assert len(held) <= 6
+    assert patient in held
+    assert list(player.get("levels", since="now", name="t")["levels"]) == ["t"]
+    refusal = player.http.get("/v1/spectrum?since=now")
+    assert (refusal.status_code, "at most 2 different" in refusal.text) == (503, True)
+    monkeypatch.setattr(watches, "KEPT_SECONDS", 0)
+    until(lambda: not watching.meters)
+
+
+def test_a_changed_channel_counts_from_its_change_and_the_others_lose_nothing(player):
+    cursor = player.get("levels", since="now")["cursor"]
+    player.play(1.3)
+    player.get("levels", since=cursor)
+    player.http.patch("/v1/tuners/t", json={"center": CENTER - OFFSET}).raise_for_status()
+    player.http.put("/v1/tuners/new", json=TUNER).raise_for_status()
+    player.play(2.1)
+    reply = player.get("levels", since=cursor)
+    bank, moved, new = (reply["levels"][name] for name in ("b", "t", "new"))
+    assert (bank["seen"], reply["revision"]) == (1, 3)
+    assert 0.4 < moved["seen"] < 0.6
+    assert reply["seen"] == min(moved["seen"], new["seen"])
+    assert (moved["peak_db"][0] < LEVEL_DB - 30, moved["heard_ns"]) == (True, [None])
+    assert [new["peak_db"][0], bank["peak_db"][3]] == pytest.approx([LEVEL_DB] * 2, abs=0.5)
+    player.http.delete("/v1/banks/b").raise_for_status()
+    assert list(player.get("levels", since=reply["cursor"])["levels"]) == ["t", "new"]
+    assert player.get("levels", since=reply["cursor"], name="b")["levels"] == {}
+
+
+def test_cursors_that_cannot_be_served_are_refused(player):
+    cursor = player.get("spectrum", since="now")["cursor"]
+    run = cursor.partition("-")[0]
+    for route in "spectrum", "levels":
+        for since, status in {"": 422, "12": 422, "1-2-3-4": 422, "1-0-0": 410, f"{run}-ffffffff-0": 410}.items():
+            reply = player.http.get(f"/v1/{route}", params={"since": since})
+            assert (reply.status_code, reply.json()["field"]) == (status, "since")
+    player.http.patch("/v1/source", json={"center": CENTER + 1000}).raise_for_status()
+    reply = player.http.get("/v1/spectrum", params={"since": cursor})
+    assert (reply.status_code, "retuned" in reply.text) == (410, True)
+    until(lambda: not player.receiver.watches.meters)
+
+
+@contextlib.contextmanager
+def stalled(loop):
+    entered, released = threading.Event(), threading.Event()
+    caller = threading.Thread(target=loop.call, args=[lambda: (entered.set(), released.wait())])
+    caller.start()
+    entered.wait()
+    try:
+        yield
+    finally:
+        released.set()
+        caller.join()
+
+
+def test_nothing_is_measured_while_the_channels_are_behind():
+    plan = {"source": {"kind": "sim", "rate": RATE}, "server": {"history_seconds": 30}}
+    with running(plan) as receiver, client_of(receiver) as http:
+        ring = receiver.engine.ring
+        with stalled(receiver.engine):
+            until(lambda: ring.contents.head > receiver.engine.position + RATE // 8)
+            cursor = http.get("/v1/spectrum").json()["cursor"]
+            reply = http.get("/v1/spectrum", params={"since": cursor}).json()
+        assert (reply["seen"], reply["seconds"], reply["power_db"]) == (0, 0, None)
+        later = until(lambda: (now := http.get(f"/v1/spectrum?since={reply['cursor']}").json())["seen"] and now)
+        assert (later["index"], later["seen"]) == (reply["index"], 1)
