@@ -1,13 +1,10 @@
 """`since` on /v1/spectrum and /v1/levels. A file is played a step at a time, so nothing here races a clock."""
 
-import contextlib
-import threading
-
 import numpy as np
 import pytest
 
 from chanbank.service.streaming.watching import watches
-from support.in_process import client_of, running
+from support.in_process import client_of, running, stalled
 from support.scenes import CENTER, Scene
 from support.service import until
 
@@ -28,7 +25,7 @@ class Player:
         self.receiver, receiver.engine.pacemaker = receiver, self
 
     def holds_back(self, ring, position):
-        return ring.contents.head >= self._limit and position >= self._limit - 2**17
+        return position >= self._limit - 2**17
 
     def wake(self):
         pass
@@ -74,7 +71,7 @@ def covered(reply):
 
 def bursts_in(reply):
     start, stop = covered(reply)
-    return STARTS[(STARTS >= start) & (STARTS + 0.005 <= stop)]
+    return STARTS[(start <= STARTS) & (stop >= STARTS + 0.005)]
 
 
 def test_each_burst_reads_its_level_in_the_reply_that_covers_it(player):
@@ -175,19 +172,6 @@ def test_cursors_that_cannot_be_served_are_refused(player):
     reply = player.http.get("/v1/spectrum", params={"since": cursor})
     assert (reply.status_code, "retuned" in reply.text) == (410, True)
     until(lambda: not player.receiver.watches.meters)
-
-
-@contextlib.contextmanager
-def stalled(loop):
-    entered, released = threading.Event(), threading.Event()
-    caller = threading.Thread(target=loop.call, args=[lambda: (entered.set(), released.wait())])
-    caller.start()
-    entered.wait()
-    try:
-        yield
-    finally:
-        released.set()
-        caller.join()
 
 
 def test_nothing_is_measured_while_the_channels_are_behind():

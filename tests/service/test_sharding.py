@@ -218,3 +218,10 @@ def test_recordings_follow_their_channels(tmp_path):
     recordings["low"]["channels"] = ["b/99"]
     with pytest.raises(PlanError, match=r"server\.recordings\.low\.channels: there is no channel b/99"):
         parts_of(MIXED | {"server": server}, 2, tmp_path)
+
+
+def test_the_survey_stays_on_the_head(tmp_path):
+    server = {"survey": {"capture": True}, "recordings_dir": str(tmp_path), "recordings_bytes": "50G"}
+    head, *shards = (part.server for part in parts_of(MIXED | {"server": server}, 2, tmp_path))
+    assert (head.survey.capture, head.recordings_dir, head.recordings_bytes) == (True, str(tmp_path / "head"), 5e10)
+    assert [each.survey for each in shards] == [None, None]

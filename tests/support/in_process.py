@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+import threading
 
 import httpx
 
@@ -37,3 +38,16 @@ def client_of(receiver):
         finally:
             server.stop()
             server.join()
+
+
+@contextlib.contextmanager
+def stalled(loop):
+    entered, released = threading.Event(), threading.Event()
+    caller = threading.Thread(target=loop.call, args=[lambda: (entered.set(), released.wait())])
+    caller.start()
+    entered.wait()
+    try:
+        yield
+    finally:
+        released.set()
+        caller.join()
