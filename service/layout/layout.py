@@ -18,6 +18,7 @@ from chanbank.dsp.planner.planner import plan_routes
 from chanbank.dsp.planner.reasons import too_sharp
 from chanbank.service.layout.decoding import check_decoded_channels, check_decoders
 from chanbank.service.layout.recorded import check_planned_recordings
+from chanbank.service.layout.sizes import check_survey
 
 LONGEST_FILTER = 2**27
 """Source samples. The ring must hold a whole filter."""
@@ -92,6 +93,8 @@ def sketch(
     private = {name: tuner for name, tuner in private.items() if span.holds(hertz(tuner.center))}
     groups = resolve(plan, span) | {name: resolve_tuner(name, tuner, span) for name, tuner in private.items()}
     check_decoders(plan, groups)
+    if plan.server.survey:
+        check_survey(span, plan.server.survey)
     if running is None and revision == 1:
         check_decoded_channels(plan, groups)
         check_planned_recordings(plan, groups)

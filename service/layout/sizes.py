@@ -2,8 +2,11 @@
 
 import math
 
+from chanbank.config.errors import PlanError
 from chanbank.config.resolve import Span
 from chanbank.config.server import ServerSettings
+from chanbank.config.survey import CAPTURE_LEAD_SECONDS, SurveySettings
+from chanbank.config.units import hertz
 
 _LARGEST_BLOCK = 2**21
 _LARGEST_READ = 2**19
@@ -36,4 +39,25 @@ def ring_samples(span: Span, server: ServerSettings, look_back: int, live: bool 
     if server.history_seconds is None:
         history = min(history, _DEFAULT_HISTORY_BYTES / sample_bytes(span))
     held = max(_SMALLEST_RING, math.ceil(history) + read_samples(block), look_back * 3 // 2 + 6 * block)
+    if server.survey and server.survey.capture:
+        held = max(held, _for_captures(span, server.survey, block))
     return held if live else held + read_ahead(block)
+
+
+def check_survey(span: Span, survey: SurveySettings) -> int:
+    """Refuse a resolution that is too fine for the span. Return the most samples that it takes to notice a burst."""
+    from chanbank.dsp.processors.survey.grid import BurstGrid
+
+    return BurstGrid(span, hertz(survey.resolution)).delay
+
+
+def _for_captures(span: Span, survey: SurveySettings, block: int) -> int:
+    """A burst is noticed, lead and all, within the newer half of the ring. The other half is the time to write it."""
+    try:
+        delay = check_survey(span, survey)
+    except PlanError:
+        # The layout refuses that.
+        return 0
+    lead = math.ceil(CAPTURE_LEAD_SECONDS * span.rate)
+    # A capture shortens a lead that is over an eighth of the ring.
+    return max(8 * lead, 2 * (delay + 2 * lead + read_ahead(block) + block))

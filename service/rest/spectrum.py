@@ -63,7 +63,7 @@ def _since(receiver: Receiver, ring: Ring, since: str, bins: int, zone: int) -> 
     cursor = read_cursor(since, ring)
     from chanbank.service.streaming.watching.bins import BinMeter
 
-    make = functools.partial(BinMeter, ring.span, bins, zone)
+    make = functools.partial(BinMeter, ring, bins, zone)
     answer = receiver.open_watches().since(ring, cursor, (bins, zone), make, wait=since != NOW)
     axis, reading = cast(BinMeter, answer.meter).axis, answer.reading
     seen = float(reading.share_seen[0])

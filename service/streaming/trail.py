@@ -12,7 +12,7 @@ from chanbank.service.runtime.threads import Loop
 from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.ring import Contents, Ring, Segment
 
-PIECE_SAMPLES = 2**19
+STRIDE_SAMPLES = 2**19
 TURN_SECONDS = 0.05
 _GUARD_SHARE = 64
 # No lower, since a thread that loses its core while it holds the GIL holds up the engine too.
@@ -24,7 +24,7 @@ class Stride(NamedTuple):
     signal: Stretch
     samples: range
     missed: int
-    """Samples that the source lost, or that were skipped. A piece that tells of any has none of its own."""
+    """Samples that the source lost, or that were skipped. A stride that tells of any has none of its own."""
     unbroken_from: int
     """The first sample of `signal` that may be read."""
     last: bool
@@ -37,10 +37,10 @@ class Trail:
     def __init__(self, ring: Ring, position: int, look_back: int) -> None:
         self.ring, self.position = ring, position
         self.look_back = look_back
-        """How many samples before a piece the reader needs."""
+        """How many samples before a stride the reader needs."""
         self._begun = False
 
-    def next(self, limit: int, most: int = PIECE_SAMPLES) -> Stride | None:
+    def next(self, limit: int, most: int = STRIDE_SAMPLES) -> Stride | None:
         """Up to `most` samples before `limit`."""
         contents, guard = self.ring.contents, self.ring.capacity // _GUARD_SHARE
         before, limit = max(self.position, contents.joined_at), min(limit, contents.head)
@@ -57,9 +57,9 @@ class Trail:
         unbroken_from = max(segment.start, start - self.look_back * (start < self.position))
         return Stride(contents.signal(segment), range(start, self.position), start - before, unbroken_from, last)
 
-    def is_intact(self, piece: Stride) -> bool:
+    def is_intact(self, stride: Stride) -> bool:
         """Ask after reading it."""
-        return not piece.samples or piece.unbroken_from >= self.ring.oldest
+        return not stride.samples or stride.unbroken_from >= self.ring.oldest
 
     def _is_at_risk(self, contents: Contents, start: int, guard: int) -> bool:
         segment = _segment_at(contents, start)

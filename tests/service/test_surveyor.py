@@ -125,6 +125,8 @@ def test_what_was_overwritten_while_it_was_read_is_not_trusted(source, tmp_path)
 def test_a_survey_needs_a_folder_and_its_name(source, tmp_path):
     with pytest.raises(PlanError, match=r"recordings_dir: is required with \[server.survey\]"):
         load_plan({"source": source, "server": {"survey": {}}})
+    with pytest.raises(PlanError, match=r"survey.resolution: must be at least 2 Hz"):
+        running(surveying(source, tmp_path, resolution=1)).__enter__()
     plan = surveying(source, tmp_path) | {"tuners": {"t": {"center": CENTER, "bandwidth": 8000}}}
     with running(plan) as receiver, client_of(receiver) as http:
         reply = http.post("/v1/recordings", json={"name": "survey", "channels": ["t"]})

@@ -1,4 +1,4 @@
-"""The survey of one run of the source: from pieces of the ring to rows and bursts."""
+"""The survey of one run of the source: from strides of the ring to rows and bursts."""
 
 import math
 from dataclasses import replace
@@ -9,8 +9,9 @@ from chanbank.config.survey import SurveySettings
 from chanbank.config.units import hertz
 from chanbank.dsp.processors.survey.finder import BurstFinder
 from chanbank.dsp.processors.survey.findings import Burst, Sighting
+from chanbank.dsp.processors.survey.grid import FIRST_CELLS
 from chanbank.service.streaming.ring import Ring
-from chanbank.service.streaming.trail import PIECE_SAMPLES, Trail
+from chanbank.service.streaming.trail import STRIDE_SAMPLES, Trail
 
 
 class Findings(Protocol):
@@ -20,7 +21,7 @@ class Findings(Protocol):
     def note_row(self, start_ns: int, stop_ns: int, sighting: Sighting, seen: float) -> None: ...
 
     def note_burst(self, ring: Ring, burst: Burst) -> None:
-        """An open one after every piece, and each once when it has ended."""
+        """An open one after every stride, and each once when it has ended."""
 
 
 class Round:
@@ -38,20 +39,20 @@ class Round:
         self._first_number = self._next_number = 0
 
     def advance(self, head: int, resting: bool = False) -> bool:
-        """Look at one more piece before `head`, if there is one. While `resting`, only count what is lost meanwhile."""
+        """Look at one more stride before `head`, if there is one. While `resting`, only count what is lost meanwhile."""
         if self.trail.position >= head:
             return False
         if not self._row:
             # Only now, since the run has a time once it has samples.
             self._begin_row(max(self.trail.position, self.ring.contents.joined_at))
         room = self._row.stop - max(self.trail.position, self._row.start)
-        piece = self.trail.next(head, 0 if resting else min(room, PIECE_SAMPLES, self.ring.capacity // 4))
-        if not piece:
+        stride = self.trail.next(head, 0 if resting else min(room, STRIDE_SAMPLES, self.ring.capacity // 4))
+        if not stride:
             return False
-        seen, missed = len(piece.samples), piece.missed
-        if piece.samples:
-            ended = self._finder.feed(piece.signal, piece.samples)
-            if self.trail.is_intact(piece):
+        seen, missed = len(stride.samples), stride.missed
+        if stride.samples:
+            ended = self._finder.feed(stride.signal, stride.samples)
+            if self.trail.is_intact(stride):
                 self._row_seen += seen
                 self._tell(ended, self._finder.open)
             else:
@@ -94,5 +95,8 @@ class Round:
 
     def _end_row(self, stop_ns: int) -> None:
         sighting, seen, self._row_seen = self._finder.take_sighting(), self._row_seen, 0
+        # The finder counts whole cells, and leaves out those that hold a NaN.
+        if sighting.samples < seen - 2 * self._finder.delay // FIRST_CELLS:
+            seen = sighting.samples
         if sighting.samples and seen:
             self._findings.note_row(self._row_times[0], stop_ns, sighting, seen / len(self._row))

@@ -2,27 +2,42 @@
 
 import numpy as np
 
-from chanbank.config.resolve import Span
 from chanbank.dsp.processors.survey.sweep import Sweep
+from chanbank.service.streaming.ring import Ring
 from chanbank.service.streaming.trail import Stride
 from chanbank.service.streaming.watching.readings import ENERGY, HEARD, MISSED, PEAK, SEEN, PowerMeter, Reading
 
+_PEAK_SECONDS = 0.004
+
 
 class BinMeter(PowerMeter):
-    def __init__(self, span: Span, bins: int, zone: int) -> None:
-        self._sweep = Sweep(span, bins, zone)
+    def __init__(self, ring: Ring, bins: int, zone: int) -> None:
+        self._sweep = Sweep(ring.span, bins, zone)
         self.axis = self._sweep.axis
-        self._passed = self._missed = 0
+        self._in_hand = 2 * bins * (1 + ring.span.real) + int(_PEAK_SECONDS * ring.span.rate)
+        """The sweep holds at most so many samples that it has yet to count."""
+        self.look_back = min(self._in_hand, ring.capacity // 4)
+        self._passed = self._missed = self._uncounted = 0
 
-    def feed(self, piece: Stride) -> None:
-        self._passed += piece.missed + len(piece.samples)
-        self._missed += piece.missed
-        if piece.samples:
-            self._sweep.feed(piece.signal, piece.samples)
+    def feed(self, stride: Stride) -> None:
+        self._passed += stride.missed + len(stride.samples)
+        self._missed += stride.missed
+        self._uncounted += len(stride.samples)
+        if not stride.samples:
+            return
+        if self.look_back and (run_up := range(stride.unbroken_from, stride.samples.start)):
+            # So that the frames which lie across the first sample count too.
+            self._sweep.feed(stride.signal, run_up)
+            self._sweep.take_sighting()
+        self.look_back = 0
+        self._sweep.feed(stride.signal, stride.samples)
 
     def take(self) -> Reading:
         sighting, table = self._sweep.take_sighting(), np.zeros((HEARD + 1, self.axis.bins))
-        table[SEEN], table[MISSED] = sighting.samples, self._missed
+        # It leaves out frames that reach into a gap, or hold a NaN.
+        left_out = max(0, self._uncounted - sighting.samples - self._in_hand)
+        self._uncounted -= sighting.samples + left_out
+        table[SEEN], table[MISSED] = sighting.samples, self._missed + left_out
         if sighting.samples:
             table[ENERGY], table[PEAK] = sighting.mean * table[SEEN], sighting.peak
         reading, self._passed, self._missed = Reading(table, {}, self._passed), 0, 0

@@ -19,7 +19,7 @@ from chanbank.service.layout.layout import Layout
 from chanbank.service.runtime.pool import Pool
 from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.ring import Ring
-from chanbank.service.streaming.trail import PIECE_SAMPLES, Stride
+from chanbank.service.streaming.trail import STRIDE_SAMPLES, Stride
 from chanbank.service.streaming.watching.readings import ENERGY, HEARD, MISSED, PEAK, SEEN, PowerMeter, Reading
 
 _MOST_OUTPUTS = 2**21
@@ -41,10 +41,10 @@ class _Gauge:
         if old.groups == self.groups:
             self._states, self._next = old._states, old._next
 
-    def due(self, piece: Stride) -> range:
+    def due(self, stride: Stride) -> range:
         reach = self.leaf.reach
-        start = max(self._next, first_output(reach, piece.unbroken_from))
-        return range(start, max(start, output_limit(reach, piece.samples.stop, broken=piece.last)))
+        start = max(self._next, first_output(reach, stride.unbroken_from))
+        return range(start, max(start, output_limit(reach, stride.samples.stop, broken=stride.last)))
 
     def measure(self, outputs: range, samples: Samples, glances: Sequence[Glance], table: NDArray[np.float64]) -> None:
         """Add samples [row, sample] to `table`, which holds these columns of a reading."""
@@ -105,16 +105,16 @@ class ChannelMeter(PowerMeter):
         self._reading = self._reading.of_groups({group.name: group for each in self._gauges for group in each.groups})
         self.look_back = max((route.look_back for route in routes), default=0)
         outputs = sum(len(leaf.sources) / leaf.reach.pace for leaf in self._graph.leaves)
-        self.piece_samples = max(1, min(PIECE_SAMPLES, int(_MOST_OUTPUTS / max(1, outputs))))
+        self.stride_samples = max(1, min(STRIDE_SAMPLES, int(_MOST_OUTPUTS / max(1, outputs))))
 
-    def feed(self, piece: Stride) -> None:
-        passed = self._reading.passed + piece.missed + len(piece.samples)
+    def feed(self, stride: Stride) -> None:
+        passed = self._reading.passed + stride.missed + len(stride.samples)
         self._reading = dataclasses.replace(self._reading, passed=passed)
-        if piece.missed:
+        if stride.missed:
             self._graph.forget()
-        wanted = {gauge.leaf: gauge.due(piece) for gauge in self._gauges}
-        results = self._graph.compute(piece.signal, wanted, self._pool)
-        glances = self._lookout.look(piece.signal, piece.samples.start, piece.samples.stop) if wanted else []
+        wanted = {gauge.leaf: gauge.due(stride) for gauge in self._gauges}
+        results = self._graph.compute(stride.signal, wanted, self._pool)
+        glances = self._lookout.look(stride.signal, stride.samples.start, stride.samples.stop) if wanted else []
         for gauge in self._gauges:
             gauge.measure(wanted[gauge.leaf], results[gauge.leaf], glances, self._reading.table[:, gauge.columns])
 

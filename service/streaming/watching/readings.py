@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from chanbank.config.resolve import Group
 from chanbank.service.streaming.program import unchanged_members
-from chanbank.service.streaming.trail import PIECE_SAMPLES, Stride
+from chanbank.service.streaming.trail import STRIDE_SAMPLES, Stride
 
 Columns = Mapping[str, tuple[Group, slice]]
 """Those of each bank and tuner. Bins have none."""
@@ -86,14 +86,14 @@ class Reading:
 
 class PowerMeter(ABC):
     look_back = 0
-    """How many samples before a piece it reads."""
-    piece_samples = PIECE_SAMPLES
+    """How many samples before a stride it reads."""
+    stride_samples = STRIDE_SAMPLES
 
     def revise(self, position: int) -> None:  # noqa: B027
         """Follow the plan, from this sample on."""
 
     @abstractmethod
-    def feed(self, piece: Stride) -> None: ...
+    def feed(self, stride: Stride) -> None: ...
 
     @abstractmethod
     def take(self) -> Reading:

@@ -45,14 +45,14 @@ class _Vigil:
         self.accounts: dict[Cursor, _Account] = {}
 
     def advance(self, limit: int) -> bool:
-        """Measure one more piece, if there is one."""
+        """Measure one more stride, if there is one."""
         self.meter.revise(self.trail.position)
         self.trail.look_back = self.meter.look_back
-        if piece := self.trail.next(limit, self.meter.piece_samples):
-            self.meter.feed(piece)
-            if not self.trail.is_intact(piece):
+        if stride := self.trail.next(limit, self.meter.stride_samples):
+            self.meter.feed(stride)
+            if not self.trail.is_intact(stride):
                 self._credit(self.meter.take().disowned())
-        return bool(piece)
+        return bool(stride)
 
     def settle(self) -> None:
         """Bring every account up to the trail's position."""
