@@ -22,6 +22,7 @@ from bench.harness.session import ROOT, Session, UnavailableError
 
 NAMES = [
     *("bank", "oversampled", "workers", "live", "tuners", "mixes", "routes", "audio", "latency"),
+    *("recording", "archive"),
     *("changes", "scaling", "subnormal", "start", "idle", "avx2", "radio", "console", "sharding", "references"),
 ]
 OUTPUT = ROOT / "tests/bench/results"

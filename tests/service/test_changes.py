@@ -149,7 +149,7 @@ def receiver_subscription(receiver, channel):
 def test_every_sink_hears_of_each_end_when_two_changes_fall_within_one_block(receive, tmp_path, second):
     receiver, blocks = receive(PLAN | {"server": {"recordings_dir": str(tmp_path)}}, ["t", "b"])
     take = receiver.recorder.begin(RecordingRequest(channels=["b/3", "b/9"]))
-    until(lambda: len(take.pairs) == 2 and len(receiver.engine.places.program.rows) == 2)
+    until(lambda: len(take.ledger.files) == 2 and len(receiver.engine.places.program.rows) == 2)
     take_until(blocks, lambda block: block.channel == "b/15")
     held = threading.Event()
     receiver.publisher.full = lambda: held.set() or True
@@ -198,16 +198,16 @@ def test_a_recording_that_begins_while_its_channel_is_being_deleted_ends(receive
     monkeypatch.setattr(receiver.engine, "swap", overtaken)
     receiver.control.change(lambda plan: plan["tuners"].clear())
     assert takes[0].finished.wait(PATIENCE)
-    assert (takes[0].state, takes[0].pairs) == ("finished", [])
+    assert (takes[0].state, takes[0].ledger.files) == ("finished", [])
 
 
 def test_a_sink_that_is_too_slow_is_told_of_its_loss_and_of_an_end(receive, tmp_path, monkeypatch):
     receiver, blocks = receive(PLAN | {"server": {"recordings_dir": str(tmp_path)}}, "t")
     next(blocks)
     take = receiver.recorder.begin(RecordingRequest(channels=["t"]))
-    until(lambda: take.pairs)
-    heard, feed = [], take.feed
-    take.feed = lambda batch, flush: (heard.append(batch), feed(batch, flush))
+    until(lambda: take.ledger.files)
+    heard, feed = [], take.take.feed
+    take.take.feed = lambda batch: (heard.append(batch), feed(batch))
     monkeypatch.setattr(outlet, "_MOST_QUEUED_BYTES", -1)
     until(lambda: any(not batch.samples.size for batch in heard))
     end = next(blocks).index + 5000

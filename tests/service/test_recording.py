@@ -13,18 +13,14 @@ import numpy as np
 import pytest
 
 from chanbank.config.errors import PlanError, UnavailableError
-from chanbank.config.loading import load_plan
 from chanbank.config.plan import Tuner
 from chanbank.config.recording import RecordingRequest
-from chanbank.dsp.graph.tree import grow
-from chanbank.service.layout.layout import lay_out, stated_span
-from chanbank.service.outputs.recording.iq.take import Take
+from chanbank.service.layout.layout import lay_out
 from chanbank.service.rest import rewind as rewind_route
 from chanbank.service.streaming import past, rewind
-from chanbank.service.streaming.batches import Batch, Roster, Track
-from chanbank.service.streaming.ring import Ring, new_buffer
 from support.contract import assert_tone, assert_unbroken, level, simulated, take_until, tone
 from support.definitions import noise
+from support.feeding import fill, filled
 from support.service import until
 from support.takes import TONE, after, read, recording_plan
 
@@ -114,13 +110,13 @@ def test_recordings_keep_their_own_times_while_the_workers_lag(receive, tmp_path
     receiver, _ = receive(recording_plan(tmp_path, history_seconds=30), "nothing")
     recorder, ring, release = receiver.recorder, receiver.ingest.ring, threading.Event()
     first = recorder.begin(RecordingRequest(channels=["t"], name="x"))
-    until(lambda: first.pairs)
+    until(lambda: first.ledger.files)
     with ThreadPoolExecutor() as pool:
         try:
             pool.submit(receiver.engine.call, release.wait)
             asked = until(lambda: ring.contents.head > receiver.engine.position + 1_200_000 and ring.contents.head)
             stopping = pool.submit(recorder.end, first)
-            until(lambda: first._stop and ring.contents.head > first._stop * 1_600_000)
+            until(lambda: first.stop_asked and ring.contents.head > first.stop_asked[1])
             source = receiver.engine.layout.plan.source
             receiver.ingest.configure(source.parse(simulated(TONE - 5000)), ring.span, 0)
             second = recorder.begin(RecordingRequest(channels=["t"], name="y", seconds=0.1))
@@ -168,7 +164,7 @@ def test_requests_cannot_leave_the_folder_or_replace_a_recording(serve, tmp_path
     record(service, name="taken", seconds=0.01)
     for request in [{"name": "../x"}, {"name": "taken"}, {"channels": ["../t"]}, {"channels": ["t/1"]}, {"path": "x"}]:
         assert service.http.post("/v1/recordings", json={"channels": ["t"]} | request).status_code == 422
-    assert [path.name for path in (tmp_path / "out").iterdir()] == ["taken"]
+    assert [path.name for path in (tmp_path / "out").glob("[!.]*")] == ["taken"]
     assert "recordings_dir" in serve("sim").http.post("/v1/recordings", json={"channels": ["band"]}).text
 
 
@@ -189,55 +185,6 @@ def test_rewind_gives_a_channel_that_never_existed(serve, tmp_path):
     for more, words in [({"ago": 100}, "the ring holds"), ({"ago": 0.01}, "the ring holds"), ({"center": 1}, "span")]:
         reply = service.http.get("/v1/rewind", params=query | more)
         assert (reply.status_code, words in reply.json()["detail"]) == (422, True)
-
-
-def laid_out():
-    plan = load_plan({"source": {"rate": "64k", "center": "100M"}, "banks": {"b": {"count": 16}}})
-    return lay_out(plan, stated_span(plan.source))
-
-
-def fill(ring, count, lost=0):
-    """Add a tone that lies 100 Hz above channel 9."""
-    while count:
-        room, start = ring.room(count), ring.contents.head + lost
-        room[:] = 0.5 * np.exp(2j * np.pi * 4100 / 64_000 * np.arange(start, start + len(room)))
-        ring.commit(len(room), lost)
-        count, lost = count - len(room), 0
-    return ring
-
-
-def filled(count):
-    span = laid_out().span
-    return fill(Ring(span, new_buffer(span, 64_000)), count)
-
-
-def batch_at(ring, index):
-    route = laid_out().routes["b"]
-    (leaf,) = grow([route.whole])
-    roster = Roster(leaf, route.group.rate, {"b": Track(route, np.ones(16, np.uint32), list(range(16)))}, {})
-    return Batch(roster, range(16), np.zeros((16, 100), np.complex64), index, None, ring, {})
-
-
-@pytest.mark.parametrize(("lead", "notices"), [(0.5, 0), (1.5, 1)])
-def test_a_bank_is_recalled_once_and_a_short_lead_in_is_told(tmp_path, monkeypatch, lead, notices):
-    ring, calls, recall = filled(130_000), [], past.recall
-    monkeypatch.setattr(past, "recall", lambda *given: calls.append(given) or recall(*given))
-    request = RecordingRequest.parse({"channels": ["b"], "lead_seconds": lead})
-    take = Take(request, tmp_path, {f"b/{member}": None for member in range(16)}, ring, 128_000)
-    take.feed(batch_at(ring, 8000), lambda: None)
-    assert (len(calls), len(take.notices)) == (1, notices)
-    samples = np.frombuffer(take.channels["b/9"].pairs[0].pending, np.complex64)[:-100]
-    assert notices or len(samples) == 2000
-    assert_tone(samples, 8000 - len(samples), 4000, 100)
-
-
-def test_a_stop_just_after_a_retune_keeps_what_was_queued(tmp_path):
-    old, new = filled(0), filled(0)
-    take = Take(RecordingRequest.parse({"channels": ["b/9"]}), tmp_path, {"b/9": None}, old, 0)
-    take.stop_at(new, 160)
-    for ring in (old, new):
-        take.feed(batch_at(ring, 0), lambda: None)
-    assert ([len(pair.pending) // 8 for pair in take.pairs], take.complete) == ([100, 10], True)
 
 
 def rewound(ring, rate="4k"):

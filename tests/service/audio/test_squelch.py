@@ -27,7 +27,7 @@ def in_every_squelch(folder, scene, tuners=AM, **keys):
     rate = heard.messages["power/t/"][0][0].rate
     starts, stops = ([event["index"] / rate for event in heard.activity("t", kind)] for kind in ("open", "close"))
     recorded = []
-    for path in takes[0].folder.glob("*.sigmf-meta"):
+    for path in takes[0].shelf.path.glob("*.sigmf-meta"):
         captures = json.loads(path.read_text())["captures"]
         edges = [capture["core:sample_start"] for capture in captures] + [
             path.with_suffix(".sigmf-data").stat().st_size // 8
