@@ -144,6 +144,9 @@ def test_a_pair_that_is_taken_away_is_followed_by_a_new_one(tmp_path, what, move
     assert [pair.spans for pair in left] == {"meta": [[(0, 500)]], "tail": [[(0, 100)]]}.get(what, [])
     assert all(described(path).true for path in (tmp_path / "out").rglob("*.sigmf-meta"))
     assert all(path.with_suffix(".sigmf-meta").exists() for path in (tmp_path / "out").rglob("*.sigmf-data"))
+    kept = sum(len(pair.samples) for pair in [*left, new])
+    assert sum(pair.lost for pair in [*left, new]) == feeder.ledger.lost_samples == 900 - kept
+    assert feeder.ledger.bytes == 8 * kept
     assert "was moved" in feeder.ledger.notices[0]
 
 

@@ -3,9 +3,11 @@
 import functools
 import json
 from types import SimpleNamespace
+from unittest import mock
 
+import jsonschema
 import numpy as np
-from sigmf import sigmffile
+from sigmf import schema, sigmffile
 
 from chanbank.config.loading import load_plan
 from chanbank.config.recording import RecordingRequest
@@ -87,10 +89,17 @@ class Feeder:
         return [described(self.shelf.path.parent / file) for file in self.ledger.files]
 
 
+@functools.cache
+def _validator():
+    return jsonschema.validators.validator_for(schema.get_schema())
+
+
 def described(path):
     """A pair that the reference library finds valid: its `overall` keys, `captures`, `spans` of indices and losses."""
-    recording = sigmffile.fromfile(str(path))
-    recording.validate()
+    # Else the library checks its own schema again for each file, which takes far longer than the file does.
+    with mock.patch.object(_validator(), "check_schema"):
+        recording = sigmffile.fromfile(str(path))
+        recording.validate()
     document = json.loads(path.read_text())
     overall, captures = document["global"], document["captures"]
     samples = np.zeros(0) if overall.get("core:metadata_only") else np.fromfile(recording.data_file, np.complex64)

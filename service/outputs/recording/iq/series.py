@@ -90,8 +90,11 @@ class Rack:
 class Series:
     """One channel's pairs. Nothing touches the disk before `write`."""
 
-    def __init__(self, rack: Rack, channel: str, notice: Callable[[str], None]) -> None:
-        self._rack, self._channel, self._notice, self._rank = rack, channel, notice, next(rack.serials)
+    def __init__(
+        self, rack: Rack, channel: str, notice: Callable[[str], None], lose: Callable[[int, Fraction], None]
+    ) -> None:
+        self._rack, self._channel, self._rank = rack, channel, next(rack.serials)
+        self._notice, self._lose = notice, lose
         self.label: str | None = None
         self.pieces: deque[Piece] = deque()
         self.passed = 0
@@ -111,12 +114,12 @@ class Series:
                     raise
                 self._leave()
 
-    def give_up(self, lose: Callable[[int, Fraction], None]) -> None:
+    def give_up(self) -> None:
         """After a failure, what has not been written is lost. A pair that cannot be told so is left to recovery."""
         losses: list[Piece] = []
         for piece in self.pieces:
             count = len(piece.samples)
-            lose(count, piece.rate)
+            self._lose(count, piece.rate)
             lost = piece.lost + count
             if losses and (losses[-1].ring, losses[-1].rate) == (piece.ring, piece.rate):
                 lost += losses.pop().lost
@@ -185,12 +188,21 @@ class Series:
         if not (reel := self._reel):
             return
         self._notice(f"{self._name} was moved, deleted or changed while it was being written")
+        size = reel.data_bytes()
+        # A move cannot be told from a deletion. Either way, no file of the recording holds those samples.
+        gone = max(0, reel.count - (size or 0) // STORED.itemsize)
+        self._lose(gone, reel.description.rate)
+        self._rack.ledger.bytes -= gone * STORED.itemsize
         with contextlib.suppress(FileNotFoundError):
-            if (size := reel.data_bytes()) is None:
+            if size is None:
+                if self.pieces:
+                    self.pieces[0].lost += gone
+                reel.count = 0
                 reel.orphan()
             else:
                 partial = self._partial or size != reel.count * STORED.itemsize
                 reel.trim(size // STORED.itemsize)
+                reel.description.lost_after += gone
                 self._finish(reel, partial)
         if self._reel:
             self._reel = None

@@ -46,7 +46,7 @@ class IqTake(Take):
             for member in sorted(chosen):
                 id = route.group.channel_id(member)
                 if not (channel := before.pop(id, None)):
-                    series = Series(self._rack, id, self._notice)
+                    series = Series(self._rack, id, self._notice, self._lose)
                     channel = RecordedChannel(id, series, route, member, self._seated, self._lose)
                     self._awaited.add(id)
                 channel.route, channel.member, channel.series.label = route, member, label
@@ -112,7 +112,7 @@ class IqTake(Take):
                     channel.series.write()
             except (OSError, ChanbankError) as error:
                 failure = failure or error
-            channel.series.give_up(self._lose)
+            channel.series.give_up()
         self._rack.settle(0)
         unfinished.tidy(self._shelf.path)
         if failure:

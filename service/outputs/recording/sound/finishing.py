@@ -21,7 +21,7 @@ from pathlib import Path
 from chanbank.config.errors import ChanbankError
 from chanbank.config.model import check_channel_id
 from chanbank.service.outputs.archive.archive import Archive, Shelf
-from chanbank.service.outputs.recording.sound.spool import entries, summary
+from chanbank.service.outputs.recording.sound.spool import check_version, entries, summary
 
 log = logging.getLogger(__name__)
 ENCODED, HALF_ENCODED = (".wav", ".flac", ".opus"), ".part"
@@ -52,6 +52,8 @@ class Errand:
     def _finish(self) -> tuple[Path | None, int]:
         from chanbank.service.outputs.recording.sound.encoding import facts_in, moment_of
 
+        with contextlib.suppress(FileNotFoundError):
+            check_version(self.spool)
         encoded = next((path for path in map(self.spool.with_suffix, ENCODED) if path.exists()), None)
         if encoded:
             self._remove(self.spool)

@@ -18,6 +18,8 @@ from chanbank.drivers.files.facts import Facts
 from chanbank.service.outputs.archive.archive import Archive, Shelf
 
 FOLDER, SUFFIX = ".sound", ".spool"
+_FIRST_LINE = b"chanbank spool 1\n"
+"""With the version of all that follows."""
 _CHECKSUM = struct.Struct("<I")
 _SIZES = struct.Struct("<QII")
 """Samples of silence, then the bytes of the heading and of the samples that follow that silence."""
@@ -30,6 +32,10 @@ class Heading:
     format: str
     rate: int
     facts: Facts
+
+
+class UnknownSpoolError(Exception):
+    """Not a ChanbankError, since trying again cannot help."""
 
 
 class Entry(NamedTuple):
@@ -46,10 +52,18 @@ class Entry(NamedTuple):
         return _CHECKSUM.pack(zlib.crc32(body)) + body
 
 
+def check_version(path: Path) -> None:
+    with open(os.open(path, os.O_RDONLY | os.O_NOFOLLOW), "rb") as file:
+        # A power cut may leave only the line's start, or zeros.
+        if not _FIRST_LINE.startswith(file.read(len(_FIRST_LINE)).rstrip(b"\0")):
+            raise UnknownSpoolError("it is in a format that this version of chanbank does not know")
+
+
 def entries(path: Path) -> Iterator[Entry]:
     """Up to the first that a crash has torn."""
     with open(os.open(path, os.O_RDONLY | os.O_NOFOLLOW), "rb") as file:
         size, fixed = os.fstat(file.fileno()).st_size, _CHECKSUM.size + _SIZES.size
+        file.seek(len(_FIRST_LINE))
         while len(start := file.read(fixed)) == fixed:
             silence, heading, samples = _SIZES.unpack_from(start, _CHECKSUM.size)
             if heading + samples > size:
@@ -109,15 +123,13 @@ class Spool:
         """It raises FileNotFoundError if someone has taken or changed what was saved before."""
         waiting = self._waiting
         if self.facts is not self._told and (waiting or self.size):
-            heading = json.dumps(asdict(Heading(self._format, self.rate, self.facts))).encode()
             # While a file grows, its facts come first. That it is whole may be said only after its last sample.
-            entry = Entry(0, heading, b"")
+            entry = self._heading(self.facts)
             waiting = [entry, *waiting] if self.facts.partial else [*waiting, entry]
             if not (self.size or self.facts.partial):
-                unfinished = Heading(self._format, self.rate, replace(self.facts, partial=True))
-                waiting.insert(0, Entry(0, json.dumps(asdict(unfinished)).encode(), b""))
+                waiting.insert(0, self._heading(replace(self.facts, partial=True)))
         if waiting:
-            self._append(b"".join(entry.packed() for entry in waiting))
+            self._append(_FIRST_LINE * (not self.size) + b"".join(entry.packed() for entry in waiting))
             count = sum(entry.length for entry in waiting)
             self.length, self.heard = self.length + count, self.heard + count - self._waiting_lost
             self._told, self._waiting, self._waiting_lost = self.facts, [], 0
@@ -138,6 +150,9 @@ class Spool:
         self.facts = replace(self.facts, partial=True)
         self.blame(lost)
         return lost
+
+    def _heading(self, facts: Facts) -> Entry:
+        return Entry(0, json.dumps(asdict(Heading(self._format, self.rate, facts))).encode(), b"")
 
     def _new_path(self) -> Path:
         return self._shelf.path / FOLDER / f"{self.facts.time_ns}-{secrets.token_hex(6)}{SUFFIX}"
