@@ -1,6 +1,5 @@
 """A change is whole or it did not happen, and none waits behind another's filters. Order is tested here, not time."""
 
-import contextlib
 import json
 import socket
 import struct
@@ -8,7 +7,6 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import httpx
 import numpy as np
 import pytest
 
@@ -19,31 +17,15 @@ from chanbank.dsp.graph import graph, steps
 from chanbank.dsp.stages.convolution import BandFilter
 from chanbank.service.control import control
 from chanbank.service.outputs import outlet
-from chanbank.service.rest.access import Access
-from chanbank.service.rest.app import make_app
-from chanbank.service.rest.server import HttpServer
 from chanbank.service.streaming.places import Places
 from support.contract import assert_block, assert_unbroken, simulated, take_until
+from support.in_process import client_of
 from support.namespace import isolated
 from support.service import PATIENCE, Service, until, write_plan
 from support.stand_ins import StandIn, use_stand_ins
 
 TONE = 100_103_000
 PLAN = {"source": simulated(TONE), "banks": {"b": {"count": 16}}, "tuners": {"t": {"center": TONE, "rate": "12k"}}}
-
-
-@contextlib.contextmanager
-def client_of(receiver):
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        server = HttpServer(make_app(receiver, Access(receiver.engine.layout.plan.server, "127.0.0.1")), listener, None)
-        server.start()
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        try:
-            with httpx.Client(base_url=url, timeout=PATIENCE, trust_env=False) as http:
-                yield http
-        finally:
-            server.stop()
-            server.join()
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ SPOOL = HERE / "crashed-format-1.spool"
 
 def test_sigmf_with_a_loss_and_a_pause():
     told = json.loads(run("inspect", HERE / "extension-1.1.0.sigmf-meta", "--json").stdout)
-    assert [told[key] for key in ("samples", "lost_samples", "paused_samples")] == [596, 144, 768]
+    assert [told[key] for key in ("samples", "lost", "paused")] == [596, 144, 768]
 
 
 def test_tagged_audio():

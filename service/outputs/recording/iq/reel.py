@@ -21,7 +21,7 @@ from chanbank.service.streaming.ring import Ring
 MOST_CAPTURES = 4096
 _CLOCK_SECONDS = 60
 _CLOSING_BYTES = 1024
-"""Of the quota, set aside so that a pair can be finished when that has run out."""
+"""Spaces that end unfinished metadata, so that it can be finished when the quota has run out and been recounted."""
 _FEWEST_BYTES = 4096
 
 
@@ -179,8 +179,8 @@ class Reel:
                 return size
 
     def _describe(self, reserve: int) -> None:
-        text = self.description.encode()
-        growth = len(text) + reserve - self._meta_bytes
+        text = self.description.encode() + b" " * reserve
+        growth = len(text) - self._meta_bytes
         if growth > 0:
             self._spend(growth)
             self._meta_bytes += growth
