@@ -39,19 +39,20 @@ def load_plan(
 
     Its [[lists]], and the one that `list_flags` describe, become tuners first. So no key names a list's file.
     """
+    environment, assignments = environment or {}, list(assignments)
+    deployed = environment.get(RECORDINGS_VARIABLE)
     if isinstance(plan, Plan):
         data: Any = plan.written()
     else:
-        data = _read(Path(plan)) if isinstance(plan, str | os.PathLike) else plan
+        data = _read(Path(plan), deployed) if isinstance(plan, str | os.PathLike) else plan
     listed: dict[str, list[str]] = {}
     data = _expand_lists(data, listed)
     if list_flags:
         data = _with_list(data, _flagged_list(list_flags), listed, from_flags=True)
-    environment, assignments = environment or {}, list(assignments)
     variables = variables_by_key(environment, data)
     for assignment in [*(f"{key}={environment[name]}" for key, name in variables.items()), *assignments]:
         data = merge_patch(data, _as_patch(assignment))
-    data = _with_recordings_dir(data, environment.get(RECORDINGS_VARIABLE))
+    data = _with_recordings_dir(data, deployed)
     try:
         loaded = Plan.parse(_expand_lists(data, listed))
     except PlanError as error:
@@ -123,7 +124,7 @@ def _with_list(data: Any, settings: ChannelList, listed: dict[str, list[str]], f
     return {**data, "tuners": {**tuners, **added}}
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path, deployed: str | None) -> dict[str, Any]:
     server_keys: Iterable[str] = PATH_KEYS
     if not os.path.exists(path) or os.path.isdir(path):
         if str(path) not in example_names():
@@ -141,6 +142,10 @@ def _read(path: Path) -> dict[str, Any]:
         if isinstance(table, dict) and isinstance(table.get("path"), str) and table["path"] not in ("", "-"):
             table["path"] = _beside(path, table["path"])
     server = data.get("server")
+    folder = server.get("recordings_dir") if isinstance(server, dict) else None
+    if deployed and isinstance(folder, str) and not os.path.isabs(os.path.expanduser(folder)):
+        # A deployment cannot write beside its plan, so one that was copied there records in the deployment's folder.
+        data["server"]["recordings_dir"] = os.path.abspath(deployed)
     mqtt = server.get("mqtt") if isinstance(server, dict) else None
     for table, keys in (
         (server, server_keys),

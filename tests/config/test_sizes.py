@@ -44,3 +44,11 @@ def test_a_deployments_folder_gives_way_to_the_plan():
     plans = {}, {"server": {"recordings": PLAN["server"]["recordings"]}}, PLAN
     found = [load_plan(plan, environment={"CHANBANK_RECORDINGS_DIR": "/d"}).server.recordings_dir for plan in plans]
     assert found == ["/d", "/d", "r"]
+
+
+def test_an_example_that_is_copied_into_a_deployment_records_in_its_folder(tmp_path):
+    text, environment = (loading.EXAMPLES / "airport.toml").read_text(), {"CHANBANK_RECORDINGS_DIR": "/d"}
+    for written, found in {'"recordings"': "/d", '"/mine"': "/mine"}.items():
+        (tmp_path / "roof.toml").write_text(text.replace('"recordings"', written))
+        assert load_plan(tmp_path / "roof.toml", environment=environment).server.recordings_dir == found
+    assert load_plan("airport", ["server.recordings_dir=r"], environment=environment).server.recordings_dir == "r"

@@ -24,7 +24,9 @@ def test_it_tunes_its_radio_and_samples_flow(serve, tmp_path, line):
     name, *flags = line.split()
     source = load_plan(name).source
     radio = StandIn(tmp_path, source.args.removeprefix("driver="))
-    service = serve(name, *flags, env=stand_in_environment(tmp_path))
+    service = serve(
+        name, *flags, env=stand_in_environment(tmp_path) | {"CHANBANK_RECORDINGS_DIR": str(tmp_path / "out")}
+    )
     until(lambda: service.http.get("/readyz").is_success)
     assert radio.record()["center"] == pytest.approx(service.get("/v1/source")["resolved"]["center"], abs=2000)
     assert service.get("/v1/decoders")["notices"] == []

@@ -3,13 +3,17 @@
 import itertools
 import json
 import socket
+import subprocess
 import tomllib
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 
 import numpy as np
 import pytest
 
 from support.examples import code_blocks, example, step
+from support.scenes import Scene
+from support.service import until
 from support.shell import running
 from support.transmitters import NOON, frequency_modulated, on_wide_air
 
@@ -61,6 +65,10 @@ def played(script, folder, seconds):
     return sound
 
 
+def program(*line):
+    return subprocess.run(line, stdout=subprocess.PIPE, check=True).stdout
+
+
 def seconds_in(event):
     return event["time_ns"] / 1e9 - NOON
 
@@ -99,6 +107,49 @@ def test_the_airport_tells_of_each_call_and_plays_it_in_three_ways(serve, tmp_pa
     for sound in (tapped, sent):
         assert strength(sound, 1000) > max(1000, 30 * strength(sound, 600))
     assert min(strength(mixed, 600), strength(mixed, 1000)) > max(300, 10 * strength(mixed, 1400))
+
+
+def test_the_airport_leaves_a_tagged_opus_file_for_each_call_with_its_first_syllable(serve, tmp_path):
+    scene, calls = Scene(SECONDS, RATE), {"tower": [1, 4.5], "ground": [1.5]}
+
+    def voice(start):
+        """A first syllable of 60 ms that begins with the carrier, a breath, and speech."""
+        words = scene.keyed((start, start + 0.06)) * note(1000) + scene.keyed((start + 0.2, start + 1)) * scene.speech()
+        return keyed(start, start + 1, 1 + 0.7 * words)
+
+    plan = example("airport", {})
+    tuners = plan["tuners"]
+    centers = {name: round(1e6 * float(tuners[name]["center"][:-1])) for name in calls}
+    signals = {centers[name]: sum(map(voice, starts)) for name, starts in calls.items()}
+    plan["source"] = on_wide_air(tmp_path / "air", 2_400_000, 121_300_000, signals, RATE) | {"pace": False}
+    del plan["server"]["endpoints"]
+    # The file's calls are older than that.
+    kept_seconds = plan["server"]["recordings"]["calls"].pop("keep_seconds")
+    service = serve(plan)
+    until(lambda: service.get("/v1/recordings/calls")["state"] == "finished")
+    files = sorted((tmp_path / "recordings/calls").rglob("*.opus"), key=lambda path: path.name)
+    for path, (start, name) in zip(files, [(1, "tower"), (1.5, "ground"), (4.5, "tower")], strict=True):
+        (stream,) = json.loads(program("ffprobe", "-v", "error", "-show_streams", "-of", "json", path))["streams"]
+        tags, label = {key.lower(): text for key, text in stream["tags"].items()}, tuners[name]["label"]
+        assert (stream["codec_name"], tags["title"]) == ("opus", f"{label} {centers[name] / 1e6:.3f} MHz")
+        lead = NOON + start - datetime.fromisoformat(tags["date"]).timestamp()
+        assert 0 < lead < 0.2
+        assert 1 < float(stream["duration"]) - lead < 1.6
+        program("ffmpeg", "-v", "error", "-y", "-i", path, "-ar", str(AUDIO_RATE), "-f", "s16le", tmp_path / "heard")
+        sound = np.fromfile(tmp_path / "heard", "<i2")[round(lead * AUDIO_RATE) :]
+        # The note's amplitude in each 10 ms from the key-up.
+        levels = abs(np.fft.rfft(sound[:1600].reshape(-1, 80)))[:, 10] / 40
+        assert levels[1:6].min() > max(5000, 0.8 * levels.max(), 10 * levels[8:].max())
+        # The carrier itself is still rising in the first.
+        assert levels[0] > 3 * levels[8:].max()
+    assert service.stop() == 0
+
+    plan["source"], plan["server"]["recordings"]["calls"]["keep_seconds"] = (
+        {"rate": "2.4M", "center": "121.3M"},
+        kept_seconds,
+    )
+    with serve(plan):
+        until(lambda: not any(path.exists() for path in files))
 
 
 def test_the_repeater_opens_for_its_own_tone_and_names_that_of_its_input(serve, tmp_path):
