@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from chanbank.drivers.files.gaps import NO_GAP, Gap
 from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, PARTIAL_KEY, Capture, Description, Timing
+from chanbank.drivers.files.pair import STORED, write_metadata
 
-_STORED = np.dtype("<c8")
 _PARTIAL_MARK = f'\n    "{PARTIAL_KEY}": true,'.encode()
 _CAPTURE_COST = 2**14
 """Bytes of samples that take about as long to write as one capture does to encode."""
@@ -66,7 +66,7 @@ class SplitPair:
             gap, self._described = (gaps - self._gaps).scaled_to(index - self._next), False
         lost, self._lost_before = gap.lost + self._lost_before, 0
         self.description.add(len(samples), index, self._center, timing, lost=lost, paused=gap.paused)
-        self.pending += np.ascontiguousarray(samples, _STORED).data
+        self.pending += np.ascontiguousarray(samples, STORED).data
         self._next, self._gaps = index + len(samples), gaps
 
     def write(self) -> None:
@@ -78,13 +78,14 @@ class SplitPair:
             self._described = True
         descriptor = os.open(self.data_path, os.O_WRONLY | os.O_APPEND)
         # Taken before the write, so that closing after an interrupt cannot write it twice.
-        data, self.pending = self.pending, bytearray()
+        data, self.pending = memoryview(self.pending), bytearray()
         try:
-            _pour(descriptor, data)
+            while data:
+                data = data[os.write(descriptor, data) :]
         except BaseException:
             size = os.fstat(descriptor).st_size
             with contextlib.suppress(OSError):
-                os.ftruncate(descriptor, size - size % _STORED.itemsize)
+                os.ftruncate(descriptor, size - size % STORED.itemsize)
             raise
         finally:
             os.close(descriptor)
@@ -98,24 +99,6 @@ class SplitPair:
             os.close(descriptor)
 
     def _describe(self, description: Description) -> None:
-        """At any moment the file is the old one or the new one."""
-        text, (folder, name) = description.encode(), os.path.split(self.meta_path)
-        temporary = os.path.join(folder, f".{name}.new")
-        descriptor = os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NOFOLLOW, 0o666)
-        try:
-            try:
-                _pour(descriptor, text)
-            finally:
-                os.close(descriptor)
-            os.replace(temporary, self.meta_path)
-        except BaseException:
-            with contextlib.suppress(OSError):
-                os.unlink(temporary)
-            raise
+        text = description.encode()
+        write_metadata(self.meta_path, text)
         self._mark_at = text.index(_PARTIAL_MARK)
-
-
-def _pour(descriptor: int, data: bytes | bytearray) -> None:
-    left = memoryview(data)
-    while left:
-        left = left[os.write(descriptor, left) :]

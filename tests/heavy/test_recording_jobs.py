@@ -11,7 +11,7 @@ import sigmf
 
 from chanbank.config.recording import RecordingRequest
 from chanbank.service.outputs import outlet
-from chanbank.service.outputs.recording import recorder
+from chanbank.service.outputs.recording import recorder, syncing
 from support.service import PATIENCE, assert_one_line, run, until, write_plan
 
 RATE = 8000
@@ -171,16 +171,16 @@ def test_at_a_stop_a_backlog_is_written_or_reported(receive, tmp_path, monkeypat
         assert (count, stated_loss(meta)) == (-(-job.stop_asked[1] * RATE // 200_000), 0)
 
 
-def test_what_is_written_is_synced_and_an_idle_service_leaves_the_disk_alone(receive, tmp_path):
+def test_what_is_written_is_synced_and_an_idle_service_leaves_the_disk_alone(receive, tmp_path, monkeypatch):
     receiver, _ = receive(plan_for(tmp_path, sync_seconds=1), "t")
     syncer, syncs = receiver.recorder.syncer, []
-    real = syncer._syncfs
-    syncer._syncfs = lambda descriptor: syncs.append((time.monotonic(), result := real(descriptor))) or result
+    real = syncing.sync_filesystem
+    monkeypatch.setattr(syncing, "sync_filesystem", lambda folder: (syncs.append(time.monotonic()), real(folder)))
     reach(receiver, 1)
     assert not syncs
     job = receiver.recorder.begin(RecordingRequest(channels=["t"]))
     until(lambda: len(syncs) >= 3)
     receiver.recorder.end(job)
     ended = time.monotonic()
-    until(lambda: syncs[-1][0] > ended or not syncer._written)
-    assert not any(result for _, result in syncs)
+    until(lambda: syncs[-1] > ended or not syncer._written)
+    assert not syncer.failures

@@ -1,11 +1,10 @@
 """Getting what has been written onto the disk itself, on a thread that may wait for it."""
 
-import ctypes
 import logging
-import os
 import time
 from pathlib import Path
 
+from chanbank.drivers.files.syncing import sync_filesystem
 from chanbank.service.runtime.threads import Loop
 
 log = logging.getLogger(__name__)
@@ -17,7 +16,6 @@ class Syncer(Loop):
     def __init__(self, folder: Path, seconds: float) -> None:
         super().__init__("syncer of recordings")
         self._folder, self._seconds = folder, seconds
-        self._syncfs = ctypes.CDLL(None, use_errno=True).syncfs
         self._written = False
         self._due = 0.0
         self.failures = 0
@@ -37,12 +35,7 @@ class Syncer(Loop):
     def _sync(self) -> None:
         self._written = False
         try:
-            descriptor = os.open(self._folder, os.O_RDONLY | os.O_DIRECTORY)
-            try:
-                if self._syncfs(descriptor):
-                    raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
-            finally:
-                os.close(descriptor)
+            sync_filesystem(self._folder)
         except OSError as error:
             self.failures += 1
             log.error(

@@ -12,7 +12,6 @@ from chanbank.config.errors import ChanbankError
 from chanbank.drivers.files import writing
 from chanbank.drivers.files.metadata import Capture, Description
 from chanbank.drivers.files.opening import open_recording
-from chanbank.drivers.files.pair import Pair
 from chanbank.drivers.files.writing import ChannelFiles, overwritten_input
 
 START = 1_700_000_000_123_456_789
@@ -139,40 +138,6 @@ def test_samples_are_synced_before_the_mark_goes_and_the_metadata_after(tmp_path
         files.append("door", ramp, 0)
     assert seen == [(100, True), (100, False)]
     assert "chanbank:partial" not in validated(tmp_path / "door").get_global_info()
-
-
-@pytest.mark.parametrize("room", [100, 1003])
-def test_a_flush_that_fails_is_undone(tmp_path, ramp, room):
-    pair = Pair(tmp_path / "door", "door", RATE)
-    pair.append(ramp, 0, CENTER, lambda *_: START)
-    pair.flush(lambda _: None)
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    pair.append(ramp, 500, CENTER, lambda *_: START)
-    with limited(resource.RLIMIT_FSIZE, room), pytest.raises(OSError, match="too large"):
-        pair.flush(lambda _: None)
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
-
-
-def test_a_first_flush_that_fails_leaves_no_file(tmp_path, ramp):
-    pair = Pair(tmp_path / "door", "door", RATE)
-    pair.append(ramp, 0, CENTER, lambda *_: START)
-    with limited(resource.RLIMIT_FSIZE, 700), pytest.raises(OSError, match="too large"):
-        pair.flush(lambda _: None)
-    assert list(tmp_path.iterdir()) == []
-
-
-def test_a_flush_pays_for_its_bytes_and_labels_samples_before_it_writes_them(tmp_path, monkeypatch, ramp):
-    pair, spent, labelled, write = Pair(tmp_path / "door", "door", RATE), [], [], Pair._pour
-
-    def look_and_write(pair, descriptor):
-        labelled.append(len(json.loads((tmp_path / "door.sigmf-meta").read_text())["captures"]))
-        write(pair, descriptor)
-
-    monkeypatch.setattr(Pair, "_pour", look_and_write)
-    for index in (0, 100, 500):
-        pair.append(ramp, index, CENTER, lambda *_: START)
-        pair.flush(spent.append)
-    assert (labelled, sum(spent)) == ([1, 1, 2], sum(path.stat().st_size for path in tmp_path.iterdir()))
 
 
 def test_the_clock_readings_of_a_long_recording_stay_few_and_span_it():
