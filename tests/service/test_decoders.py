@@ -134,7 +134,9 @@ def test_a_process_inherits_nothing_and_has_a_folder_of_its_own(replayed):
         }
         assert not any(each.is_dir() for each in Path(report["cwd"]).parent.iterdir())
     lines = [each["line"] for each in some(follow(replayed, "inherited"), 5)]
-    assert lines == ["0", "1", "2", "SigBlk:\t" + "0" * 16, "SigIgn:\t" + "0" * 16]
+    assert lines[:4] == ["0", "1", "2", "SigBlk:\t" + "0" * 16]
+    # The C library keeps two signals to itself. Its posix_spawn, by which make starts us, ignores them.
+    assert not any(int(lines[4].removeprefix("SigIgn:"), 16) >> number - 1 & 1 for number in signal.valid_signals())
 
 
 def test_slots_are_whole_and_follow_the_time_of_their_samples(replayed):
