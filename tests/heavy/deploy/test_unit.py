@@ -54,10 +54,13 @@ def test_the_filter_allows_every_system_call_of_the_service_and_its_decoders(pro
     source = on_wide_air(tmp_path / "air", 48_000, 7_000_000, {7_000_000: np.zeros(16 * 12_000)}, 12_000)
     tuner = {"center": "7M", "low": 200, "high": 3200, "rate": "12k", "audio": {"mode": "usb", "rate": "12k"}}
     plan = {"source": source | {"pace": False}, "tuners": {"t": tuner}, "server": {"decoders": decoders}}
+    kept = example("airport", {})["server"]["recordings"]["calls"] | {"split": 5}
+    plan["server"] |= {"recordings_dir": "out", "recordings": {"audio": kept, "iq": {"channels": "*", "keep_bytes": 1}}}
     service = serve(plan, command=["strace", "-D", "-f", "-o", tmp_path / "calls", *COMMAND])
     all_decoded(service)
     assert service.stop() == 0
     calls = (tmp_path / "calls").read_text()
+    assert re.search(r'rename\w*\(.*Z\.opus"', calls)
     assert {each["command"][0] for each in decoders.values()} <= set(re.findall(r'execve\("[^"]*/(\w+)"', calls))
     (allowed,) = re.findall(r"^SystemCallFilter=(.*)", unit.read_text(), re.MULTILINE)
     assert set(re.findall(r"^\d+ +(\w+)\(", calls, re.MULTILINE)) - members(allowed) == set()

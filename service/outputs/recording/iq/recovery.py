@@ -14,10 +14,10 @@ from chanbank.config.errors import ChanbankError
 from chanbank.config.text import printable
 from chanbank.drivers.files import metadata, times
 from chanbank.drivers.files.facts import Facts
-from chanbank.drivers.files.pair import STORED
+from chanbank.drivers.files.pair import STORED, draft_of, write_metadata
 from chanbank.service.outputs.archive.archive import Archive, Shelf
 from chanbank.service.outputs.recording.iq import unfinished
-from chanbank.service.outputs.recording.iq.reel import draft_of, level_db, replace_file
+from chanbank.service.outputs.recording.iq.reel import level_db
 
 log = logging.getLogger(__name__)
 # A pair may be of any size, so its level is judged from pieces that are spread over it.
@@ -82,7 +82,7 @@ def _recover(archive: Archive, shelf: Shelf, channel: str, name: str) -> None:
     if not count:
         overall["core:metadata_only"] = True
     mended = json.dumps(document, indent=2).encode() + b"\n"
-    replace_file(str(meta), mended)
+    write_metadata(str(meta), mended)
     if not count:
         data.unlink()
     # A full quota is no reason to leave a pair unfinished.

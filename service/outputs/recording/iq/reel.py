@@ -13,7 +13,7 @@ import numpy as np
 from chanbank.config.errors import ChanbankError
 from chanbank.drivers.files.facts import Facts
 from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, Description
-from chanbank.drivers.files.pair import STORED, create
+from chanbank.drivers.files.pair import STORED, write_metadata
 from chanbank.dsp.kernels.arrays import Samples
 from chanbank.service.streaming.ring import Ring
 
@@ -41,7 +41,7 @@ class Piece:
     """It begins a capture even if it follows on."""
 
 
-class Reel:
+class GrowingPair:
     """It says that it is partial until it is finished.
 
     Metadata goes first: a capture with no samples does no harm, and samples under a wrong label would.
@@ -184,7 +184,7 @@ class Reel:
         if growth > 0:
             self._spend(growth)
             self._meta_bytes += growth
-        replace_file(self.meta_path, text)
+        write_metadata(self.meta_path, text)
         if growth < 0:
             self._spend(growth)
             self._meta_bytes += growth
@@ -203,20 +203,3 @@ class Reel:
 def level_db(energy: float, count: int) -> float | None:
     """The mean power, relative to full scale."""
     return round(10 * math.log10(energy / count), 1) if count and 0 < energy < math.inf else None
-
-
-def draft_of(path: str) -> str:
-    folder, name = os.path.split(path)
-    return os.path.join(folder, f".{name}.new")
-
-
-def replace_file(path: str, text: bytes) -> None:
-    """At any moment the file is the old one or the new one."""
-    draft = draft_of(path)
-    create(draft, text)
-    try:
-        os.replace(draft, path)
-    except OSError:
-        with contextlib.suppress(OSError):
-            os.unlink(draft)
-        raise

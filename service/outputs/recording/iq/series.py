@@ -18,7 +18,7 @@ from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, D
 from chanbank.drivers.files.pair import STORED
 from chanbank.service.outputs.archive.archive import Archive, Shelf
 from chanbank.service.outputs.recording.iq import unfinished
-from chanbank.service.outputs.recording.iq.reel import Piece, Reel
+from chanbank.service.outputs.recording.iq.reel import GrowingPair, Piece
 from chanbank.service.outputs.recording.take import Ledger
 
 NEVER = 2**62
@@ -99,7 +99,7 @@ class Series:
         self.pieces: deque[Piece] = deque()
         self.passed = 0
         """No sample before this index will follow the `pieces`."""
-        self._reel: Reel | None = None
+        self._reel: GrowingPair | None = None
         self._name = self._mark = ""
         self._partial = False
 
@@ -152,7 +152,7 @@ class Series:
         elif piece:
             self.pieces.popleft()
 
-    def _pour(self, reel: Reel) -> None:
+    def _pour(self, reel: GrowingPair) -> None:
         before = reel.count
         try:
             reel.write(self.pieces)
@@ -173,9 +173,9 @@ class Series:
         unfinished.make_empty(stem + DATA_SUFFIX, os.O_EXCL)
         description = Description(f"Channel {self._channel}", piece.rate, label=self.label, partial=True)
         first = Capture(0, piece.center, times.plausible(time_ns), index)
-        self._reel = Reel(stem, description, first, rack.limit(piece, time_ns), rack.spend)
+        self._reel = GrowingPair(stem, description, first, rack.limit(piece, time_ns), rack.spend)
 
-    def _finish(self, reel: Reel, partial: bool) -> None:
+    def _finish(self, reel: GrowingPair, partial: bool) -> None:
         rack = self._rack
         facts = reel.finish(rack.shelf.name, rack.shelf.key, self._channel, partial)
         self._reel = None

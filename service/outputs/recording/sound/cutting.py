@@ -21,7 +21,7 @@ _MOST_WAV_SAMPLES = 2**31 - 2**16
 _NEVER = 2**62
 
 
-class Portion(NamedTuple):
+class HeardStretch(NamedTuple):
     """One channel's audio, from `first` on with no gap."""
 
     first: int
@@ -68,7 +68,7 @@ class Cutter:
             self.facts = replace(self.facts, center=center)
         self.next = first if self.next is None else self.next
 
-    def take(self, portion: Portion, stop: int) -> None:
+    def take(self, portion: HeardStretch, stop: int) -> None:
         """Record what is new in it, up to `stop`."""
         first, samples, pieces, mentions = portion
         assert self.next is not None
@@ -118,7 +118,7 @@ class Cutter:
             self._unblamed += lost
         self.next = index
 
-    def _write(self, stop: int, portion: Portion | None) -> None:
+    def _write(self, stop: int, portion: HeardStretch | None) -> None:
         while self.next is not None and self.next < stop:
             spool = self._spool or self._begin(self.next)
             end = min(stop, self._limit)

@@ -15,7 +15,7 @@ from chanbank.drivers.files.facts import Facts
 from chanbank.service.outputs.listening.buses import Buses
 from chanbank.service.outputs.listening.formats import allowed_rate, sound_library
 from chanbank.service.outputs.listening.timeline import time_of
-from chanbank.service.outputs.recording.sound.spool import Entry, Heading
+from chanbank.service.outputs.recording.sound.spool import Heading, SpoolEntry
 
 _KINDS = {"wav": ("WAV", "PCM_16"), "flac": ("FLAC", "PCM_16"), "opus": ("OGG", "OPUS")}
 _BLOCK = 2**16
@@ -48,7 +48,7 @@ def moment_of(facts: Facts) -> datetime.datetime:
     return datetime.datetime.fromtimestamp(0, datetime.UTC) + datetime.timedelta(microseconds=facts.time_ns // 1000)
 
 
-def encode(path: Path, heading: Heading, entries: Iterable[Entry]) -> None:
+def encode(path: Path, heading: Heading, entries: Iterable[SpoolEntry]) -> None:
     """Write a new file, which is on the disk when this returns."""
     soundfile, (container, subtype) = sound_library("Recording audio"), _KINDS[heading.format]
     rate, blocks = _file_rate(heading), _blocks(entries)
@@ -91,7 +91,7 @@ def _tags(facts: Facts) -> dict[str, str]:
     }
 
 
-def _blocks(entries: Iterable[Entry]) -> Blocks:
+def _blocks(entries: Iterable[SpoolEntry]) -> Blocks:
     for entry in entries:
         for done in range(0, entry.silence, _BLOCK):
             yield np.zeros(min(_BLOCK, entry.silence - done), np.int16)

@@ -38,7 +38,7 @@ class UnknownSpoolError(Exception):
     """Not a ChanbankError, since trying again cannot help."""
 
 
-class Entry(NamedTuple):
+class SpoolEntry(NamedTuple):
     silence: int
     heading: bytes
     samples: bytes
@@ -59,7 +59,7 @@ def check_version(path: Path) -> None:
             raise UnknownSpoolError("it is in a format that this version of chanbank does not know")
 
 
-def entries(path: Path) -> Iterator[Entry]:
+def entries(path: Path) -> Iterator[SpoolEntry]:
     """Up to the first that a crash has torn."""
     with open(os.open(path, os.O_RDONLY | os.O_NOFOLLOW), "rb") as file:
         size, fixed = os.fstat(file.fileno()).st_size, _CHECKSUM.size + _SIZES.size
@@ -71,7 +71,7 @@ def entries(path: Path) -> Iterator[Entry]:
             rest = file.read(heading + samples)
             if zlib.crc32(rest, zlib.crc32(start[_CHECKSUM.size :])) != _CHECKSUM.unpack_from(start)[0]:
                 return
-            yield Entry(silence, rest[:heading], rest[heading:])
+            yield SpoolEntry(silence, rest[:heading], rest[heading:])
 
 
 def summary(path: Path) -> tuple[Heading, int] | None:
@@ -99,15 +99,15 @@ class Spool:
         """Those of its samples on disk that do not stand in for lost ones."""
         self.ended = self.handed_over = False
         self._told: Facts | None = None
-        self._waiting: list[Entry] = []
+        self._waiting: list[SpoolEntry] = []
         self._waiting_lost = 0
 
     def add(self, samples: NDArray[np.int16]) -> None:
         # WAV's silence takes room, which is better claimed now than found missing at the end.
         if self._format == "wav" or samples.any():
-            self._waiting.append(Entry(0, b"", samples.astype("<i2", copy=False).tobytes()))
+            self._waiting.append(SpoolEntry(0, b"", samples.astype("<i2", copy=False).tobytes()))
         else:
-            self._waiting.append(Entry(len(samples), b"", b""))
+            self._waiting.append(SpoolEntry(len(samples), b"", b""))
 
     def fill(self, count: int) -> None:
         """Silence in place of lost samples."""
@@ -151,8 +151,8 @@ class Spool:
         self.blame(lost)
         return lost
 
-    def _heading(self, facts: Facts) -> Entry:
-        return Entry(0, json.dumps(asdict(Heading(self._format, self.rate, facts))).encode(), b"")
+    def _heading(self, facts: Facts) -> SpoolEntry:
+        return SpoolEntry(0, json.dumps(asdict(Heading(self._format, self.rate, facts))).encode(), b"")
 
     def _new_path(self) -> Path:
         return self._shelf.path / FOLDER / f"{self.facts.time_ns}-{secrets.token_hex(6)}{SUFFIX}"

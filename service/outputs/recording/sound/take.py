@@ -21,7 +21,7 @@ from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.archive.archive import Archive, Shelf
 from chanbank.service.outputs.listening.formats import sound_library
 from chanbank.service.outputs.listening.timeline import Reel, gathered, index_at
-from chanbank.service.outputs.recording.sound.cutting import Cutter, Portion
+from chanbank.service.outputs.recording.sound.cutting import Cutter, HeardStretch
 from chanbank.service.outputs.recording.sound.finishing import LONG_FILES, SHORT_FILES, Errand
 from chanbank.service.outputs.recording.sound.spool import Spool
 from chanbank.service.outputs.recording.take import Interval, Ledger, Take
@@ -176,7 +176,7 @@ class SoundTake(Take):
                 cutter.tune(reel.ring, reel.cast, place, min(max(first, low), high))
                 self._ended.discard(channel)
             if len(samples):
-                cutter.take(Portion(first, samples, pieces.get(row, ()), mentions.get(place, ())), high)
+                cutter.take(HeardStretch(first, samples, pieces.get(row, ()), mentions.get(place, ())), high)
             elif flags & Flag.ENDED:
                 cutter.skip_to(min(first * cutter.rate // reel.rate, self._stop_index(cutter.rate)))
             elif flags & Flag.LOST:
