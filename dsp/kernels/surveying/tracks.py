@@ -13,7 +13,7 @@ TRACK = np.dtype([*((name, "i8") for name in _WHOLE), ("power", "f8"), ("cells",
 """It lies in the cells `start` to `stop` and the bins `low` to `high`. It was there, or covered, until `heard`.
 
 Its spectrum and its `gains` are sums over so many clear `cells`, up to `summed`.
-`power` and `last_` are of its last segment.
+`power` is that of its recent segments, and `last_` the bins of the last one.
 """
 VACANT, YOUNG, LISTED = range(3)
 MARGIN = 2
@@ -23,6 +23,8 @@ _I8, _F8, _RING = numba.int64, numba.float64, numba.float32[:, ::1]
 _RINGS = numba.types.Tuple((_RING, numba.float32[::1], numba.float32[::1]))
 """The latest cells' excess over the floor, their gains, and the floor's shape."""
 _SIDE_BINS = 4
+# A segment so little above the floor does not prolong a track that had so many times its power.
+_FAINT, _FADING, _DECAY = 2, 30, 0.98
 
 
 @inlined
@@ -35,7 +37,8 @@ def _owner(tracks: Any, segment: Any, stop: int, hold: int, sure: bool) -> tuple
         if shared <= 0 or track.state == VACANT or stop - track.heard > hold:
             continue
         own = track.high - track.low
-        if not sure and 4 * width < own:
+        faint = not sure or segment.power < _FAINT * width
+        if (not sure and 4 * width < own) or (faint and _FADING * segment.power < track.power):
             continue
         track.heard, touched = max(track.heard, stop), touched + (track.state == LISTED)
         # A wide signal that comes on over a narrow one is another. One that only spreads its power is not.
@@ -66,10 +69,10 @@ def follow(segments: Any, first: int, length: int, hold: int, sure: float, track
                 continue
             track, used = tracks[slot], max(used, slot + 1)
             track.state, track.start, track.stop, track.heard = YOUNG, start, start, start + length
-            track.low, track.high = segment.low, segment.high
+            track.low, track.high, track.power = segment.low, segment.high, 0.0
         else:
             continue
-        track.stop, track.power = max(track.stop, start + length), segment.power
+        track.stop, track.power = max(track.stop, start + length), max(segment.power, _DECAY * track.power)
         track.last_low, track.last_high = segment.low, segment.high
     return used
 

@@ -11,7 +11,7 @@ _WIDEST_HERTZ, _WIDEST_SHARE = 640_000, 0.7
 _HUMP = 2.8
 _PARTS = 16
 _LINE_BINS = 5
-_LOUDEST_SPUR = 1e4
+_LOUDEST_SPUR, _LOUDEST_WANDERING = 1e4, 300
 _DYNAMIC_RANGE = 1e-12
 
 
@@ -78,10 +78,10 @@ class FirstFloor:
         around = slice(max(low, peak - 3) - low, min(high, peak + 4) - low)
         middle, variance = spread(own[around])
         doubt = 40 / (snr * np.sqrt(count))
-        if own[around].sum() < 0.9 * own.sum() - doubt * own.sum():
-            return False
         powers = cells[:, low:high][:, around].sum(axis=1) / noise.mean()
         wavering = (powers.var() - 1.7 * (2 * snr + 7) / dof) / snr**2
-        if abs(low + around.start + middle - self.zero_bin) < 0.15 + doubt:
-            return bool(variance < 0.2 + doubt and (wavering < 0.05 or snr < 100))
-        return bool(snr < _LOUDEST_SPUR and variance < 0.03 + doubt and wavering < 0.003)
+        narrow, bare = own[around].sum() > (0.9 - doubt) * own.sum(), variance < 0.03 + doubt and wavering < 0.003
+        if abs(low + around.start + middle - self.zero_bin) < 0.5 + doubt:
+            # A radio's DC line wanders, and is wider than a tone.
+            return bool(narrow and (bare or (variance < 0.7 + doubt and snr < _LOUDEST_WANDERING)))
+        return bool(narrow and bare and snr < _LOUDEST_SPUR)

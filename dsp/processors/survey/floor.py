@@ -9,8 +9,8 @@ from chanbank.dsp.kernels.surveying.levels import weigh_cells
 from chanbank.dsp.processors.survey.first_floor import FirstFloor, smooth
 from chanbank.dsp.processors.survey.grid import BLOCK_CELLS, RING_CELLS
 
-_MEMORY_BLOCKS = 48
-_MOST_RISE, _SUDDEN_FALL = 1.5, 0.6
+_MEMORY_BLOCKS, _SETTLING_BLOCKS = 48, 16
+_MOST_RISE, _SUDDEN_FALL, _STEP, _CREEP = 1.5, 0.6, 1.2, 1.003
 _MOST_GROUPS = 128
 _SPUR_MARGIN, _SPUR_GONE = 1.5, 8
 Rings = tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float32]]
@@ -34,6 +34,8 @@ class NoiseFloor:
         self.excess, self.gains = np.zeros((RING_CELLS, bins), np.float32), np.zeros(RING_CELLS, np.float32)
         self.rings: Rings = self.excess, self.gains, self.shape
         self._gain, self._blocks, self._total = 1.0, 4, np.zeros(bins, np.float32)
+        self._calm_gain, self._calm_busy, self._wait = 1.0, np.zeros(bins, np.bool_), _SETTLING_BLOCKS
+        self._suspects: NDArray[np.bool_] | None = None
         self._spurs = (_SPUR_MARGIN * first.spurs).astype(np.float32)
         self._lines, self._first = first.lines, first
         self._index_lines()
@@ -65,14 +67,32 @@ class NoiseFloor:
         self._gain, self._blocks = float(gains[len(gains) // 2]), min(self._blocks + 1, _MEMORY_BLOCKS)
         quiet = self._all_groups[~(busy[self._all_groups] | busy[self._all_groups + self._group - 1])]
         self._groups = quiet if 4 * len(quiet) > len(self._all_groups) else self._all_groups
-        ratio = np.minimum(total / (len(gains) * self.shape), np.float32(_MOST_RISE))
-        ratio[self._hidden] = 1
-        # Nothing but less noise lowers the power, so a clear fall is believed at once, even under a burst.
-        around = smooth(ratio, 2)
-        change = np.where(busy, np.float32(1), 1 + (ratio - 1) / np.float32(self._blocks))
-        self.shape *= np.where((around < _SUDDEN_FALL) & (ratio < _SUDDEN_FALL), np.maximum(around, 0.01), change)
-        np.maximum(self.shape, self._first.least, out=self.shape)
+        if self._is_calm(busy) and gains[-1] < 2 * gains[0]:
+            self._learn_shape(total / (len(gains) * self.shape), busy)
         return self._follow_lines(cells, busy) if len(self._hidden) and gains[-1] < 2 * gains[0] else []
+
+    def _is_calm(self, busy: NDArray[np.bool_]) -> bool:
+        """A gain that rose as a signal came on may be its skirts, whose shape is not the floor's."""
+        if self._gain > _STEP * self._calm_gain:
+            self._suspects = busy & ~self._calm_busy if self._suspects is None else self._suspects
+            lasting = 2 * np.count_nonzero(busy & self._suspects) > np.count_nonzero(self._suspects)
+            self._wait = _SETTLING_BLOCKS if lasting else self._wait - 1
+            if self._wait > 0:
+                return False
+        self._calm_gain, self._calm_busy, self._suspects, self._wait = self._gain, busy, None, _SETTLING_BLOCKS
+        return True
+
+    def _learn_shape(self, ratio: NDArray[np.float32], busy: NDArray[np.bool_]) -> None:
+        ratio = np.minimum(ratio, np.float32(_MOST_RISE))
+        ratio[self._hidden] = 1
+        around = smooth(ratio, 2)
+        # What is clearly above the floor may be a skirt, and is taken in only slowly.
+        change = np.where(around > _STEP, np.float32(_CREEP), 1 + (ratio - 1) / np.float32(self._blocks))
+        change[busy] = 1
+        # Nothing but less noise lowers the power, so a clear fall is believed at once, even under a burst.
+        fallen = np.flatnonzero((around < _SUDDEN_FALL) & (ratio < _SUDDEN_FALL))
+        change[fallen] = np.maximum(around[fallen], 0.01)
+        np.maximum(self.shape * change, self._first.least, out=self.shape)
 
     def _line_powers(self, cells: range, bins: NDArray[np.int64]) -> NDArray[np.float32]:
         """[cell, bin]: the power above the noise alone."""

@@ -74,10 +74,11 @@ class TrackLedger:
             if track["state"] == VACANT or not self._gather(slot):
                 continue
             over = closing or track["heard"] <= self.seen.stop - HOLD_CELLS
-            if track["state"] == YOUNG:
-                self._list(slot)
+            young = track["state"] == YOUNG
+            if young:
+                self._list(slot, over)
             if track["state"] == LISTED and over:
-                track["stop"] = self._edge(track, track["stop"], -1)
+                track["stop"] = track["summed"] if young else self._edge(track, track["stop"], -1)
                 ended.append(self._burst(slot, False))
                 track["state"] = VACANT
         return ended
@@ -158,25 +159,26 @@ class TrackLedger:
         outside = int(np.concatenate([[0], evidence[:-1].cumsum()]).argmin())
         return int(start + outside if way > 0 else stop - outside)
 
-    def _list(self, slot: int) -> None:
+    def _list(self, slot: int, over: bool) -> None:
         track = self._tracks[slot]
         track["start"] = self._edge(track, track["start"], 1)
-        track["stop"] = track["summed"] = max(track["stop"], track["start"] + 1)
+        stop = self._edge(track, track["stop"], -1) if over else track["stop"]
+        track["summed"] = max(stop, track["start"] + 1)
         self._spectra[slot], start = 0, max(track["start"], self._kept().start)
-        area = start, track["stop"], track["low"], track["high"]
+        area = start, track["summed"], track["low"], track["high"]
         track["cells"], track["gains"] = add_cells(self._floor.rings, *area, self._spectra[slot])
         track["number"] = self._count
-        counts = self._counts(self._burst(slot, False, self._edge(track, track["stop"], -1)))
+        counts = self._counts(self._burst(slot, True))
         track["state"], self._count = LISTED if counts else VACANT, self._count + counts
 
     def _counts(self, burst: Burst) -> bool:
         place = (burst.center - self._maker.axis.first) / self._maker.axis.bin_width
         return burst.snr_db >= self._threshold_db and self._usable.start - 0.5 <= place < self._usable.stop
 
-    def _burst(self, slot: int, is_open: bool, stop: int | None = None) -> Burst:
+    def _burst(self, slot: int, is_open: bool) -> Burst:
         track = self._tracks[slot]
         start, low = int(track["start"]), max(0, int(track["low"]) - MARGIN)
-        cells = range(start, max(start + 1, stop or int(track["summed" if is_open else "stop"])))
+        cells = range(start, max(start + 1, int(track["summed" if is_open else "stop"])))
         cut = start <= self.seen.start + 1 or (not is_open and cells.stop >= self.seen.stop - 1)
         # The sums leave out the cells that were drowned, and take in a few of noise after the end.
         clear = max(1.0, float(track["cells"]))

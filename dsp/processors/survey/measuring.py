@@ -29,4 +29,8 @@ def occupied_band(excess: NDArray[np.float64], doubt: NDArray[np.float64]) -> tu
         return low + (bottom + top) / 2, math.sqrt((top - bottom) ** 2 - _WINDOW_WIDTH**2), float(sums[-1])
     # So narrow a burst has the window's shape, but variances add. A flat band's is width^2 / 12.
     middle, variance = spread(powers)
-    return low + middle, math.sqrt(max(1, 12 * variance)), float(sums[-1])
+    apart = np.arange(len(excess)) - (low + middle)
+    # Bins that do not stand clear of the noise still pull the centre, and the noise in all of them blurs the width.
+    near = np.maximum(excess, 0) * np.clip(0.5 + max(1.5, (top - bottom) / 2) - abs(apart), 0, 1)
+    variance -= math.hypot(*(doubt * (apart**2 - variance - _WINDOW_VARIANCE))[low:high]) / max(sums[-1], 1e-300)
+    return spread(near)[0], math.sqrt(max(1, 12 * variance)), float(sums[-1])
