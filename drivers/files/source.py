@@ -26,7 +26,7 @@ class FileSource(Source):
     live = False
 
     def __init__(self, settings: SourceSettings, given: Stated | None = None, fallback: Stated = NOTHING) -> None:
-        self._written = Stated.written_in(settings)
+        self._written, self._loop = Stated.written_in(settings), settings.loop
         self.recording = recording = open_recording(settings.path or "", given or self._written, fallback)
         self.start_time_ns = recording.start_time_ns
         self._stored = np.empty(0, np.uint8)
@@ -71,6 +71,13 @@ class FileSource(Source):
             stored = stored.reshape(-1, frame)[:, : encoding.sample_bytes].ravel()
         encoding.decode(stored, out[: result.count])
         return result
+
+    def rewind(self) -> None:
+        """Begin a file again. A pipe goes on."""
+        if not isinstance(stream := self.recording.stream, Pipe):
+            self._reader.close()
+            with reading(self.recording.name):
+                self._reader = FileReader(self.recording, stream, self._loop)
 
     def close(self) -> None:
         self._reader.close()

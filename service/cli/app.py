@@ -160,6 +160,9 @@ def tap(
     zmq: Annotated[
         list[str] | None, Option(metavar="ENDPOINT", help=f"The service; repeat it for shards. [{DEFAULT_ZMQ}]")
     ] = None,
+    file: Annotated[
+        str | None, Option("--file", metavar="FILE", help="Read this recording, such as a captured burst, instead.")
+    ] = None,
     format_name: Annotated[TapFormat | None, Option("--format", help="The encoding to write. [cf32]")] = None,
     gain: Annotated[str, Option(metavar="DB|auto", help="Gain before encoding.")] = "0",
     center: Annotated[str | None, Option(metavar="HZ", help="Make a tuner here, for as long as tap runs.")] = None,
@@ -179,6 +182,15 @@ def tap(
     from chanbank.service.cli.tapping.flags import channel_id, output_form
 
     form = output_form(format_name, gain, demod, audio_rate, audio)
+    if file is not None:
+        if channel or zmq or audio or server_key or client_key:
+            raise PlanError("does not go with a channel's id, --zmq, --audio or a key, which need a service", "--file")
+        at = None if center is None else hertz_of("--center", center)
+        widths = width_of("--rate", rate), width_of("--bandwidth", bandwidth)
+        from chanbank.service.cli.tapping.stored import tap_file
+
+        tap_file(file, at, *widths, form, fill)
+        return
     wanted = channel_id(channel, center, rate, bandwidth, form.audio_rate)
     tap(wanted, channel or wanted, zmq or [DEFAULT_ZMQ], form, fill, (server_key, client_key))
 

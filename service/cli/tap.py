@@ -30,14 +30,20 @@ def tap(
         subscription = Subscription[Any](endpoints, [channel], _QUIET_SECONDS, False, *keys, family)
     except ValueError as error:
         raise ChanbankError(str(error)) from None
-    with subscription:
-        if sys.stdout is None or sys.stdout.isatty():
-            raise ChanbankError("tap writes binary samples; pipe them to a program, or redirect them to a file")
-        try:
-            with contextlib.suppress(BrokenPipeError, ConnectionResetError):
-                _copy(_patiently(subscription, awaited), channel, form, fill)
-        except OSError as error:
-            raise ChanbankError(f"cannot write the samples: {error.strerror}") from None
+    with subscription, piping():
+        _copy(_patiently(subscription, awaited), channel, form, fill)
+
+
+@contextlib.contextmanager
+def piping() -> Iterator[None]:
+    """Writing to standard output, until its reader leaves."""
+    if sys.stdout is None or sys.stdout.isatty():
+        raise ChanbankError("tap writes binary samples; pipe them to a program, or redirect them to a file")
+    try:
+        with contextlib.suppress(BrokenPipeError, ConnectionResetError):
+            yield
+    except OSError as error:
+        raise ChanbankError(f"cannot write the samples: {error.strerror}") from None
 
 
 def _copy(blocks: Iterator[Block[Any]], channel: str, form: Form, fill: bool) -> None:
