@@ -50,11 +50,15 @@ def on_air(path, seed):
 
 def missing(files):
     """What the originals give and these files do not, by the manual's command."""
-    (command,) = re.findall(r"^chanbank tap --file burst.sigmf .*rtl_433.*", (ROOT / "docs/reference/captures.md").read_text(), re.M)
+    (command,) = re.findall(
+        r"^chanbank tap --file burst.sigmf .*rtl_433.*", (ROOT / "docs/reference/captures.md").read_text(), re.M
+    )
     wanted = [event for entry in CAPTURES for event in entry["expect"]]
     for file in files:
         script = command.replace("chanbank", shlex.join(COMMAND), 1).replace("burst.sigmf", shlex.quote(str(file)))
-        done = subprocess.run(["bash", "-o", "pipefail", "-c", script], capture_output=True, check=True, timeout=PATIENCE)
+        done = subprocess.run(
+            ["bash", "-o", "pipefail", "-c", script], capture_output=True, check=True, timeout=PATIENCE
+        )
         for line in done.stdout.splitlines():
             if (event := {key: value for key, value in json.loads(line).items() if key != "time"}) in wanted:
                 wanted.remove(event)
