@@ -133,9 +133,10 @@ def test_a_gap_keeps_true_times_and_the_users_metadata_is_kept(survey, tmp_path)
     grey = np.flatnonzero((image == 150).all(axis=(1, 2))) / 700 * 4
     assert (grey[0], grey[-1]) == pytest.approx((1.2, 3.2), abs=0.03)
     row = image[700 // 4]
+    brightest = np.median(np.flatnonzero((row[:, 0] > 240) & (row[:, 1] > 150)))
     edges = np.flatnonzero((row == (0, 255, 200)).all(axis=1))
-    assert edges[0] < np.argmax(row[:, 0]) < edges[-1]
-    assert np.argmax(row[:, 0]) / 1200 * RATE - RATE / 2 == pytest.approx(80_000, abs=5000)
+    assert edges[0] < brightest < edges[-1]
+    assert brightest / 1200 * RATE - RATE / 2 == pytest.approx(80_000, abs=5000)
 
 
 @pytest.mark.parametrize("name", ["a.cs16", "a.wav"])

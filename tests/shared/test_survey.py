@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shlex
 import subprocess
 from fractions import Fraction
 from pathlib import Path
@@ -12,7 +11,8 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from support.service import COMMAND, PATIENCE, run, until
+from chanbank.service.cli.app import app
+from support.service import run, until
 
 ROOT = Path(__file__).parents[2]
 FOLDER = ROOT.parent / "shared/recordings"
@@ -30,17 +30,15 @@ def original(entry):
 
 
 def on_air(path, seed):
-    """Each has its own level, and its own noise lies from 10 dB below the band's to 10 dB above it."""
+    """Each is 22 to 36 dB above the band's noise in 250 kHz. So its own noise may be hidden, or be a burst too."""
     rng, ratio = np.random.default_rng(seed), Fraction(RATE, 250_000)
     noise = 0.005
     air = (noise * rng.standard_normal(2 * RATE * SECONDS, np.float32)).view(np.complex64)
     offsets = 320_000 * rng.permutation(np.arange(-3, 4)) + rng.uniform(-25_000, 25_000, 7)
     for entry, offset in zip(CAPTURES, offsets, strict=True):
         samples = original(entry)
-        own = np.percentile(np.convolve(np.abs(samples) ** 2, np.ones(256) / 256, "valid"), 10)
-        # thgr810 has 15 dB over its own noise, and rtl_433 needs nearly all of that.
-        lowest = 6 if own > 0.03 else -10
-        gain = np.sqrt(2 * noise**2 / ratio / own * 10 ** (rng.uniform(lowest, 10) / 10))
+        power = np.percentile(np.convolve(np.abs(samples) ** 2, np.ones(32) / 32, "valid"), 99)
+        gain = np.sqrt(2 * noise**2 / ratio / power * 10 ** (rng.uniform(22, 36) / 10))
         fast = resample_poly(gain * samples, ratio.numerator, ratio.denominator, window=("kaiser", 8.0))
         start = rng.integers(RATE // 2, len(air) - len(fast) - RATE // 4)
         air[start : start + len(fast)] += fast * np.exp(2j * np.pi * offset / RATE * np.arange(len(fast)))
@@ -48,21 +46,25 @@ def on_air(path, seed):
     return {"kind": "file", "path": str(path), "format": "cf32", "rate": RATE, "center": CENTER}
 
 
-def missing(files):
-    """What the originals give and these files do not, by the manual's command."""
-    (command,) = re.findall(
-        r"^chanbank tap --file burst.sigmf .*rtl_433.*", (ROOT / "docs/reference/captures.md").read_text(), re.M
-    )
-    wanted = [event for entry in CAPTURES for event in entry["expect"]]
-    for file in files:
-        script = command.replace("chanbank", shlex.join(COMMAND), 1).replace("burst.sigmf", shlex.quote(str(file)))
-        done = subprocess.run(
-            ["bash", "-o", "pipefail", "-c", script], capture_output=True, check=True, timeout=PATIENCE
-        )
-        for line in done.stdout.splitlines():
-            if (event := {key: value for key, value in json.loads(line).items() if key != "time"}) in wanted:
-                wanted.remove(event)
-    return wanted
+@pytest.fixture
+def missing(capsysbinary):
+    """What the originals give and some files do not, by the manual's command. `tap` runs in this process."""
+    page = (ROOT / "docs/reference/captures.md").read_text()
+    ((tap, decoder),) = re.findall(r"^chanbank (tap .*) \| (rtl_433 .*)", page, re.M)
+
+    def compare(files):
+        wanted = [event for entry in CAPTURES for event in entry["expect"]]
+        for file in files:
+            app([str(file) if word == "burst.sigmf" else word for word in tap.split()], standalone_mode=False)
+            samples = capsysbinary.readouterr().out
+            for line in subprocess.run(
+                decoder.split(), input=samples, capture_output=True, check=True
+            ).stdout.splitlines():
+                if (event := {key: value for key, value in json.loads(line).items() if key != "time"}) in wanted:
+                    wanted.remove(event)
+        return wanted
+
+    return compare
 
 
 @pytest.fixture(scope="module", params=SEEDS)
@@ -72,14 +74,14 @@ def source(request, tmp_path_factory):
     path.unlink()
 
 
-def test_from_a_file(source, tmp_path):
+def test_from_a_file(source, missing, tmp_path):
     flags = [f"--{key}={source[key]}" for key in ("format", "rate", "center")]
     result = run("survey", source["path"], *flags, "--json", "--out", tmp_path)
     assert (result.returncode, result.stderr) == (0, "")
     assert missing(burst["file"] for burst in json.loads(result.stdout)["bursts"]) == []
 
 
-def test_from_the_service(source, serve, tmp_path):
+def test_from_the_service(source, missing, serve, tmp_path):
     server = {"recordings_dir": str(tmp_path / "out"), "survey": {"capture": True}}
     service = serve({"source": source | {"pace": False}, "server": server})
 

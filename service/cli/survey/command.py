@@ -70,7 +70,7 @@ def survey(
     if not scan.samples:
         raise SourceError(f"{recording.name} holds no samples")
     if folder and (skipped := folder.clipper.skipped):
-        log.warning("%d bursts have no file, since over %d were on the air together", skipped, settings.most_captures)
+        log.warning("%d burst(s) have no file: too many came together, or they were known too late", skipped)
     rate = float(span.rate)
     rows = [_row(burst, rate, folder.file_of(burst) if folder else None) for burst in scan.bursts]
     # First, so that a file that cannot be written does not cost the whole result.

@@ -9,23 +9,30 @@ from chanbank.dsp.graph.route import Route
 from chanbank.dsp.processors.survey.findings import Burst
 from chanbank.service.layout.layout import Layout, sketch
 
-_NARROWEST = Fraction(15_625)
-"""Each passband is twice the last, which gives the rates 125k, 250k, 500k and 1M that decoders are used to."""
-_MARGIN = 1.5
+_LOWEST_RATE = Fraction(31_250)
+"""Each rate is twice the last, which gives the 250k, 500k and 1M that decoders are used to."""
+# At most a half, since a decoder needs several samples for a symbol. Three, since spare width lets neighbours in.
+_PASSBAND_SHARES = Fraction(8, 25), Fraction(2, 5), Fraction(1, 2)
+_MARGIN, _OPEN_MARGIN = 1.1, 1.5
 _WIDEST_SHARE = Fraction(9, 10)
 _NAME = "burst"
 
 
 def rung_for(bandwidth: float, resolution: float, band: Fraction, source_rate: Fraction) -> tuple[Fraction, Fraction]:
-    """A passband and a rate. The rate is twice the passband, since a decoder needs several samples for a symbol."""
-    rung = _NARROWEST * 2 ** max(0, math.ceil(math.log2((_MARGIN * bandwidth + resolution) / _NARROWEST)))
-    return min(rung, _WIDEST_SHARE * band), min(2 * rung, source_rate)
+    """The passband and the rate for a signal of this width, in a `band` so wide."""
+    wanted = _MARGIN * bandwidth + 3 * resolution
+    rate = _LOWEST_RATE * 2 ** max(0, math.ceil(math.log2(2 * wanted / _LOWEST_RATE)))
+    width = rate * next((share for share in _PASSBAND_SHARES if rate * share >= wanted), _PASSBAND_SHARES[-1])
+    return min(width, _WIDEST_SHARE * band), min(rate, source_rate)
 
 
 def tuner_for(burst: Burst, span: Span, resolution: Fraction) -> Tuner:
     center = Fraction(round(burst.center))
     low, high = min(span.bands, key=lambda band: max(band[0] - center, center - band[1]))
-    width, rate = rung_for(burst.bandwidth, float(resolution), high - low, span.rate)
+    # The figures of an open burst may yet change.
+    width, rate = rung_for(
+        burst.bandwidth * (_OPEN_MARGIN if burst.open else 1), float(resolution), high - low, span.rate
+    )
     # Past the band's edge lies its other end, or a mirror image. So there the passband slides inwards.
     middle = min(max(center, low + width / 2), high - width / 2)
     if not low <= center <= high or 2 * abs(middle - center) + width >= rate:
