@@ -21,8 +21,10 @@ from bench.harness import chart, results
 from bench.harness.session import ROOT, Session, UnavailableError
 
 NAMES = [
-    *("bank", "oversampled", "workers", "live", "tuners", "mixes", "routes", "audio", "survey", "latency"),
+    *("bank", "oversampled", "workers", "live", "tuners", "mixes", "routes", "audio", "latency"),
+    *("recording", "archive"),
     *("changes", "scaling", "subnormal", "start", "idle", "avx2", "radio", "console", "sharding", "references"),
+    "survey",
 ]
 OUTPUT = ROOT / "tests/bench/results"
 DOCS_CHART = ROOT / "docs/reference/benchmarks.svg"

@@ -1,6 +1,5 @@
 """A change is whole or it did not happen, and none waits behind another's filters. Order is tested here, not time."""
 
-import contextlib
 import json
 import socket
 import struct
@@ -8,7 +7,6 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
-import httpx
 import numpy as np
 import pytest
 
@@ -19,31 +17,15 @@ from chanbank.dsp.graph import graph, steps
 from chanbank.dsp.stages.convolution import BandFilter
 from chanbank.service.control import control
 from chanbank.service.outputs import outlet
-from chanbank.service.rest.access import Access
-from chanbank.service.rest.app import make_app
-from chanbank.service.rest.server import HttpServer
 from chanbank.service.streaming.places import Places
 from support.contract import assert_block, assert_unbroken, simulated, take_until
+from support.in_process import client_of
 from support.namespace import isolated
 from support.service import PATIENCE, Service, until, write_plan
 from support.stand_ins import StandIn, use_stand_ins
 
 TONE = 100_103_000
 PLAN = {"source": simulated(TONE), "banks": {"b": {"count": 16}}, "tuners": {"t": {"center": TONE, "rate": "12k"}}}
-
-
-@contextlib.contextmanager
-def client_of(receiver):
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        server = HttpServer(make_app(receiver, Access(receiver.engine.layout.plan.server, "127.0.0.1")), listener, None)
-        server.start()
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        try:
-            with httpx.Client(base_url=url, timeout=PATIENCE, trust_env=False) as http:
-                yield http
-        finally:
-            server.stop()
-            server.join()
 
 
 @pytest.fixture
@@ -149,7 +131,7 @@ def receiver_subscription(receiver, channel):
 def test_every_sink_hears_of_each_end_when_two_changes_fall_within_one_block(receive, tmp_path, second):
     receiver, blocks = receive(PLAN | {"server": {"recordings_dir": str(tmp_path)}}, ["t", "b"])
     take = receiver.recorder.begin(RecordingRequest(channels=["b/3", "b/9"]))
-    until(lambda: len(take.pairs) == 2 and len(receiver.engine.places.program.rows) == 2)
+    until(lambda: len(take.ledger.files) == 2 and len(receiver.engine.places.program.rows) == 2)
     take_until(blocks, lambda block: block.channel == "b/15")
     held = threading.Event()
     receiver.publisher.full = lambda: held.set() or True
@@ -198,16 +180,16 @@ def test_a_recording_that_begins_while_its_channel_is_being_deleted_ends(receive
     monkeypatch.setattr(receiver.engine, "swap", overtaken)
     receiver.control.change(lambda plan: plan["tuners"].clear())
     assert takes[0].finished.wait(PATIENCE)
-    assert (takes[0].state, takes[0].pairs) == ("finished", [])
+    assert (takes[0].state, takes[0].ledger.files) == ("finished", [])
 
 
 def test_a_sink_that_is_too_slow_is_told_of_its_loss_and_of_an_end(receive, tmp_path, monkeypatch):
     receiver, blocks = receive(PLAN | {"server": {"recordings_dir": str(tmp_path)}}, "t")
     next(blocks)
     take = receiver.recorder.begin(RecordingRequest(channels=["t"]))
-    until(lambda: take.pairs)
-    heard, feed = [], take.feed
-    take.feed = lambda batch, flush: (heard.append(batch), feed(batch, flush))
+    until(lambda: take.ledger.files)
+    heard, feed = [], take.take.feed
+    take.take.feed = lambda batch: (heard.append(batch), feed(batch))
     monkeypatch.setattr(outlet, "_MOST_QUEUED_BYTES", -1)
     until(lambda: any(not batch.samples.size for batch in heard))
     end = next(blocks).index + 5000
