@@ -5,7 +5,7 @@ import pytest
 
 from chanbank.service.streaming.watching import watches
 from support.in_process import client_of, running, stalled
-from support.scenes import CENTER, Scene
+from support.scenes import CENTER, DENSITY, Scene
 from support.service import until
 
 RATE, OFFSET, LEVEL_DB = 256_000, 32_000, -20
@@ -78,7 +78,7 @@ def test_each_burst_reads_its_level_in_the_reply_that_covers_it(player):
     spectrum, levels, found = player.get("spectrum", bins=256), player.get("levels"), 0
     assert "peak_db" not in spectrum
     assert player.receiver.watches is None
-    for end in np.arange(0.65, 4, 0.125):
+    for end in np.arange(0.65, 5, 0.125):
         before = player.play(end), spectrum, levels
         spectrum = player.get("spectrum", bins=256, since=spectrum["cursor"])
         levels = player.get("levels", since=levels["cursor"])
@@ -161,17 +161,18 @@ def test_a_changed_channel_counts_from_its_change_and_the_others_lose_nothing(pl
     assert player.get("levels", since=reply["cursor"], name="b")["levels"] == {}
 
 
-def test_cursors_that_cannot_be_served_are_refused(player):
-    cursor = player.get("spectrum", since="now")["cursor"]
-    run = cursor.partition("-")[0]
-    for route in "spectrum", "levels":
-        for since, status in {"": 422, "12": 422, "1-2-3-4": 422, "1-0-0": 410, f"{run}-ffffffff-0": 410}.items():
-            reply = player.http.get(f"/v1/{route}", params={"since": since})
-            assert (reply.status_code, reply.json()["field"]) == (status, "since")
-    player.http.patch("/v1/source", json={"center": CENTER + 1000}).raise_for_status()
-    reply = player.http.get("/v1/spectrum", params={"since": cursor})
-    assert (reply.status_code, "retuned" in reply.text) == (410, True)
-    until(lambda: not player.receiver.watches.meters)
+def test_cursors_that_cannot_be_served_are_refused():
+    with running({"source": {"kind": "sim", "rate": RATE}}) as receiver, client_of(receiver) as http:
+        cursor = http.get("/v1/spectrum?since=now").json()["cursor"]
+        beyond = f"{cursor.partition('-')[0]}-ffffffff-0"
+        for route in "spectrum", "levels":
+            for since, status in {"": 422, "12": 422, "1-2-3-4": 422, "1-0-0": 410, beyond: 410}.items():
+                reply = http.get(f"/v1/{route}", params={"since": since})
+                assert (reply.status_code, reply.json()["field"]) == (status, "since")
+        http.patch("/v1/source", json={"center": CENTER}).raise_for_status()
+        reply = http.get("/v1/spectrum", params={"since": cursor})
+        assert (reply.status_code, "retuned" in reply.text) == (410, True)
+        until(lambda: not receiver.watches.meters, seconds=10)
 
 
 def test_nothing_is_measured_while_the_channels_are_behind():
@@ -185,3 +186,19 @@ def test_nothing_is_measured_while_the_channels_are_behind():
         assert (reply["seen"], reply["seconds"], reply["power_db"]) == (0, 0, None)
         later = until(lambda: (now := http.get(f"/v1/spectrum?since={reply['cursor']}").json())["seen"] and now)
         assert (later["index"], later["seen"]) == (reply["index"], 1)
+
+
+def test_samples_that_are_no_numbers_are_not_seen(tmp_path):
+    scene = Scene(1, RATE)
+    scene.samples[RATE // 4 : RATE // 2] = np.nan
+    player = Player()
+    with running({"source": scene.source(tmp_path), "tuners": {"t": TUNER}}, player.attach) as receiver:
+        player.play(0)
+        start = f"{receiver.engine.ring.run:x}-0-0"
+        with client_of(receiver) as player.http:
+            spectrum, levels = (player.get(route, since=start) for route in ("spectrum", "levels"))
+    assert spectrum["seen"] == pytest.approx(0.5, abs=0.03)
+    assert levels["seen"] == pytest.approx(0.5, abs=0.05)
+    assert np.median(spectrum["power_db"]) == pytest.approx(
+        10 * np.log10(DENSITY * spectrum["noise_bandwidth"]), abs=0.5
+    )

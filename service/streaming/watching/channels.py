@@ -57,13 +57,16 @@ class _Gauge:
         self._glances = [*self._glances[-1:], *((outputs.start, glance) for glance in glances)]
         if not outputs:
             return
-        levels, time = np.empty((len(samples), 2)), len(outputs) * reach.pace
+        levels, unseen = np.empty((len(samples), 2)), np.zeros(len(samples))
         mean_and_peak(samples, levels)
-        finite = np.isfinite(levels[:, 0])
-        table[ENERGY] += np.where(finite, levels[:, 0] * time, 0)
-        table[SEEN] += time * finite
-        table[MISSED] += time * ~finite
-        np.fmax(table[PEAK], np.nan_to_num(levels[:, 1], posinf=0), out=table[PEAK])
+        if not np.isfinite(levels).all():
+            spoilt = ~np.isfinite(samples)
+            mean_and_peak(np.where(spoilt, np.complex64(0), samples), levels)
+            unseen += np.count_nonzero(spoilt, axis=1)
+        table[ENERGY] += levels[:, 0] * len(outputs) * reach.pace
+        table[SEEN] += (len(outputs) - unseen) * reach.pace
+        table[MISSED] += unseen * reach.pace
+        np.maximum(table[PEAK], levels[:, 1], out=table[PEAK])
         np.maximum(table[HEARD], self._listen(outputs, samples) * reach.pace, out=table[HEARD])
 
     def _listen(self, outputs: range, samples: Samples) -> NDArray[np.float64]:

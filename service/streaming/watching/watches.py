@@ -30,8 +30,6 @@ class Statement(NamedTuple):
 @dataclass
 class _Account:
     reading: Reading
-    client: int
-    """The same along a chain of cursors."""
     previous: Cursor | None
     used: float
 
@@ -110,7 +108,7 @@ class Watches(Trailer):
         ):
             raise UnavailableError(f"at most {MOST_METERS} different spectra and levels are measured at a time")
         watch = _Vigil(question, make(), ring, cursor.sample)
-        account = watch.accounts[cursor] = _Account(watch.meter.take(), secrets.randbits(32), None, time.monotonic())
+        account = watch.accounts[cursor] = _Account(watch.meter.take(), None, time.monotonic())
         self._watches.append(watch)
         return watch, account
 
@@ -127,18 +125,18 @@ class Watches(Trailer):
         following = Cursor(cursor.run, watch.trail.position, 1 + secrets.randbits(32))
         if account.previous:
             watch.accounts.pop(account.previous, None)
-        watch.accounts[following] = _Account(account.reading.afresh(), account.client, cursor, time.monotonic())
+        watch.accounts[following] = _Account(account.reading.afresh(), cursor, time.monotonic())
         self._limit_accounts()
         start = min(following.sample, max(cursor.sample, watch.trail.ring.contents.joined_at))
         return Statement(watch.meter, account.reading, range(start, following.sample), following)
 
     def _limit_accounts(self) -> None:
-        """The client that has most loses its oldest."""
+        """The oldest go, and first those of a client that sends one cursor again and again."""
         held = [(account, cursor, watch) for watch in self._watches for cursor, account in watch.accounts.items()]
         size = sum(account.reading.table.nbytes for account, _, _ in held)
         while len(held) > MOST_CURSORS or (size > _MOST_BYTES and len(held) > 1):
-            counts = collections.Counter(account.client for account, _, _ in held)
-            held.sort(key=lambda each: (counts[each[0].client], -each[0].used))
+            counts = collections.Counter(account.previous for account, _, _ in held if account.previous)
+            held.sort(key=lambda each: (max(1, counts[each[0].previous]), -each[0].used))
             _, cursor, watch = held.pop()
             size -= watch.accounts.pop(cursor).reading.table.nbytes
 
