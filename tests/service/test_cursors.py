@@ -76,9 +76,10 @@ def bursts_in(reply):
 
 def test_each_burst_reads_its_level_in_the_reply_that_covers_it(player):
     spectrum, levels, found = player.get("spectrum", bins=256), player.get("levels"), 0
+    highest = np.full((len(STARTS), 3), -np.inf)
     assert "peak_db" not in spectrum
     assert player.receiver.watches is None
-    for end in np.arange(0.65, 5, 0.125):
+    for end in np.arange(0.65, 5, 0.14):
         before = player.play(end), spectrum, levels
         spectrum = player.get("spectrum", bins=256, since=spectrum["cursor"])
         levels = player.get("levels", since=levels["cursor"])
@@ -87,6 +88,9 @@ def test_each_burst_reads_its_level_in_the_reply_that_covers_it(player):
         assert spectrum["first"] == CENTER - RATE / 2
         bank, tuner = levels["levels"]["b"], levels["levels"]["t"]
         peaks = [spectrum["peak_db"][128 + 32], bank["peak_db"][3], tuner["peak_db"][0]]
+        start, stop = covered(spectrum)
+        near = abs(STARTS - (start + stop) / 2) < (stop - start) / 2 + 0.025
+        highest[near] = np.maximum(highest[near], peaks)
         if min(abs(np.subtract.outer(STARTS, covered(spectrum))).ravel()) < 0.025:
             continue
         if not len(bursts := bursts_in(levels)):
@@ -102,6 +106,8 @@ def test_each_burst_reads_its_level_in_the_reply_that_covers_it(player):
         assert bank["heard_ns"][:2] == [None, None]
         assert not any(bank["active"])
     assert found >= 8
+    # Also those that lie across two replies.
+    assert highest[:17] == pytest.approx(np.full((17, 3), LEVEL_DB), abs=0.5)
 
 
 def test_clients_have_their_own_cursors_and_outlast_the_ring(player):

@@ -79,7 +79,7 @@ class Clipper:
                     self._rack.spend(-_LEAST_BYTES)
                 progressed |= clip.advance(self._ladder)
             except (OSError, ChanbankError) as error:
-                clip.series.give_up(lambda *_: None)
+                clip.series.give_up()
                 clip.done = progressed = True
                 self._failed(error)
             if clip.done:
@@ -100,7 +100,7 @@ class Clipper:
                 return None
             oldest.limit = burst.start
         limit = burst.start + math.ceil(self._settings.capture_seconds * ring.span.rate)
-        clip = Clip(ring, burst, limit, Series(self._rack, "burst", log.warning))
+        clip = Clip(ring, burst, limit, Series(self._rack, "burst", log.warning, lambda *_: None))
         clip.series.label = burst_id
         self._placed.append(clip)
         self._unwritten.append(clip)
