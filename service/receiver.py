@@ -160,8 +160,8 @@ class Receiver:
             trouble, engine = self.trouble(), self.engine
             # Asked between two steps, so that the last squelch has closed before the end is told.
             ended = engine.ended and engine.call(lambda: engine.ended, _STOPPING_SECONDS)
-            ended = ended and not (self.surveyor and not self.surveyor.has_finished(engine.ring))
-            self._reporter.observe(trouble, ended, bool(self.tally.samples_in))
+            if not (ended and self.surveyor) or self.surveyor.has_finished(engine.ring):
+                self._reporter.observe(trouble, ended, bool(self.tally.samples_in))
         self.readers.review()
         if stuck := self.ingest.source.stuck():
             self.fail(ChanbankError(f"{stuck}; only a restart can help"))

@@ -48,7 +48,7 @@ def check_survey(span: Span, survey: SurveySettings) -> int:
     """Refuse a resolution that is too fine for the span. Return the most samples that it takes to notice a burst."""
     from chanbank.dsp.processors.survey.grid import BurstGrid
 
-    return BurstGrid(span, hertz(survey.resolution)).delay
+    return int(BurstGrid(span, hertz(survey.resolution)).delay)
 
 
 def _for_captures(span: Span, survey: SurveySettings, block: int) -> int:

@@ -1,7 +1,10 @@
 """The service's long-lived threads, and work handed to them."""
 
 import collections
+import contextlib
 import logging
+import os
+import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -13,6 +16,16 @@ from chanbank.config.errors import ChanbankError, UnavailableError
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 Failed = Callable[[ChanbankError], None]
+# No more, since a thread that loses its core while it holds the GIL holds up the engine too.
+_NICENESS = 5
+
+
+def lower_priority() -> None:
+    """Of this thread. Only Linux has one for each."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            thread = threading.get_native_id()
+            os.setpriority(os.PRIO_PROCESS, thread, os.getpriority(os.PRIO_PROCESS, thread) + _NICENESS)
 
 
 class Loop(ABC):

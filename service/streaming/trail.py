@@ -1,22 +1,16 @@
 """Reading every sample of the ring in turn, with the time that the channels leave over."""
 
-import contextlib
-import os
-import sys
-import threading
 from typing import NamedTuple
 
 from chanbank.dsp.graph.stretch import Stretch
 from chanbank.service.layout.sizes import block_samples
-from chanbank.service.runtime.threads import Loop
+from chanbank.service.runtime.threads import Loop, lower_priority
 from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.ring import Contents, Ring, Segment
 
 STRIDE_SAMPLES = 2**19
 TURN_SECONDS = 0.05
 _GUARD_SHARE = 64
-# No lower, since a thread that loses its core while it holds the GIL holds up the engine too.
-_NICENESS = 5
 _ENGINE_LAG_BLOCKS, _ENGINE_LAG_SECONDS = 3, 0.1
 
 
@@ -89,9 +83,5 @@ class Trailer(Loop):
         return not engine.lossless and ring.contents.head - max(engine.position, ring.contents.joined_at) > usual
 
     def _run(self) -> None:
-        # Elsewhere a priority belongs to the whole process.
-        if sys.platform == "linux":
-            with contextlib.suppress(OSError):
-                thread = threading.get_native_id()
-                os.setpriority(os.PRIO_PROCESS, thread, os.getpriority(os.PRIO_PROCESS, thread) + _NICENESS)
+        lower_priority()
         super()._run()

@@ -37,6 +37,7 @@ def events_of(receiver, kind):
 
 def await_end(receiver):
     until(lambda: receiver.check() or receiver.failure or events_of(receiver, "source_ended"))
+    assert not events_of(receiver, "source_failed")
 
 
 def keep_rows(rows):

@@ -39,7 +39,7 @@ class Round:
         self._first_number = self._next_number = 0
 
     def advance(self, head: int, resting: bool = False) -> bool:
-        """Look at one more stride before `head`, if there is one. While `resting`, only count what is lost meanwhile."""
+        """Look at the next stride before `head`, if any. While `resting`, only count what is lost meanwhile."""
         if self.trail.position >= head:
             return False
         if not self._row:

@@ -135,8 +135,9 @@ class Watches(Trailer):
         held = [(account, cursor, watch) for watch in self._watches for cursor, account in watch.accounts.items()]
         size = sum(account.reading.table.nbytes for account, _, _ in held)
         while len(held) > MOST_CURSORS or (size > _MOST_BYTES and len(held) > 1):
-            counts = collections.Counter(account.previous for account, _, _ in held if account.previous)
-            held.sort(key=lambda each: (max(1, counts[each[0].previous]), -each[0].used))
+            counts = collections.Counter(account.previous for account, _, _ in held)
+            counts[None] = 1
+            held.sort(key=lambda each: (counts[each[0].previous], -each[0].used))
             _, cursor, watch = held.pop()
             size -= watch.accounts.pop(cursor).reading.table.nbytes
 
