@@ -24,6 +24,8 @@ BUFFER_BYTES = 64 * 2**20
 """For all channels together."""
 _LARGEST_SHARE = 2**15
 _CHUNK_BYTES = 2**18
+Members = Mapping[str, tuple[int, Iterable[bytes]]]
+"""The size and the contents of each file of an archive, by its suffix."""
 
 
 class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
@@ -99,16 +101,25 @@ class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
 
 
 def archive(name: str, description: Description, pieces: Sequence[NDArray[Any]]) -> Generator[bytes, None, None]:
-    """A tar file, a piece at a time, so that the samples are never held twice."""
-    samples = [piece.view("u1").data for piece in pieces]
-    for suffix, parts in {META_SUFFIX: [memoryview(description.encode())], DATA_SUFFIX: samples}.items():
+    """A SigMF archive, a piece at a time, so that the samples are never held twice."""
+    text, parts = description.encode(), [piece.view("u1").data for piece in pieces]
+    chunks = (bytes(part[at : at + _CHUNK_BYTES]) for part in parts for at in range(0, len(part), _CHUNK_BYTES))
+    yield from tar(name, {META_SUFFIX: (len(text), [text]), DATA_SUFFIX: (sum(map(len, parts)), chunks)})
+
+
+def tar(name: str, members: Members) -> Iterator[bytes]:
+    for suffix, (size, chunks) in members.items():
         entry = tarfile.TarInfo(f"{name}/{name}{suffix}")
-        entry.size = sum(map(len, parts))
+        entry.size = size
         yield entry.tobuf(tarfile.PAX_FORMAT)
-        for part in parts:
-            yield from (bytes(part[at : at + _CHUNK_BYTES]) for at in range(0, len(part), _CHUNK_BYTES))
-        yield bytes(-entry.size % tarfile.BLOCKSIZE)
+        yield from chunks
+        yield bytes(-size % tarfile.BLOCKSIZE)
     yield bytes(2 * tarfile.BLOCKSIZE)
+
+
+def tar_size(name: str, members: Members) -> int:
+    framing = tar(name, {suffix: (size, ()) for suffix, (size, _) in members.items()})
+    return sum(map(len, framing)) + sum(size for size, _ in members.values())
 
 
 def overwritten_input(recording: StoredRecording, folder: Path, ids: Iterable[str]) -> Path | None:

@@ -92,6 +92,14 @@ class _Metrics(Collector):
         yield HistogramMetricFamily("chanbank_latency_seconds", text, buckets, tally.latency_sum)
         yield from _of_events(figures_of(self._receiver))
         yield from _of_udp(self._receiver)
+        if recorder:
+            archive = recorder.archive
+            kept = {
+                "files": ("Finished files in the catalogue.", archive.file_count),
+                "recordings_bytes": ("Bytes in recordings_dir that count towards its quota.", archive.quota.used),
+            }
+            yield from _plain(kept, {})
+            yield _labelled("files_deleted", "Finished files deleted.", "cause", archive.retention.deleted)
         if decoders := self._receiver.decoders:
             totals = decoders.totals()
             yield from _plain(

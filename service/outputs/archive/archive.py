@@ -1,21 +1,37 @@
-"""`recordings_dir`, as those who write to it see it."""
+"""`recordings_dir`, as those who write to it and read from it see it."""
 
+import collections
 import contextlib
-from collections.abc import Iterator
+import logging
+import posixpath
+import threading
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
-from chanbank.config.errors import ChanbankError, PlanError
+from chanbank.config.errors import ChanbankError, PlanError, UnavailableError
 from chanbank.config.recording import RecordingSettings
 from chanbank.drivers.files.facts import Facts
-from chanbank.service.outputs.archive import shelves
+from chanbank.service.outputs.archive import disk, lending, shelves
+from chanbank.service.outputs.archive.catalogue import Search
 from chanbank.service.outputs.archive.claims import Claim
+from chanbank.service.outputs.archive.lending import Listing, Loan
 from chanbank.service.outputs.archive.quota import Quota
-from chanbank.service.outputs.archive.rows import file_id
+from chanbank.service.outputs.archive.retention import Retention
+from chanbank.service.outputs.archive.rows import FileRow, Spot, file_id
 from chanbank.service.outputs.archive.shelves import Shelf
+from chanbank.service.outputs.archive.stocktaking import Stocktaking
+from chanbank.service.outputs.archive.upkeep import Upkeep
 from chanbank.service.runtime.events import EventBus
 from chanbank.service.runtime.threads import Loop
 
 __all__ = ["Archive", "Shelf"]
+log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+_TURN_SECONDS, _IDLE_SECONDS, _CLOCK_SECONDS = 0.02, 1, 60
+_CATCHING_UP_SECONDS, _PATIENCE_SECONDS = 0.1, 10
+_ROWS_EACH_TURN, _MOST_WAITING = 1024, 2**16
 
 
 class Archive(Loop):
@@ -23,12 +39,19 @@ class Archive(Loop):
 
     def __init__(self, folder: Path, limit_bytes: int, events: EventBus) -> None:
         super().__init__("keeper of the catalogue")
-        self.folder, self._events, self._quota = folder, events, Quota(folder, limit_bytes)
-        self._claims: dict[str, Claim] = {}
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise PlanError(f"cannot make {folder}: {error.strerror}", "server.recordings_dir") from None
+        self.folder, self._events, self.quota = folder, events, Quota(folder, limit_bytes)
+        self.retention, self.file_count = Retention(self.quota), 0
+        self._claims: dict[str, Claim] = {}
+        self._claiming = threading.Lock()
+        self._clock_saved_at = self._tended_at = time.monotonic()
+        self._upkeep = Upkeep(folder, self._claims, self.quota.disk_has_room)
+        # What overflows is found by the next stocktaking.
+        self._finished = collections.deque[FileRow](maxlen=_MOST_WAITING)
+        self._doubted = collections.deque[Shelf]()
 
     def claim(self, name: str, settings: RecordingSettings, reuse: bool) -> Shelf:
         """Make a recording's folder, or with `reuse` take the one that is marked as its own. Retention begins.
@@ -36,20 +59,17 @@ class Archive(Loop):
         It raises FileExistsError if anything else has that name, and ChanbankError if it cannot be written.
         """
         try:
-            try:
-                shelf = shelves.make(self.folder / name)
-            except FileExistsError:
-                if not (reuse and (found := shelves.marked(self.folder / name)) and found[1] == name):
-                    raise
-                shelf = found[0]
-            old, self._claims[name] = self._claims.get(name), Claim(shelf, settings)
+            claim = Claim(shelves.take(self.folder / name, reuse), settings)
         except FileExistsError:
             raise
         except OSError as error:
             raise ChanbankError(f"cannot make the folder {name} in recordings_dir: {error.strerror}") from None
+        with self._claiming:
+            old, self._claims[name] = self._claims.get(name), claim
         if old:
             old.release()
-        return shelf
+        self._doubt(claim.shelf)
+        return claim.shelf
 
     def release(self, shelf: Shelf) -> None:
         """Its recording is over. Retention goes on."""
@@ -69,31 +89,111 @@ class Archive(Loop):
 
         It raises ChanbankError if `recordings_bytes` would be exceeded.
         """
-        if size > 0 and (claim := self._claim_of(shelf)):
-            claim.keep_marked()
-        self._quota.spend(size)
+        claim = self._claim_of(shelf)
+        if claim and size > 0 and claim.keep_marked():
+            self._doubt(shelf)
+        self.quota.spend(size)
+        if claim and claim.spend(size):
+            self.wake()
 
     def check_room(self) -> None:
         """Raise ChanbankError, with the reason, unless the quota and the disk have room to begin a recording."""
-        self._quota.check_room()
+        self.quota.check_room()
 
     def add(self, shelf: Shelf, path: Path, facts: Facts) -> str:
         """A file is finished: audio under its final name, or a pair's metadata. It is an event. Returns its id."""
-        if claim := self._claim_of(shelf):
-            with contextlib.suppress(OSError, ChanbankError):
-                claim.keep_marked(at_once=True)
-        file = str(path.relative_to(self.folder))
-        self._events.emit("file", recording=shelf.name, channel=facts.channel, file=file, file_id=file_id(file, facts))
-        return file_id(file, facts)
+        spot, found = Spot(shelf, *posixpath.split(str(path.relative_to(shelf.path)))), disk.Statuses()
+        with contextlib.suppress(OSError, ChanbankError):
+            found = disk.statuses(spot)
+            if (claim := self._claim_of(shelf)) and claim.keep_marked(at_once=True):
+                self._doubt(shelf)
+        row = FileRow(spot, disk.signature(found), sum(each.st_size for each in found if each), facts, True, True)
+        self._finished.append(row)
+        self._events.emit("file", facts.time_ns, file_id=row.id, **row.told())
+        self.wake()
+        return file_id(spot.file, facts)
+
+    def find(self, search: Search) -> Listing:
+        return self._ask(lambda stock: lending.page(stock, search), "list the files")
+
+    def lend(self, id: str) -> Loan | None:
+        return self._ask(lambda stock: lending.lend(stock, id), "read the file")
+
+    def delete(self, id: str) -> FileRow | None:
+        return self._ask(lambda stock: lending.delete(stock, self.retention, id), "delete the file")
 
     def _claim_of(self, shelf: Shelf) -> Claim | None:
         claim = self._claims.get(shelf.name)
         return claim if claim and claim.shelf.key == shelf.key else None
 
+    def _doubt(self, shelf: Shelf) -> None:
+        self._doubted.append(shelf)
+        self.wake()
+
+    def _ask(self, work: Callable[[Stocktaking], Result], doing: str) -> Result:
+        def answer(stock: Stocktaking) -> Result:
+            self._take_news(stock, len(self._finished))
+            # Requests go before steps, and must not keep retention from its turn.
+            if time.monotonic() > self._tended_at + _IDLE_SECONDS:
+                self._tend(stock)
+            if not stock.complete:
+                stock.advance(_CATCHING_UP_SECONDS)
+            return work(stock)
+
+        try:
+            return self.call(lambda: self._upkeep.run(answer), _PATIENCE_SECONDS)
+        except OSError as error:
+            raise UnavailableError(f"cannot {doing}: {error.strerror}") from None
+
+    def _take_news(self, stock: Stocktaking, most: int) -> None:
+        while self._doubted:
+            stock.doubt(self._doubted.popleft())
+        for _ in range(min(most, len(self._finished))):
+            row = self._finished.popleft()
+            if claim := self._claim_of(row.spot.shelf):
+                claim.settle(row.bytes)
+            if stock.admits(row.spot.shelf):
+                stock.catalogue.put(row, stock.catalogue.clock.now())
+
     def _step(self) -> None:
-        if not self._quota.tend(0.02):
-            self._wait(1)
+        try:
+            pause = self._upkeep.run(self._tend)
+        except (OSError, UnavailableError) as error:
+            log.warning("the catalogue of files is not up to date: %s", getattr(error, "strerror", None) or error)
+            pause = _PATIENCE_SECONDS
+        if self.quota.tend(_TURN_SECONDS if pause else 0):
+            pause = min(pause, _TURN_SECONDS)
+        if pause:
+            self._wait(pause)
+
+    def _tend(self, stock: Stocktaking) -> float:
+        """Returns how long to rest. Only stocktaking can wait, and it leaves half the time to other threads."""
+        catalogue, claims, self._tended_at = stock.catalogue, list(self._claims.values()), time.monotonic()
+        self._take_news(stock, _ROWS_EACH_TURN)
+        self.file_count, own_bytes = catalogue.totals()
+        self.quota.presume(own_bytes)
+        stock.advance(_TURN_SECONDS)
+        behind = [self.retention.enforce(stock, claim, _TURN_SECONDS) for claim in claims if not self._doubted]
+        if time.monotonic() > self._clock_saved_at + _CLOCK_SECONDS:
+            self._clock_saved_at = time.monotonic()
+            catalogue.commit(always=any(claim.keep_seconds for claim in claims))
+            for claim in claims:
+                if not (claim.held or (claim.has_limits and (claim.writing or catalogue.oldest(claim.shelf)))):
+                    self._drop(claim)
+        return 0 if any(behind) or self._finished else _TURN_SECONDS if stock.chore.busy else _IDLE_SECONDS
+
+    def _drop(self, claim: Claim) -> None:
+        with self._claiming:
+            if self._claims.get(claim.shelf.name) is claim:
+                del self._claims[claim.shelf.name]
 
     def _finish(self) -> None:
+        def save(stock: Stocktaking) -> None:
+            self._take_news(stock, len(self._finished))
+            stock.catalogue.commit(always=True)
+
+        with contextlib.suppress(OSError, UnavailableError):
+            self._upkeep.run(save)
+        self._upkeep.close()
         for claim in list(self._claims.values()):
             claim.release()

@@ -29,16 +29,27 @@ class Claim:
     def held(self) -> bool:
         return self._descriptor is not None
 
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.keep_seconds or self.keep_bytes)
+
     def spend(self, size: int) -> bool:
         """Whether that took it past what is allowed."""
         with self._counting:
-            self.writing, self.spent = max(0, self.writing + size), self.spent + size
-            return self.spent - size <= self.allowed < self.spent
+            self.writing, self.spent = max(0, self.writing + size), self.spent + max(0, size)
+            if passed := self.spent > self.allowed:
+                self.allowed = math.inf
+            return passed
 
     def settle(self, size: int) -> None:
         """So many bytes are no longer being written."""
         with self._counting:
             self.writing = max(0, self.writing - size)
+
+    def limit_writing(self, found: int, spent_before: int) -> None:
+        """No more than `found` bytes were unfinished. A take does not give back those that someone took from it."""
+        with self._counting:
+            self.writing = min(self.writing, found + self.spent - spent_before)
 
     def keep_marked(self, at_once: bool = False) -> bool:
         """A take makes the folder again if it has gone, and this marks it. Returns whether the marker is new."""

@@ -8,10 +8,11 @@ from pathlib import Path
 
 from chanbank.config.errors import ChanbankError
 from chanbank.service.outputs.archive.chores import Chore, Steps
+from chanbank.service.outputs.archive.database import NAME as CATALOGUE
 from chanbank.service.outputs.archive.shelves import MARKER
 
 OWN_FOLDER = ".chanbank"
-"""The catalogue and the survey. They are no recordings, so they are outside the quota."""
+"""Of the catalogue, which is outside the quota, and of the survey."""
 _QUOTA_MARGIN, _DISK_MARGIN = 4096, 2**20
 """With less than this, a recording would fail with its first samples."""
 _CALLER_SECONDS, _SMALL_COUNT = 0.05, 2000
@@ -89,9 +90,9 @@ class Quota:
             with contextlib.suppress(OSError), os.scandir(folders.pop()) as found:
                 for entry in found:
                     with contextlib.suppress(OSError):
-                        if entry.is_dir(follow_symlinks=False) and entry.name != OWN_FOLDER:
+                        if entry.is_dir(follow_symlinks=False):
                             folders.append(entry.path)
-                        elif entry.is_file(follow_symlinks=False) and entry.name != MARKER:
+                        elif entry.is_file(follow_symlinks=False) and not entry.name.startswith((MARKER, CATALOGUE)):
                             total += entry.stat(follow_symlinks=False).st_size
                     entries += 1
                     self._entries = max(self._entries, entries)

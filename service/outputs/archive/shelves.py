@@ -39,10 +39,15 @@ def marked(path: Path) -> tuple[Shelf, str] | None:
         if found["format"] == FORMAT and found["key"].isalnum() and (path.name + found["recording"]).isprintable():
             return Shelf(path.name, path, found["key"]), found["recording"]
     except (FileNotFoundError, NotADirectoryError, PermissionError):
-        pass
+        return None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        pass
+        return None
     return None
+
+
+def is_at(shelf: Shelf) -> bool:
+    """Its folder is still there, with its marker."""
+    return (marked(shelf.path) or [None])[0] == shelf
 
 
 def all_in(folder: Path) -> list[Shelf]:
@@ -53,8 +58,18 @@ def all_in(folder: Path) -> list[Shelf]:
     return [found[0] for name in names if (found := marked(folder / name))]
 
 
-def make(path: Path) -> Shelf:
-    """It is marked under a hidden name first, so that no crash leaves it unmarked. It raises FileExistsError."""
+def take(path: Path, reuse: bool) -> Shelf:
+    """A new one, or with `reuse` the one that was made under this name. Anything else is a FileExistsError."""
+    try:
+        return _make(path)
+    except FileExistsError:
+        if reuse and (found := marked(path)) and found[1] == path.name:
+            return found[0]
+        raise
+
+
+def _make(path: Path) -> Shelf:
+    """It is marked under a hidden name first, so that no crash leaves it unmarked."""
     if os.path.lexists(path):
         raise FileExistsError(path)
     shelf = Shelf(path.name, path, secrets.token_hex(8))
