@@ -1,6 +1,7 @@
 """The systemd unit, as systemd reads it, and the udev rule."""
 
 import fnmatch
+import os
 import re
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pytest
 
 from chanbank.drivers.soapy.quirks import DRIVERS
 from support.examples import all_decoded, code_blocks, example
-from support.service import COMMAND
+from support.service import COMMAND, until
 from support.transmitters import on_wide_air
 
 FOLDER = Path(__file__).parents[3] / "deploy/systemd"
@@ -37,15 +38,20 @@ def test_its_exposure_is_low(program, unit):
     program("systemd-analyze", "security", "--offline=true", "--threshold=25", unit)
 
 
-# Apart, since rtl_433 ends itself if the file waits 3 s for a slower decoder.
-@pytest.mark.parametrize("plans", [["sensor-gateway"], ["aprs", "skimmer"]])
-def test_the_filter_allows_every_system_call_of_the_service_and_its_decoders(program, serve, unit, tmp_path, plans):
+def assert_allowed(program, unit, calls):
     def members(name):
         if not name.startswith("@"):
             return {name}
         listed = re.findall(r"^ +([@\w-]+)$", program("systemd-analyze", "syscall-filter", name), re.MULTILINE)
         return set().union(*map(members, listed))
 
+    (allowed,) = re.findall(r"^SystemCallFilter=(.*)", unit.read_text(), re.MULTILINE)
+    assert set(re.findall(r"^\d+ +(\w+)\(", calls, re.MULTILINE)) - members(allowed) == set()
+
+
+# Apart, since rtl_433 ends itself if the file waits 3 s for a slower decoder.
+@pytest.mark.parametrize("plans", [["sensor-gateway"], ["aprs", "skimmer"]])
+def test_the_filter_allows_every_system_call_of_the_service_and_its_decoders(program, serve, unit, tmp_path, plans):
     decoders = {
         name: decoder | {"channels": ["t"]} | ({"slot_seconds": 15} if "slot_seconds" in decoder else {})
         for plan in plans
@@ -54,16 +60,25 @@ def test_the_filter_allows_every_system_call_of_the_service_and_its_decoders(pro
     source = on_wide_air(tmp_path / "air", 48_000, 7_000_000, {7_000_000: np.zeros(16 * 12_000)}, 12_000)
     tuner = {"center": "7M", "low": 200, "high": 3200, "rate": "12k", "audio": {"mode": "usb", "rate": "12k"}}
     plan = {"source": source | {"pace": False}, "tuners": {"t": tuner}, "server": {"decoders": decoders}}
-    kept = example("airport", {})["server"]["recordings"]["calls"] | {"split": 5}
-    plan["server"] |= {"recordings_dir": "out", "recordings": {"audio": kept, "iq": {"channels": "*", "keep_bytes": 1}}}
     service = serve(plan, command=["strace", "-D", "-f", "-o", tmp_path / "calls", *COMMAND])
     all_decoded(service)
     assert service.stop() == 0
     calls = (tmp_path / "calls").read_text()
-    assert re.search(r'rename\w*\(.*Z\.opus"', calls)
     assert {each["command"][0] for each in decoders.values()} <= set(re.findall(r'execve\("[^"]*/(\w+)"', calls))
-    (allowed,) = re.findall(r"^SystemCallFilter=(.*)", unit.read_text(), re.MULTILINE)
-    assert set(re.findall(r"^\d+ +(\w+)\(", calls, re.MULTILINE)) - members(allowed) == set()
+    assert_allowed(program, unit, calls)
+
+
+def test_the_filter_allows_every_system_call_of_recording_where_the_unit_may_write(program, serve, unit, tmp_path):
+    plan = example("airport", {"rate": "48k", "center": "120.7M"})
+    plan["tuners"] = {"tower": plan["tuners"]["tower"] | {"audio": {"mode": "am", "squelch": False}}}
+    plan["server"]["recordings"]["calls"]["split"] = 1
+    plan["server"]["recordings"]["raw"] = {"channels": "*", "split": 1}
+    del plan["server"]["endpoints"]
+    environment = os.environ | {"CHANBANK_RECORDINGS_DIR": str(tmp_path / "state")}
+    service = serve(plan, command=["strace", "-D", "-f", "-o", tmp_path / "calls", *COMMAND], env=environment)
+    until(lambda: list((tmp_path / "state/calls/tower").rglob("*.opus")))
+    assert (service.stop(), (tmp_path / "recordings").exists()) == (0, False)
+    assert_allowed(program, unit, (tmp_path / "calls").read_text())
 
 
 def test_the_rule_gives_every_known_radio_to_the_group_of_the_unit():
