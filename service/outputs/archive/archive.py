@@ -16,7 +16,7 @@ from chanbank.drivers.files.facts import Facts
 from chanbank.service.outputs.archive import disk, lending, shelves
 from chanbank.service.outputs.archive.catalogue import Search
 from chanbank.service.outputs.archive.claims import Claim
-from chanbank.service.outputs.archive.lending import Listing, Loan
+from chanbank.service.outputs.archive.lending import FilePage, Loan
 from chanbank.service.outputs.archive.quota import Quota
 from chanbank.service.outputs.archive.retention import Retention
 from chanbank.service.outputs.archive.rows import FileRow, Spot, file_id
@@ -113,7 +113,7 @@ class Archive(Loop):
         self.wake()
         return file_id(spot.file, facts)
 
-    def find(self, search: Search) -> Listing:
+    def find(self, search: Search) -> FilePage:
         return self._ask(lambda stock: lending.page(stock, search), "list the files")
 
     def lend(self, id: str) -> Loan | None:

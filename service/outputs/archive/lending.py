@@ -15,7 +15,7 @@ _MOST_ROUNDS = 4
 
 
 @dataclass(frozen=True)
-class Listing:
+class FilePage:
     rows: list[FileRow]
     after: tuple[int, str] | None
     """Where the next page begins, if there may be one."""
@@ -30,7 +30,7 @@ class Loan:
     files: list[BinaryIO]
 
 
-def page(stock: Stocktaking, search: Search) -> Listing:
+def page(stock: Stocktaking, search: Search) -> FilePage:
     rows: list[FileRow] = []
     after = search.after
     for _ in range(_MOST_ROUNDS):
@@ -40,7 +40,7 @@ def page(stock: Stocktaking, search: Search) -> Listing:
         after = place_of(found[wanted - 1]) if len(found) > wanted else None
         if not after or len(rows) == search.limit:
             break
-    return Listing(rows, after, stock.complete)
+    return FilePage(rows, after, stock.complete)
 
 
 def lend(stock: Stocktaking, id: str) -> Loan | None:

@@ -170,7 +170,7 @@ class Stocktaking:
 
     def _check_file(self, spot: Spot, folder: int, signature: str | None, finished: set[str]) -> int:
         stem, is_shown = posixpath.splitext(spot.name)[0], "/." not in f"/{spot.folder}/{spot.name}"
-        if not (spot.format and is_shown) and stem in finished:
+        if spot.name == shelves.MARKER or (not (spot.format and is_shown) and stem in finished):
             return 0
         found = disk.statuses(spot, folder)
         if spot.format and is_shown and signature != disk.signature(found):
