@@ -92,8 +92,19 @@ class _Metrics(Collector):
         yield HistogramMetricFamily("chanbank_latency_seconds", text, buckets, tally.latency_sum)
         yield from _of_events(figures_of(self._receiver))
         yield from _of_udp(self._receiver)
+<<<<<<< HEAD
         if status.survey:
             yield from _of_survey(status.survey)
+=======
+        if recorder:
+            archive = recorder.archive
+            kept = {
+                "files": ("Finished files in the catalogue.", archive.file_count),
+                "recordings_bytes": ("Bytes in recordings_dir that count towards its quota.", archive.quota.used),
+            }
+            yield from _plain(kept, {})
+            yield _labelled("files_deleted", "Finished files deleted.", "cause", archive.retention.deleted)
+>>>>>>> origin/main
         if decoders := self._receiver.decoders:
             totals = decoders.totals()
             yield from _plain(
