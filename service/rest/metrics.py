@@ -92,10 +92,8 @@ class _Metrics(Collector):
         yield HistogramMetricFamily("chanbank_latency_seconds", text, buckets, tally.latency_sum)
         yield from _of_events(figures_of(self._receiver))
         yield from _of_udp(self._receiver)
-<<<<<<< HEAD
         if status.survey:
             yield from _of_survey(status.survey)
-=======
         if recorder:
             archive = recorder.archive
             kept = {
@@ -104,7 +102,6 @@ class _Metrics(Collector):
             }
             yield from _plain(kept, {})
             yield _labelled("files_deleted", "Finished files deleted.", "cause", archive.retention.deleted)
->>>>>>> origin/main
         if decoders := self._receiver.decoders:
             totals = decoders.totals()
             yield from _plain(
