@@ -69,7 +69,8 @@ def pixels(path):
         assert struct.pack(">I", zlib.crc32(chunk)) == data[at - 4 : at]
         chunks[chunk[:4]] = chunk[4:]
     width, height = struct.unpack_from(">II", chunks[b"IHDR"])
-    return np.frombuffer(zlib.decompress(chunks[b"IDAT"]), "u1").reshape(height, -1)[:, 1:].reshape(height, width, 3)
+    rows = np.frombuffer(zlib.decompress(chunks[b"IDAT"]), "u1").reshape(height, 1 + width)
+    return np.frombuffer(chunks[b"PLTE"], "u1").reshape(-1, 3)[rows[:, 1:]]
 
 
 def test_each_burst_is_listed_and_cut_out_from_before_it_began(survey, tmp_path):

@@ -16,7 +16,10 @@ from chanbank.service.cli.survey.waterfall import Waterfall
 _LEFT, _TOP, _HEIGHT = 120, 24, 700
 _RIGHT_MARGIN, _BOTTOM_MARGIN = 140, 70
 _SHADES = np.array([(4, 4, 24), (50, 16, 105), (150, 44, 128), (240, 96, 92), (254, 190, 130), (252, 253, 200)])
-_INK, _UNSEEN, _MARK = (34, 34, 34), (150, 150, 150), (0, 255, 200)
+_LEVELS = 48
+"""A pixel is a place in the palette: so many shades, and then the plain colours."""
+_PAPER, _INK, _UNSEEN, _MARK = range(_LEVELS, _LEVELS + 4)
+_PLAIN = (255, 255, 255), (34, 34, 34), (150, 150, 150), (0, 255, 200)
 _MOST_NUMBERED = 100
 Pixels = NDArray[np.uint8]
 
@@ -30,7 +33,7 @@ def draw(waterfall: Waterfall, bursts: Sequence[Burst], samples: int, rate: floa
     floor = float(np.percentile(seen, 10)) if seen.size else -100
     ceiling = max(floor + 20, float(seen.max(initial=floor)))
     right, bottom = _LEFT + peaks.shape[1], _TOP + _HEIGHT
-    image = np.full((bottom + _BOTTOM_MARGIN, right + _RIGHT_MARGIN, 3), 255, np.uint8)
+    image = np.full((bottom + _BOTTOM_MARGIN, right + _RIGHT_MARGIN), _PAPER, np.uint8)
     plot = image[_TOP:bottom, _LEFT:right]
     plot[:] = _shaded((levels - floor) / (ceiling - floor))
     image[_TOP:bottom, right + 20 : right + 36] = _shaded(np.linspace(1, 0, _HEIGHT)[:, None])
@@ -60,9 +63,7 @@ def draw(waterfall: Waterfall, bursts: Sequence[Burst], samples: int, rate: floa
 
 
 def _shaded(shares: NDArray[np.floating]) -> Pixels:
-    stops = np.linspace(0, 1, len(_SHADES))
-    colours = np.stack([np.interp(shares, stops, shade) for shade in _SHADES.T], axis=-1)
-    return np.where(np.isnan(colours), _UNSEEN, colours).astype(np.uint8)
+    return np.where(np.isnan(shares), _UNSEEN, np.clip(shares * _LEVELS, 0, _LEVELS - 1)).astype(np.uint8)
 
 
 def _ticks(axis: PixelAxis) -> list[tuple[int, NDArray[np.bool_]]]:
@@ -75,9 +76,7 @@ def _box(image: Pixels, left: int, top: int, right: int, bottom: int) -> None:
     image[[top, bottom], left : right + 1] = image[top : bottom + 1, [left, right]] = _MARK
 
 
-def _write(
-    image: Pixels, dots: NDArray[np.bool_], x: int, y: int, anchor: float, colour: tuple[int, int, int] = _INK
-) -> None:
+def _write(image: Pixels, dots: NDArray[np.bool_], x: int, y: int, anchor: float, colour: int = _INK) -> None:
     """Centred on row `y`, with the share `anchor` of it left of column `x`. It is moved in from the edges."""
     height, width = dots.shape
     left = min(max(0, x - round(anchor * width)), image.shape[1] - width)
@@ -86,10 +85,14 @@ def _write(
 
 
 def _png(image: Pixels) -> bytes:
-    height, width, _ = image.shape
-    # Each row begins with the number of its filter, which is none.
-    rows = np.pad(image.reshape(height, -1), ((0, 0), (1, 0)))
-    chunks = [b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 2, 0, 0, 0), b"IDAT" + zlib.compress(rows.data)]
+    shades = [np.interp(np.linspace(0, len(_SHADES) - 1, _LEVELS), range(len(_SHADES)), each) for each in _SHADES.T]
+    chunks = [
+        b"IHDR" + struct.pack(">IIBBBBB", *image.shape[::-1], 8, 3, 0, 0, 0),
+        b"PLTE" + np.vstack([np.transpose(shades), _PLAIN]).astype(np.uint8).tobytes(),
+        # Each row begins with the number of its filter, which is none.
+        b"IDAT" + zlib.compress(np.pad(image, ((0, 0), (1, 0))).tobytes()),
+        b"IEND",
+    ]
     return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in [*chunks, b"IEND"]
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks
     )
