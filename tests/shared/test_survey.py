@@ -1,4 +1,4 @@
-"""The public captures, at unknown frequencies and times: rtl_433 decodes from a survey's files what it does from them."""
+"""The public captures at unknown frequencies and times: a survey's files decode as the originals do."""
 
 import json
 import os

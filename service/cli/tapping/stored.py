@@ -7,20 +7,24 @@ import sys
 from collections.abc import Iterator
 from fractions import Fraction
 
+import numpy as np
+
 from chanbank.config.errors import PlanError
 from chanbank.config.plan import Plan, Tuner
 from chanbank.config.source import SourceSettings
+from chanbank.config.units import hertz
 from chanbank.drivers.files.containers import is_pipe
 from chanbank.drivers.files.source import FileSource
 from chanbank.dsp.kernels.arrays import Samples, aligned, sample_type
-from chanbank.dsp.processors.levels import AutomaticGain
 from chanbank.service.cli.tap import piping
 from chanbank.service.cli.tapping.output import Form, TapWriter
 from chanbank.service.layout.channelizer import Channelizer
 from chanbank.service.layout.layout import lay_out
 
-_BLOCK_SECONDS, _FEWEST_SAMPLES, _MOST_SAMPLES = 0.02, 1024, 2**18
-_PASSBAND_SHARE = Fraction(4, 5)
+_BLOCK_SAMPLES = 2**17
+# rtl_433 takes what is above about 0.125 for a pulse. This leaves a weak burst above that, and its noise below.
+_PEAK, _LEAST_PEAK = 0.4, 1e-20
+_PASSBAND_SHARE = Fraction(9, 10)
 _NAME = "tap"
 
 
@@ -42,10 +46,9 @@ def tap_file(
             tuner = Tuner.parse({key: str(value) for key, value in fields.items()})
         if form.gain_db is None and not form.demodulation:
             # One gain for all of it, where a live channel's must step down as a burst begins.
-            automatic, gain = AutomaticGain(), 1.0
-            for _, samples in _blocks(source, tuner):
-                gain = automatic.gain(samples, math.inf)
-            form = dataclasses.replace(form, gain_db=20 * math.log10(gain))
+            levels = (np.abs(samples) for _, samples in _blocks(source, tuner))
+            peak = max(float(each.max(initial=0, where=np.isfinite(each))) for each in levels)
+            form = dataclasses.replace(form, gain_db=20 * math.log10(_PEAK / max(peak, _LEAST_PEAK)))
         output = TapWriter(sys.stdout.buffer, form, float(rate))
         for lost, samples in _blocks(source, tuner):
             output.fill(lost * fill)
@@ -57,7 +60,7 @@ def _blocks(source: FileSource, tuner: Tuner | None) -> Iterator[tuple[int, Samp
     """From the file's start, each with the number of samples that are missing before it."""
     span = source.span
     channelizer = Channelizer._of(lay_out(Plan(tuners={_NAME: tuner}), span), 1) if tuner else None
-    size = min(max(_FEWEST_SAMPLES, int(_BLOCK_SECONDS * span.rate)), _MOST_SAMPLES)
+    size = int(_BLOCK_SAMPLES / max(1, hertz(tuner.rate) / span.rate)) if tuner else _BLOCK_SAMPLES
     block = aligned((size,), sample_type(span.real))
     source.rewind()
     while True:

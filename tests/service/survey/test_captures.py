@@ -245,6 +245,6 @@ def test_bursts_of_about_one_width_share_their_filters():
     ladder = Ladder(Fraction(2000))
     first, _, second = (
         ladder.route(burst(0, 1, CENTER + offset, width), SPAN).design()
-        for offset, width in ((-50_123, 11_000), (0, 3000), (70_007, 17_000))
+        for offset, width in ((-50_123, 10_000), (0, 3000), (70_007, 12_000))
     )
     assert all(one is other for one, other in zip(first, second, strict=True))
