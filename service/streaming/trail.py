@@ -10,7 +10,8 @@ from chanbank.service.streaming.ring import Contents, Ring, Segment
 
 STRIDE_SAMPLES = 2**19
 TURN_SECONDS = 0.05
-_GUARD_SHARE = 64
+_FIRST_GUARD_SHARE, _GUARD_SHARE = 64, 8
+"""The share of the ring that a reader keeps between itself and the writer: until it has caught up, and after."""
 _ENGINE_LAG_BLOCKS, _ENGINE_LAG_SECONDS = 3, 0.1
 
 
@@ -32,11 +33,11 @@ class Trail:
         self.ring, self.position = ring, position
         self.look_back = look_back
         """How many samples before a stride the reader needs."""
-        self._begun = False
+        self._begun, self._guard_share = False, _FIRST_GUARD_SHARE
 
     def next(self, limit: int, most: int = STRIDE_SAMPLES) -> Stride | None:
         """Up to `most` samples before `limit`."""
-        contents, guard = self.ring.contents, self.ring.capacity // _GUARD_SHARE
+        contents, guard = self.ring.contents, self.ring.capacity // self._guard_share
         before, limit = max(self.position, contents.joined_at), min(limit, contents.head)
         if before >= limit:
             return None
@@ -47,6 +48,8 @@ class Trail:
         segment = _segment_at(contents, start)
         start = min(limit, max(start, segment.start))
         self.position, self._begun = start if start > before else min(limit, segment.stop, start + most), True
+        if self.position == limit:
+            self._guard_share = _GUARD_SHARE
         last = self.position == segment.stop and (contents.ended or segment is not contents.segments[-1])
         unbroken_from = max(segment.start, start - self.look_back * (start < self.position))
         return Stride(contents.signal(segment), range(start, self.position), start - before, unbroken_from, last)

@@ -42,10 +42,10 @@ def test_a_late_beginner_gets_what_is_safe_and_a_slow_reader_skips_to_the_presen
     trail = Trail(ring, 0, 20)
     write(ring, 1000)
     assert walk(trail) == [420, range(420, 720), range(720, 1000)]
-    write(ring, 600)
-    assert walk(trail) == [range(1000, 1300), range(1300, 1600)]
-    write(ring, 615)
-    assert walk(trail) == [615]
+    write(ring, 540)
+    assert walk(trail) == [range(1000, 1300), range(1300, 1540)]
+    write(ring, 541)
+    assert walk(trail) == [541]
 
 
 def test_a_reader_that_is_lapped_while_it_reads_is_told():
