@@ -208,3 +208,15 @@ def test_samples_that_are_no_numbers_are_not_seen(tmp_path):
     assert np.median(spectrum["power_db"]) == pytest.approx(
         10 * np.log10(DENSITY * spectrum["noise_bandwidth"]), abs=0.5
     )
+
+
+def test_each_zone_has_its_own_frequencies():
+    tone = {"frequency": 300_000, "level_db": LEVEL_DB}
+    source = {"kind": "sim", "rate": RATE, "real": True, "nyquist_zone": [3, 2], "signals": [tone]}
+    with running({"source": source}) as receiver, client_of(receiver) as http:
+        for zone, frequency in (3, 300_000), (2, 212_000):
+            plain = http.get("/v1/spectrum", params={"bins": 128, "zone": zone}).json()
+            asked = {"bins": 128, "zone": zone, "since": plain["cursor"]}
+            reply = until(lambda asked=asked: (now := http.get("/v1/spectrum", params=asked).json())["seen"] and now)
+            assert (reply["first"], reply["bin_width"]) == (plain["first"], plain["bin_width"])
+            assert reply["power_db"][round((frequency - reply["first"]) / 1000)] == pytest.approx(LEVEL_DB, abs=0.3)

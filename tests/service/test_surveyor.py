@@ -1,6 +1,7 @@
 """[server.survey] in a running service: what reaches the store, the events, the status and the files."""
 
 import json
+import os
 import sqlite3
 
 import pytest
@@ -94,6 +95,7 @@ def test_a_live_survey_that_falls_behind_skips_and_says_so(tmp_path):
     with running(surveying(source, tmp_path, interval_seconds=3600), keep_rows(rows)) as receiver:
         survey, ring = receiver.surveyor, receiver.engine.ring
         until(lambda: survey.seen_seconds > 0.1)
+        assert survey.call(lambda: os.nice(0)) == min(19, os.nice(0) + 5)
         with stalled(survey):
             seen, position = survey.seen_seconds, ring.contents.head
             until(lambda: ring.oldest > position and receiver.engine.position > position)
@@ -107,6 +109,17 @@ def test_a_live_survey_that_falls_behind_skips_and_says_so(tmp_path):
     observed = sum((stop - start) / 1e9 * share for start, stop, _, share in rows)
     assert observed == pytest.approx(survey.seen_seconds, abs=0.01)
     assert min(share for *_, share in rows) < 0.9
+
+
+def test_a_survey_rests_while_the_channels_are_behind(tmp_path):
+    with running(surveying({"kind": "sim", "rate": 1_000_000}, tmp_path)) as receiver:
+        survey, ring = receiver.surveyor, receiver.engine.ring
+        with stalled(receiver.engine):
+            until(lambda: ring.contents.head > receiver.engine.position + 100_000)
+            seen, missed = survey.call(lambda: (survey.seen_seconds, survey.missed_seconds))
+            until(lambda: survey.missed_seconds > missed)
+            assert survey.seen_seconds == seen
+        until(lambda: survey.seen_seconds > seen)
 
 
 def test_what_was_overwritten_while_it_was_read_is_not_trusted(source, tmp_path):
