@@ -37,8 +37,6 @@ class Capturer(Loop):
         self._rack = BurstRack(settings, self, shelf)
         self._clipper = Clipper(self._rack, settings, self._failed)
         self._trouble: str | None = None
-        self.progressed: Callable[[], None] = lambda: None
-        """Called when `needs_from` may have moved on."""
 
     @property
     def captured(self) -> int:
@@ -84,9 +82,7 @@ class Capturer(Loop):
         super()._run()
 
     def _step(self) -> None:
-        if self._clipper.advance():
-            self.progressed()
-        else:
+        if not self._clipper.advance():
             self._wait(_POLL_SECONDS if self._clipper.busy else _UNSYNCED_SECONDS)
         self._rack.settle(_UNSYNCED_SECONDS)
 
