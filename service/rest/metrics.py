@@ -94,6 +94,14 @@ class _Metrics(Collector):
         yield from _of_udp(self._receiver)
         if status.survey:
             yield from _of_survey(status.survey)
+        if recorder:
+            archive = recorder.archive
+            kept = {
+                "files": ("Finished files in the catalogue.", archive.file_count),
+                "recordings_bytes": ("Bytes in recordings_dir that count towards its quota.", archive.quota.used),
+            }
+            yield from _plain(kept, {})
+            yield _labelled("files_deleted", "Finished files deleted.", "cause", archive.retention.deleted)
         if decoders := self._receiver.decoders:
             totals = decoders.totals()
             yield from _plain(
