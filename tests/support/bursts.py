@@ -166,7 +166,8 @@ class _Wave:
         times, size = np.arange(count) / rate, -(-count // 4096) * 4096
 
         def symbols(baud, values):
-            return random.choice(np.array(values), int(times[-1] * baud) + 1)[(times * baud).astype(int)]
+            """As many of each, or a short burst's centre would not be where it was sent."""
+            return random.permutation(np.resize(values, int(times[-1] * baud) + 1))[(times * baud).astype(int)]
 
         def filtered(values, width):
             from scipy import fft
@@ -184,7 +185,7 @@ class _Wave:
             "fm": lambda: swept(0.42 * sent.width * np.sin(2 * np.pi * min(sent.width / 5, 1000) * times)),
             "fsk": lambda: filtered(swept(symbols(sent.width / 2, [-0.25, 0.25]) * sent.width), sent.width),
             "tone": lambda: np.ones(count),
-            "ook": lambda: np.repeat(symbols(sent.baud, [0, 1]), 1) != (times * sent.baud % 1 < 0.5),
+            "ook": lambda: symbols(sent.baud, [0, 1]) != (times * sent.baud % 1 < 0.5),
             "far_fsk": lambda: swept(symbols(sent.baud, [-0.5, 0.5]) * (sent.width - 2 * sent.baud)),
             "hard_psk": lambda: symbols(sent.width / 2, [-1, 1]),
         }[sent.kind]().astype(np.complex64)

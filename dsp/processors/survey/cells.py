@@ -106,7 +106,7 @@ class CellMaker:
             yield from self._transform(cells, source)
         oldest = geometry.oldest(ready)
         rest = signal.copy(range(min(max(oldest, samples.start), samples.stop), samples.stop))
-        self._tail = np.concatenate([self._tail, rest]) if oldest < samples.start else rest
+        self._tail = np.concatenate([self._tail[oldest - samples.start :], rest]) if oldest < samples.start else rest
         self._next, self.stop = ready, samples.stop
 
     def _transform(self, cells: range, source: int) -> Iterator[Cells]:

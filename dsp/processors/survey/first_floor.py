@@ -71,7 +71,7 @@ class FirstFloor:
         self, cells: NDArray[np.float32], parts: NDArray[np.float32], low: int, high: int, peak: int, dof: float
     ) -> bool:
         """A line with no modulation that is not very strong, or one at DC."""
-        noise, own = self.shape[low:high], parts[:, low:high].mean(axis=0) - self.shape[low:high]
+        noise, own = self.shape[low:high], np.median(parts[:, low:high], axis=0) - self.shape[low:high]
         if abs(peak - self.zero_bin) <= 1 and self.zero_bin in (0, len(self.shape)):
             return True
         snr, count = max(float(own.sum() / noise.mean()), 0.1), dof * len(cells)
@@ -79,7 +79,9 @@ class FirstFloor:
         middle, variance = spread(own[around])
         doubt = 40 / (snr * np.sqrt(count))
         powers = cells[:, low:high][:, around].sum(axis=1) / noise.mean()
-        wavering = (powers.var() - 1.7 * (2 * snr + 7) / dof) / snr**2
+        # By quartiles, since a burst may pass over it.
+        deviation = float(np.diff(np.quantile(powers, [0.25, 0.75]))[0]) / 1.35
+        wavering = (deviation**2 - 3 * (2 * snr + 7) / dof) / snr**2
         narrow, bare = own[around].sum() > (0.9 - doubt) * own.sum(), variance < 0.03 + doubt and wavering < 0.003
         if abs(low + around.start + middle - self.zero_bin) < 0.5 + doubt:
             # A radio's DC line wanders, and is wider than a tone.

@@ -12,7 +12,7 @@ from chanbank.dsp.processors.survey.grid import BLOCK_CELLS, RING_CELLS
 _MEMORY_BLOCKS, _SETTLING_BLOCKS = 48, 16
 _MOST_RISE, _SUDDEN_FALL, _STEP, _CREEP = 1.5, 0.6, 1.2, 1.003
 _MOST_GROUPS = 128
-_SPUR_MARGIN, _SPUR_GONE = 1.5, 8
+_SPUR_MARGIN, _SPUR_GONE, _OUTSHINING = 1.5, 8, 2
 Rings = tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float32]]
 
 
@@ -38,6 +38,7 @@ class NoiseFloor:
         self._suspects: NDArray[np.bool_] | None = None
         self._spurs = (_SPUR_MARGIN * first.spurs).astype(np.float32)
         self._lines, self._first = first.lines, first
+        self._line_ring = np.zeros((RING_CELLS, bins), np.float32)
         self._index_lines()
         self._group = min(16, max(2, len(usable) // 32))
         count = max(1, min(_MOST_GROUPS, len(usable) // self._group))
@@ -55,7 +56,11 @@ class NoiseFloor:
         floor = self.shape, self._spurs, self._groups, self._group, self._dof, self._gain
         weigh_cells(powers, first, *floor, ratios, self.excess, self.gains, self._total)
         if len(self._hidden):
-            # A spur must not cut a burst in two.
+            # Unless something outshines a spur, its bins take after their sides, so that it cuts no burst in two.
+            rows = np.arange(first, first + len(powers))[:, None] % RING_CELLS
+            self._line_ring[rows, self._hidden] = own = self.excess[rows, self._hidden]
+            sides = self.excess[rows[:, None], self._beside].mean(axis=1)
+            self.excess[rows, self._hidden] = np.where(ratios[:, self._hidden] > _OUTSHINING, own, sides)
             ratios[:, self._hidden] = np.maximum(ratios[:, self._hidden], ratios[:, self._beside].min(axis=1))
 
     def learn(self, cells: range, busy: NDArray[np.bool_]) -> list[EndedLine]:
@@ -97,7 +102,7 @@ class NoiseFloor:
     def _line_powers(self, cells: range, bins: NDArray[np.int64]) -> NDArray[np.float32]:
         """[cell, bin]: the power above the noise alone."""
         rows = np.arange(cells.start, cells.stop)[:, None] % RING_CELLS
-        return self.excess[rows, bins] + np.maximum(self.gains[rows], 1) * self._spurs[bins]
+        return self._line_ring[rows, bins] + np.maximum(self.gains[rows], 1) * self._spurs[bins]
 
     def _follow_lines(self, cells: range, busy: NDArray[np.bool_]) -> list[EndedLine]:
         """Spurs may drift. One that goes off was a transmission."""

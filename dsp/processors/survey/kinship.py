@@ -8,10 +8,21 @@ from numpy.typing import NDArray
 from chanbank.dsp.kernels.surveying.tracks import YOUNG, band_powers
 from chanbank.dsp.processors.survey.first_floor import smooth
 from chanbank.dsp.processors.survey.floor import Rings
+from chanbank.dsp.processors.survey.grid import HOLD_CELLS
 
 _SLACK_CELLS = 4
 _SIDEBAND_WIDTHS = 8
 _WIDEST_SHIFT_HERTZ = 500_000
+
+
+def candidates(track: Any, others: NDArray[Any], bin_width: float) -> NDArray[np.bool_]:
+    """Those worth a look: close in time, and either near, or the loudest, whose images may lie anywhere."""
+    close = (others["start"] < track["stop"] + HOLD_CELLS) & (others["stop"] > track["start"] - HOLD_CELLS)
+    close &= (others["state"] == YOUNG) | (track["state"] == YOUNG)
+    gaps = np.maximum(others["low"] - track["high"], track["low"] - others["high"])
+    near = gaps * bin_width < _WIDEST_SHIFT_HERTZ
+    near[(others["power"] * close).argmax()] = True
+    return np.asarray(close & near)
 
 
 def relatives(track: Any, others: NDArray[Any], rings: Rings, cells: range, bin_width: float) -> NDArray[np.bool_]:
@@ -44,7 +55,7 @@ def relatives(track: Any, others: NDArray[Any], rings: Rings, cells: range, bin_
     both = (times >= first[:, None] + 7) & (times < last[:, None] - 7)
     kin |= _in_step(own, theirs, both & clear)
 
-    for n in np.flatnonzero(~kin):
+    for n in np.flatnonzero(~kin & (gaps <= _SIDEBAND_WIDTHS * np.maximum(widths, width))):
         strong, weak = (track, others[n]) if energy > energies[n] else (others[n], track)
         kin[n] = weak["state"] == YOUNG and _is_sideband(weak, strong, rings[0], cells)
     return np.asarray(kin)
@@ -61,13 +72,23 @@ def _evidence(fit: Any, counts: Any) -> Any:
     return -np.log(np.clip(1 - fit**2, 1e-9, 1)) * (counts - 1) / 2
 
 
+def _many(products: Any) -> Any:
+    """No one change accounts for the correlation."""
+    return products.sum(axis=1) > 4 * products.max(axis=1)
+
+
 def _alternate(own: Any, theirs: Any, chosen: NDArray[np.bool_], together: NDArray[np.bool_]) -> Any:
     """The tones of FSK take turns: what one loses the other gains, and their sum never drops out."""
     counts, first, second = _changes(own, theirs, chosen)
     sums = own + theirs
     unbroken = np.where(chosen, sums, sums.max()).min(axis=1) * chosen.sum(axis=1) > 0.3 * (sums * chosen).sum(axis=1)
-    fit = -2 * (first * second).sum(axis=1) / np.maximum((first**2 + second**2).sum(axis=1), 1e-300)
-    return unbroken & (fit > 0.5) & (_evidence(fit, counts) > np.where(together & (fit > 0.9), 3, 10))
+    products = -first * second
+    fit = 2 * products.sum(axis=1) / np.maximum((first**2 + second**2).sum(axis=1), 1e-300)
+    return (
+        unbroken
+        & (fit > np.where(_many(products), 0.5, 0.9))
+        & (_evidence(fit, counts) > np.where(together & (fit > 0.9), 3, 14))
+    )
 
 
 def _in_step(own: Any, theirs: Any, chosen: NDArray[np.bool_]) -> Any:
@@ -76,7 +97,7 @@ def _in_step(own: Any, theirs: Any, chosen: NDArray[np.bool_]) -> Any:
     products = first * second
     scale = np.sqrt((first**2).sum(axis=1)) * np.sqrt((second**2).sum(axis=1))
     fit = products.sum(axis=1) / np.maximum(scale, 1e-300)
-    return (fit > 0.6) & (_evidence(fit, counts) > 16) & (products.sum(axis=1) > 4 * products.max(axis=1))
+    return (fit > 0.6) & (_evidence(fit, counts) > 16) & _many(products)
 
 
 def _is_sideband(weak: Any, strong: Any, excess: NDArray[np.float32], cells: range) -> bool:

@@ -22,7 +22,7 @@ from chanbank.dsp.processors.survey.cells import CellMaker
 from chanbank.dsp.processors.survey.findings import Burst
 from chanbank.dsp.processors.survey.floor import EndedLine, NoiseFloor
 from chanbank.dsp.processors.survey.grid import HOLD_CELLS, RING_CELLS, YOUTH_CELLS
-from chanbank.dsp.processors.survey.kinship import relatives
+from chanbank.dsp.processors.survey.kinship import candidates, relatives
 from chanbank.dsp.processors.survey.measuring import occupied_band
 
 SURE_SCORE = 6.9
@@ -106,9 +106,9 @@ class TrackLedger:
         track = self._tracks[slot]
         while True:
             slots = self._slots()
-            others = self._tracks[slots]
-            near = (others["start"] < track["stop"] + HOLD_CELLS) & (others["stop"] > track["start"] - HOLD_CELLS)
-            slots = slots[near & (slots != slot) & ((others["state"] == YOUNG) | (track["state"] == YOUNG))]
+            slots = slots[slots != slot]
+            if len(slots):
+                slots = slots[candidates(track, self._tracks[slots], self._maker.axis.bin_width)]
             if not len(slots):
                 return True
             ring = self._floor.rings, self._kept(), self._maker.axis.bin_width
@@ -156,7 +156,9 @@ class TrackLedger:
         doubt, level = noise * math.sqrt((track["high"] - track["low"]) / self._dof), np.sort(powers)[-3:].mean()
         bar = min(0.3 * level, max(0.05 * level, 5 * doubt))
         evidence = np.where(drowned, -0.1 * bar, np.minimum(powers - bar, 20 * bar))[::way]
-        outside = int(np.concatenate([[0], evidence[:-1].cumsum()]).argmin())
+        sums = np.concatenate([[0], evidence.cumsum()])
+        inmost = int((sums - np.minimum.accumulate(sums)).argmax())
+        outside = int(sums[: max(1, inmost)].argmin())
         return int(start + outside if way > 0 else stop - outside)
 
     def _list(self, slot: int, over: bool) -> None:
@@ -191,7 +193,7 @@ class TrackLedger:
     ) -> Burst:
         """`excess` and `gains` are sums over the `cells`."""
         axis, noise = self._maker.axis, self._floor.shape[low : low + len(excess)].astype(np.float64) * gains
-        middle, width, energy = occupied_band(excess, noise / math.sqrt(self._dof * len(cells)))
+        middle, width, energy = occupied_band(excess, noise, self._dof * len(cells))
         within = noise[max(0, round(middle - width / 2)) : round(middle + width / 2) + 1]
         energy, density = max(energy, 1e-40), max(float(within.sum()) / max(1, len(within)), 1e-40)
         return Burst(

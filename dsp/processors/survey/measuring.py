@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 # What the window makes of a pure tone: its variance, and the width that holds 99% of it.
 _WINDOW_VARIANCE, _WINDOW_WIDTH = 0.412, 3.5
-_NARROW_BINS = 6
+_NARROW_BINS, _PEDESTAL_BINS = 6, 32
 _SHARES = np.array([0.005, 0.995])
 
 
@@ -18,8 +18,14 @@ def spread(powers: NDArray[np.float64]) -> tuple[float, float]:
     return middle, float((places - middle) ** 2 @ powers) / total - _WINDOW_VARIANCE
 
 
-def occupied_band(excess: NDArray[np.float64], doubt: NDArray[np.float64]) -> tuple[float, float, float]:
-    """The middle and the width of 99% of `excess`, and its sum. `doubt` is each bin's standard deviation in noise."""
+def occupied_band(excess: NDArray[np.float64], noise: NDArray[np.float64], dof: float) -> tuple[float, float, float]:
+    """The middle and the width of 99% of `excess`, and its sum. The `noise` in a bin has `dof` degrees of freedom."""
+    doubt = noise / math.sqrt(dof)
+    if len(excess) > _PEDESTAL_BINS:
+        # A faint, wide hiss under a strong signal is noise too. Counted, it would take the burst under the threshold.
+        hiss = max(0.0, float(np.partition(excess, len(excess) // 2)[len(excess) // 2]))
+        if hiss < 5 * noise.mean() and excess.max() > 6 * (hiss + noise.mean()):
+            excess, doubt = excess - hiss, doubt + hiss / 3
     clear = np.flatnonzero(excess > 3 * doubt)
     low, high = (int(clear[0]), int(clear[-1]) + 1) if len(clear) else (0, len(excess))
     powers = np.maximum(excess[low:high], 0)
