@@ -4,10 +4,7 @@ import datetime
 import math
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
-from chanbank.dsp.stages.spectrum import decibels
-from chanbank.service.outputs.survey.records import SurveyRow
+from chanbank.service.outputs.survey.records import SurveyRow, levels_of
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 
@@ -22,7 +19,7 @@ def csv_lines(rows: Iterable[SurveyRow], peak: bool = False) -> Iterator[str]:
         if not row.sighting.samples:
             continue
         axis, power = row.sighting.axis, row.sighting.peak if peak else row.sighting.mean
-        levels = np.where(np.isnan(power), np.nan, decibels(power.astype(np.float64))).tolist()
+        levels = levels_of(power).tolist()
         # Readers count columns from these three. With rtl_power's two decimals they would drift off a wide row's bins.
         low, step = round(axis.first), round(axis.bin_width, 6)
         high = math.ceil(low + axis.bins * step)

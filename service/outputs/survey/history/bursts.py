@@ -5,11 +5,12 @@ scale is searched only that far back. Writing a burst again renumbers it, so `nu
 """
 
 import heapq
+import itertools
 import sqlite3
 from collections.abc import Iterable
 from dataclasses import fields, replace
 
-from chanbank.service.outputs.survey.history.bounds import EARLIEST_NS, LATEST_NS, SurveyBounds, storable
+from chanbank.service.outputs.survey.history.bounds import EARLIEST_NS, SurveyBounds
 from chanbank.service.outputs.survey.records import BurstRecord
 
 _OPEN = 18
@@ -18,23 +19,23 @@ _NAMES = [field.name for field in fields(BurstRecord)]
 
 SCHEMA = """
 CREATE TABLE bursts (
-    number INTEGER PRIMARY KEY, scale INTEGER, stamp REAL, id TEXT UNIQUE, time_ns INTEGER, seconds REAL, center REAL,
+    number INTEGER PRIMARY KEY, scale INTEGER, stamp INTEGER, id TEXT UNIQUE, time_ns INTEGER, seconds REAL, center REAL,
     bandwidth REAL, power_db REAL, snr_db REAL, open INTEGER, cut INTEGER, file TEXT);
 CREATE INDEX bursts_by_time ON bursts (scale, time_ns, center, bandwidth);
 """
 
 
-def put(db: sqlite3.Connection, records: Iterable[BurstRecord], stamp: float) -> None:
+def put(db: sqlite3.Connection, records: Iterable[BurstRecord], stamp: int) -> None:
     db.executemany(
         "INSERT OR REPLACE INTO bursts VALUES (NULL, ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11,"
-        " coalesce(?12, (SELECT file FROM bursts WHERE id = ?3)))",
+        " coalesce((SELECT file FROM bursts WHERE id = ?3), ?12))",
         ((_scale(record), stamp, *(getattr(record, name) for name in _NAMES)) for record in records),
     )
 
 
 def set_file(db: sqlite3.Connection, burst_id: str, file_id: str) -> bool:
     """Whether there is such a burst."""
-    return db.execute("UPDATE bursts SET file = ? WHERE id = ?", (file_id, burst_id)).rowcount > 0
+    return db.execute("UPDATE bursts SET file = coalesce(file, ?) WHERE id = ?", (file_id, burst_id)).rowcount > 0
 
 
 def cut_open_ones(db: sqlite3.Connection) -> None:
@@ -45,7 +46,7 @@ def cut_open_ones(db: sqlite3.Connection) -> None:
     )
 
 
-def oldest_stamp(db: sqlite3.Connection) -> float | None:
+def oldest_stamp(db: sqlite3.Connection) -> int | None:
     found = db.execute("SELECT stamp FROM bursts WHERE NOT open ORDER BY number LIMIT 1")
     return next((stamp for (stamp,) in found), None)
 
@@ -59,25 +60,28 @@ def drop_oldest(db: sqlite3.Connection, up_to_stamp: float) -> None:
     )
 
 
-def find(db: sqlite3.Connection, bounds: SurveyBounds, after: tuple[int, str] | None, most: int) -> list[BurstRecord]:
-    """The first that overlap `bounds`, by `time_ns` and `id`, after that pair."""
-    after_ns, after_id = after or (EARLIEST_NS, "")
+def find(
+    db: sqlite3.Connection, bounds: SurveyBounds, after: tuple[int, str] | None, most: int, newest_first: bool
+) -> list[BurstRecord]:
+    """The first that overlap `bounds`, in order of `time_ns` and `id`, that come after that pair."""
+    way, beyond = ("DESC", "<") if newest_first else ("ASC", ">")
     query = (
         f"SELECT {', '.join(_NAMES)} FROM bursts INDEXED BY bursts_by_time"
-        " WHERE scale = :scale AND time_ns >= :earliest AND time_ns < :stop"
+        " WHERE scale = :scale AND time_ns BETWEEN :first AND :last"
         " AND center + bandwidth / 2 >= :low AND center - bandwidth / 2 <= :high"
         " AND (open OR time_ns >= :start OR round(seconds * 1e9) > :start - time_ns)"
-        " AND (time_ns > :after_ns OR id > :after_id) ORDER BY time_ns, id LIMIT :most"
+        f" AND (time_ns IS NOT :after_ns OR id {beyond} :after_id) ORDER BY time_ns {way}, id {way} LIMIT :most"
     )
-    values = {"start": bounds.start_ns, "stop": min(bounds.stop_ns, LATEST_NS), "low": bounds.low, "high": bounds.high}
-    values |= {"after_ns": after_ns, "most": most}
+    first, last, (after_ns, after_id) = EARLIEST_NS, bounds.stop_ns - 1, after or (None, None)
+    if after_ns is not None:
+        first, last = (first, min(last, after_ns)) if newest_first else (after_ns, last)
+    values = {"start": bounds.start_ns, "last": last, "low": bounds.low, "high": bounds.high, "most": most}
     scales = []
     for scale in range(_OPEN + 1):
-        earliest = max(after_ns, storable(bounds.start_ns - 4**scale * 10**9))
-        found = db.execute(query, {**values, "after_id": after_id, "scale": scale, "earliest": earliest})
-        scales.append(map(_record, found))
-    merged = heapq.merge(*scales, key=lambda record: (record.time_ns, record.id))
-    return [record for _, record in zip(range(most), merged, strict=False)]
+        reach = {"scale": scale, "first": max(first, bounds.start_ns - 4**scale * 10**9)}
+        scales.append(map(_record, db.execute(query, {**values, **reach, "after_ns": after_ns, "after_id": after_id})))
+    merged = heapq.merge(*scales, key=lambda record: (record.time_ns, record.id), reverse=newest_first)
+    return list(itertools.islice(merged, most))
 
 
 def _scale(record: BurstRecord) -> int:

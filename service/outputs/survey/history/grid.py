@@ -11,22 +11,31 @@ from chanbank.service.outputs.survey.history.strips import FEWEST_MERGED, SPANS_
 
 HAIR = 1e-6
 """Of a bin: what rounding may leave between two edges that are the same."""
+_FEWEST_GRAINS = 256
+"""However few rows or bins are asked for, a bound moves by no more than one part in so many, or one row or bin."""
 
 
 @dataclass(frozen=True)
 class SurveyGrid:
-    """Row k begins at `start_ns` + k x `step_ns`."""
+    """The last row and the last bin end at the bounds, so they may be shorter than the others."""
 
-    start_ns: int
+    bounds: SurveyBounds
     step_ns: int
-    rows: int
     axis: FrequencyAxis
     level: int
     """Of the strips to read."""
+    grain: float
+    """The widest cell to read, in Hz."""
 
     @property
-    def bounds(self) -> SurveyBounds:
-        return SurveyBounds(self.start_ns, self.start_ns + self.rows * self.step_ns, *edges(self.axis))
+    def rows(self) -> int:
+        return self.row_at(self.bounds.stop_ns - 1) + 1
+
+    def row_at(self, time_ns: int) -> int:
+        return (time_ns - self.bounds.start_ns) // self.step_ns
+
+    def start_of(self, row: int) -> int:
+        return min(self.bounds.start_ns + row * self.step_ns, self.bounds.stop_ns)
 
 
 def edges(axis: FrequencyAxis) -> tuple[float, float]:
@@ -62,14 +71,18 @@ def lay_grid(db: sqlite3.Connection, bounds: SurveyBounds, rows: int | None, bin
     level = _level_within((min(stop, last) - max(start, first)) // 2048)
     found = db.execute(
         "SELECT first, bin_width, bins, noise_bandwidth, interval_ns"
-        f" {overlapping(db, bounds, level)} GROUP BY axis ORDER BY bin_width, sum(seen_ns)"
+        f" {overlapping(db, bounds, level)} GROUP BY axis ORDER BY bin_width, total(seen_ns)"
     ).fetchall()
     if not found:
         return None
     axes, interval = [FrequencyAxis(*each[:4]) for each in found], max(each[4] for each in found)
-    start, step, count, unit = _times(start, stop, interval, rows)
+    span = SPANS_NS[_level_within((stop - start) // max(rows, _FEWEST_GRAINS) if rows else 0)]
+    unit = span if span >= FEWEST_MERGED * interval else interval
     level = max(level for level, span in enumerate(SPANS_NS) if unit % span == 0)
-    return SurveyGrid(start, step, count, _frequencies(axes, bounds, bins), level)
+    start, units = start // unit * unit, max(1, -(-stop // unit) - start // unit)
+    axis, high, grain = _frequencies(axes, bounds, bins)
+    bounds = SurveyBounds(start, start + units * unit, edges(axis)[0], high)
+    return SurveyGrid(bounds, unit * -(-units // (rows or units)), axis, level, grain)
 
 
 def layer_within(axis: FrequencyAxis, width: float) -> int:
@@ -82,22 +95,15 @@ def _level_within(time_ns: int) -> int:
     return sum(span <= time_ns for span in SPANS_NS[1:])
 
 
-def _times(start: int, stop: int, interval: int, rows: int | None) -> tuple[int, int, int, int]:
-    """The first row's start, a row's length, their number, and a unit of which both times are multiples."""
-    span = SPANS_NS[_level_within((stop - start) // rows if rows else 0)]
-    unit = span if span >= FEWEST_MERGED * interval else interval
-    units = -(-stop // unit) - start // unit
-    each = -(-units // rows) if rows else 1
-    return start // unit * unit, each * unit, -(-units // each), unit
-
-
-def _frequencies(axes: list[FrequencyAxis], bounds: SurveyBounds, bins: int) -> FrequencyAxis:
-    """In step with the last of `axes`, whose bins are the widest."""
+def _frequencies(axes: list[FrequencyAxis], bounds: SurveyBounds, bins: int) -> tuple[FrequencyAxis, float, float]:
+    """In step with the last of `axes`, whose bins are the widest; where that ends; and its grain."""
     model = axes[-1]
     low = bounds.low if math.isfinite(bounds.low) else min(edges(axis)[0] for axis in axes)
     high = bounds.high if math.isfinite(bounds.high) else max(edges(axis)[1] for axis in axes)
-    origin, unit = edges(model)[0], model.bin_width * tiles.FOLD ** layer_within(model, (high - low) / bins)
+    layer = layer_within(model, (high - low) / max(bins, _FEWEST_GRAINS))
+    origin, unit = edges(model)[0], model.bin_width * tiles.FOLD**layer
     first = math.floor((low - origin) / unit + HAIR)
     units = max(1, math.ceil((high - origin) / unit - HAIR) - first)
     each = -(-units // bins)
-    return replace(model, first=origin + (first + each / 2) * unit, bin_width=each * unit, bins=-(-units // each))
+    axis = replace(model, first=origin + (first + each / 2) * unit, bin_width=each * unit, bins=-(-units // each))
+    return axis, origin + (first + units) * unit, unit

@@ -28,7 +28,7 @@ class _Placing(NamedTuple):
     bins: NDArray[np.int64]
 
 
-def reduce_rows(db: sqlite3.Connection, grid: SurveyGrid, rows: range) -> dict[int, SurveyRow]:
+def reduce_rows(db: sqlite3.Connection, grid: SurveyGrid, rows: range) -> list[SurveyRow]:
     """Those of the grid's `rows` in which anything was observed, in order."""
     axes: dict[int, FrequencyAxis] = {}
     touching: dict[int, dict[int, list[Strip]]] = defaultdict(lambda: defaultdict(list))
@@ -37,14 +37,11 @@ def reduce_rows(db: sqlite3.Connection, grid: SurveyGrid, rows: range) -> dict[i
         strip = Strip._make(each[4:])
         if strip.axis not in axes:
             axes[strip.axis] = FrequencyAxis(*each[:4])
-        first, last = ((time - grid.start_ns) // grid.step_ns for time in (strip.start_ns, strip.stop_ns - 1))
+        first, last = grid.row_at(strip.start_ns), grid.row_at(strip.stop_ns - 1)
         for row in range(max(first, rows.start), min(last + 1, rows.stop)):
             touching[row][strip.axis].append(strip)
-    reduced = {
-        row: _row(db, grid, row, [(axes[axis], strips) for axis, strips in touching[row].items()])
-        for row in sorted(touching)
-    }
-    return {number: row for number, row in reduced.items() if row}
+    parts = ((row, [(axes[axis], strips) for axis, strips in touching[row].items()]) for row in sorted(touching))
+    return [reduced for row, each in parts if (reduced := _row(db, grid, row, each))]
 
 
 def next_row(db: sqlite3.Connection, grid: SurveyGrid, row: int) -> int:
@@ -52,11 +49,11 @@ def next_row(db: sqlite3.Connection, grid: SurveyGrid, row: int) -> int:
     where = _within(db, grid, range(row, grid.rows))
     query = f"SELECT middle_ns {where} AND until = ? ORDER BY middle_ns LIMIT 1"
     middles = [middle for until in range(grid.level + 1, TOP + 2) for (middle,) in db.execute(query, (until,))]
-    return max(row, (int(min(middles)) - grid.start_ns) // grid.step_ns) if middles else grid.rows
+    return max(row, grid.row_at(min(middles))) if middles else grid.rows
 
 
 def _within(db: sqlite3.Connection, grid: SurveyGrid, rows: range) -> str:
-    start, stop = (grid.start_ns + row * grid.step_ns for row in (rows.start, rows.stop))
+    start, stop = grid.start_of(rows.start), grid.start_of(rows.stop)
     return overlapping(db, replace(grid.bounds, start_ns=start, stop_ns=stop), grid.level)
 
 
@@ -64,11 +61,10 @@ def _row(
     db: sqlite3.Connection, grid: SurveyGrid, number: int, parts: list[tuple[FrequencyAxis, list[Strip]]]
 ) -> SurveyRow | None:
     """A strip's figures go to the row that holds its middle, and its time to each row that it lies in."""
-    start = grid.start_ns + number * grid.step_ns
-    stop, samples = start + grid.step_ns, 0
+    start, stop, samples = grid.start_of(number), grid.start_of(number + 1), 0
     total, (weight, seen) = np.zeros((3, grid.axis.bins)), np.zeros((2, grid.axis.bins))
     for axis, strips in parts:
-        if (placing := _placing(axis, grid.axis)) is None:
+        if (placing := _placing(axis, grid)) is None:
             continue
         inside = [strip for strip in strips if start <= strip.middle_ns < stop]
         cells, whole = blend(db, inside, axis.bins, placing.layer, placing.cells)
@@ -85,7 +81,7 @@ def _row(
         return None
     total[:, ~observed] = np.nan
     total[::2] /= weight + ~observed
-    share = min(1.0, float(seen[observed].mean()) / grid.step_ns)
+    share = min(1.0, float(seen[observed].mean()) / (stop - start))
     return SurveyRow(start, stop, Sighting(grid.axis, samples, *total.astype(np.float32)), share)
 
 
@@ -95,12 +91,13 @@ def _seen_between(strip: Strip, start_ns: int, stop_ns: int) -> float:
 
 
 @functools.lru_cache(8)
-def _placing(stored: FrequencyAxis, wanted: FrequencyAxis) -> _Placing | None:
-    layer = layer_within(stored, wanted.bin_width)
+def _placing(stored: FrequencyAxis, grid: SurveyGrid) -> _Placing | None:
+    wanted, layer = grid.axis, layer_within(stored, grid.grain)
     # In wanted bins: a cell's width, and the first cell's centre.
     ratio = stored.bin_width * tiles.FOLD**layer / wanted.bin_width
     offset = (edges(stored)[0] - edges(wanted)[0]) / wanted.bin_width + ratio / 2 + HAIR
-    stop = min(tiles.layer_sizes(stored.bins)[layer], math.ceil((wanted.bins - offset) / ratio))
+    end = (grid.bounds.high - grid.bounds.low) / wanted.bin_width
+    stop = min(tiles.layer_sizes(stored.bins)[layer], math.ceil((end - offset) / ratio))
     cells = range(max(0, math.ceil(-offset / ratio)), stop)
     if not cells:
         return None

@@ -6,6 +6,7 @@ passed, the strips of each axis in it are merged into one of that level. A reade
 """
 
 import bisect
+import functools
 import itertools
 import logging
 import sqlite3
@@ -37,7 +38,7 @@ CREATE TABLE axes (
     UNIQUE (first, bin_width, bins, noise_bandwidth, interval_ns));
 CREATE TABLE strips (
     id INTEGER PRIMARY KEY, axis INTEGER, start_ns INTEGER, stop_ns INTEGER, middle_ns INTEGER, seen_ns INTEGER,
-    samples INTEGER, level INTEGER, until INTEGER DEFAULT {TOP + 1}, awaits INTEGER, parent INTEGER, stamp REAL);
+    samples INTEGER, level INTEGER, until INTEGER DEFAULT {TOP + 1}, awaits INTEGER, parent INTEGER, stamp INTEGER);
 CREATE INDEX strips_by_time ON strips (until, middle_ns);
 CREATE INDEX strips_by_parent ON strips (parent, axis);
 CREATE INDEX strips_waiting ON strips (awaits) WHERE awaits IS NOT NULL;
@@ -67,7 +68,7 @@ class PackedRow(NamedTuple):
     tiles: bytes
 
 
-def add(db: sqlite3.Connection, row: PackedRow, interval_ns: int, stamp: float) -> None:
+def add(db: sqlite3.Connection, row: PackedRow, interval_ns: int, stamp: int) -> None:
     key = (*astuple(row.axis), interval_ns)
     db.execute("INSERT OR IGNORE INTO axes VALUES (NULL, ?, ?, ?, ?, ?)", key)
     (axis,) = db.execute(
@@ -98,7 +99,7 @@ def blend(
     return total, whole
 
 
-def oldest_stamp(db: sqlite3.Connection) -> float | None:
+def oldest_stamp(db: sqlite3.Connection) -> int | None:
     return next((stamp for (stamp,) in db.execute("SELECT stamp FROM strips ORDER BY id LIMIT 1")), None)
 
 
@@ -115,7 +116,7 @@ def drop_oldest(db: sqlite3.Connection) -> None:
         db.execute("DELETE FROM axes WHERE id = ?", (axis,))
 
 
-def _insert(db: sqlite3.Connection, strip: Strip, packed: bytes, level: int, awaits: int, stamp: float = 0) -> int:
+def _insert(db: sqlite3.Connection, strip: Strip, packed: bytes, level: int, awaits: int, stamp: int = 0) -> int:
     number = db.execute(
         "INSERT INTO strips (axis, start_ns, stop_ns, middle_ns, seen_ns, samples, level, awaits, stamp)"
         " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -133,8 +134,12 @@ def _merge_all_but(db: sqlite3.Connection, now_ns: int) -> None:
             f"SELECT {COLUMNS} FROM strips WHERE awaits = ? AND middle_ns NOT BETWEEN ? AND ? ORDER BY axis, middle_ns",
             (level, start, start + span - 1),
         ).fetchall()
-        for _, group in itertools.groupby(map(Strip._make, found), lambda s, span=span: (s.axis, s.middle_ns // span)):  # type: ignore[misc]
+        for _, group in itertools.groupby(map(Strip._make, found), functools.partial(_place, span)):
             _merge(db, list(group), level)
+
+
+def _place(span: int, strip: Strip) -> tuple[int, int]:
+    return strip.axis, strip.middle_ns // span
 
 
 def _merge(db: sqlite3.Connection, parts: list[Strip], level: int) -> None:
