@@ -19,6 +19,7 @@ from chanbank.service.receiver import Receiver
 from chanbank.service.rest import (
     audio,
     banks,
+    bursts,
     channels,
     console,
     decoders,
@@ -36,6 +37,7 @@ from chanbank.service.rest import (
     source,
     spectrum,
     status,
+    survey,
     tuners,
 )
 from chanbank.service.rest.access import Access, Guard
@@ -45,6 +47,7 @@ from chanbank.service.streaming.cursors import StaleCursorError
 _RESOURCES = (
     *(plan, source, banks, tuners),
     *(health, status, channels, spectrum, levels, response, audio),
+    *(survey, bursts),
     *(link, events, decoders, endpoints),
     *(recordings, files, rewind, metrics, console),
 )

@@ -23,6 +23,7 @@ from bench.harness.session import ROOT, Session, UnavailableError
 NAMES = [
     *("bank", "oversampled", "workers", "live", "tuners", "mixes", "routes", "audio", "survey", "latency"),
     *("changes", "scaling", "subnormal", "start", "idle", "avx2", "radio", "console", "sharding", "references"),
+    "history",
 ]
 OUTPUT = ROOT / "tests/bench/results"
 DOCS_CHART = ROOT / "docs/reference/benchmarks.svg"

@@ -51,6 +51,8 @@ class SurveyStore:
         self._queued, self._closed = _Unwritten(), False
         self._open: set[str] = set()
         """The bursts that are open on the disk."""
+        self._refused = 0
+        """The bytes that the quota had no room for. Until it has, smaller writes wait too, so `error` is steady."""
         self._database = SurveyDatabase(archive, self._keep_bytes)
         self.reader = SurveyReader(self._database)
         self.error: str | None = None
@@ -91,9 +93,10 @@ class SurveyStore:
                 news, self._queued = self._queued, _Unwritten()
             fault, offered = None, news.size
             try:
-                self._database.reserve(offered)
+                self._database.reserve(offered and max(offered, self._refused))
+                self._refused *= not offered
             except ChanbankError as error:
-                fault, news = str(error), self._owed(news)
+                fault, news, self._refused = str(error), self._owed(news), self._refused or offered
             try:
                 with self._database.changing() as db:
                     early = self._write(db, news)

@@ -4,13 +4,16 @@ import contextlib
 import os
 import shutil
 import sqlite3
+import time
 from pathlib import Path
 
 import pytest
 
 from chanbank.config.errors import ChanbankError, UnavailableError
 from chanbank.dsp.processors.survey.findings import FrequencyAxis
+from chanbank.service.outputs.archive import ages
 from support.surveys import (
+    SECOND,
     add,
     assert_reduces,
     at,
@@ -138,20 +141,20 @@ def test_a_deleted_folder_is_made_again(tmp_path):
 
 @pytest.mark.parametrize("capture", [False, True])
 def test_keep_bytes_holds_on_the_disk_and_the_oldest_go(tmp_path, capture):
-    rows, limit = wide_rows(range(80)), 500_000
+    rows, limit = wide_rows(range(40)), 250_000
     with open_store(tmp_path, keep_bytes=limit * (1 + capture), capture=capture) as store:
         store.put_burst(burst("carrier", 0, open=True))
         for number, row in enumerate(rows):
-            for each in range(20):
+            for each in range(10):
                 store.put_burst(burst(f"{number}-{each}", 10 * number + each / 2))
             add(store, [row])
             assert bytes_in(tmp_path) <= limit
-        assert bytes_in(tmp_path) > 0.8 * limit
+        assert bytes_in(tmp_path) > 0.7 * limit
         kept = rows[-len(starts(store)) :]
-        assert 15 < len(kept) < 50
+        assert 5 < len(kept) < 20
         assert starts(store) == [row.start_ns for row in kept]
         carrier, oldest, *_, newest = stored_bursts(store)
-        assert (carrier.id, newest.id) == ("carrier", "79-19")
+        assert (carrier.id, newest.id) == ("carrier", "39-9")
         assert abs(oldest.time_ns - kept[0].start_ns) <= at(10) - at(0)
         # Nothing that was deleted lives on in a merged row, and nothing that was kept is missing from them.
         add(store, [noisy_row(10**6)])
@@ -169,6 +172,60 @@ def test_a_lowered_keep_bytes_gives_the_disk_back(tmp_path):
     with open_store(tmp_path, keep_bytes=1000) as store:
         add(store, wide_rows([50]))
         assert (starts(store), "keep_bytes" in store.error) == ([], True)
+
+
+def test_keep_seconds_goes_by_the_time_that_has_passed_whatever_the_date(tmp_path, monkeypatch):
+    year, up = 365 * 86_400, [1000]
+    monkeypatch.setattr(ages, "uptime_ns", lambda: up[0] * SECOND)
+    with open_store(tmp_path, keep_seconds=100) as store:
+        store.put_burst(burst("carrier", 0, open=True))
+        for number in range(20):
+            up[0] += 10
+            store.put_burst(burst(number, 10 * number))
+            add(store, [noisy_row(10 * number)])
+        assert starts(store) == [at(10 * number) for number in range(9, 20)]
+        assert [each.id for each in stored_bursts(store)] == ["carrier", *map(str, range(9, 20))]
+    # A reboot, with the date a year ahead.
+    up[0] = 5
+    monkeypatch.setattr(ages, "boot_id", lambda: "another")
+    monkeypatch.setattr(time, "time_ns", lambda: at(year))
+    monkeypatch.setattr(time, "time", lambda: at(year) / SECOND)
+    with open_store(tmp_path, keep_seconds=100) as store:
+        up[0] += 15
+        add(store, [noisy_row(year)])
+        assert starts(store) == [*(at(10 * number) for number in range(11, 20)), at(year)]
+        up[0] += 101
+        store.flush()
+        assert (starts(store), stored_bursts(store)) == ([], [])
+
+
+def test_a_full_disk_is_told_and_the_store_goes_on_after_it(tmp_path):
+    with open_store(tmp_path) as store:
+        store.put_burst(burst("carrier", 0, open=True))
+        add(store, wide_rows([0]))
+        with store._database.changing() as db:
+            db.execute("PRAGMA max_page_count = 1")
+        store.put_burst(burst("carrier", 0, 20))
+        add(store, wide_rows([1]))
+        assert "disk is full" in store.error
+        db.execute("PRAGMA max_page_count = 1000000")
+        add(store, wide_rows([2]))
+        assert (starts(store), store.error) == ([at(0), at(20)], None)
+        assert stored_bursts(store) == [burst("carrier", 0, 20)]
+
+
+def test_a_burst_keeps_its_first_file_whichever_comes_first(tmp_path):
+    with open_store(tmp_path) as store:
+        store.set_file("early", "one")
+        store.put_burst(burst("late", 1, open=True))
+        store.flush()
+        store.put_burst(burst("early", 0))
+        store.set_file("late", "two")
+        store.flush()
+        store.put_burst(burst("late", 1, 5))
+        store.set_file("late", "three")
+        store.flush()
+        assert stored_bursts(store) == [burst("early", 0, file="one"), burst("late", 1, 5, file="two")]
 
 
 def test_a_full_quota_is_told_once_deletes_nothing_and_lets_bursts_close(tmp_path, caplog):

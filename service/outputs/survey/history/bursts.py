@@ -19,8 +19,8 @@ _NAMES = [field.name for field in fields(BurstRecord)]
 
 SCHEMA = """
 CREATE TABLE bursts (
-    number INTEGER PRIMARY KEY, scale INTEGER, stamp INTEGER, id TEXT UNIQUE, time_ns INTEGER, seconds REAL, center REAL,
-    bandwidth REAL, power_db REAL, snr_db REAL, open INTEGER, cut INTEGER, file TEXT);
+    number INTEGER PRIMARY KEY, scale INTEGER, stamp INTEGER, id TEXT UNIQUE, time_ns INTEGER, seconds REAL,
+    center REAL, bandwidth REAL, power_db REAL, snr_db REAL, open INTEGER, cut INTEGER, file TEXT);
 CREATE INDEX bursts_by_time ON bursts (scale, time_ns, center, bandwidth);
 """
 

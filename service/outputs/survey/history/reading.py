@@ -35,7 +35,9 @@ class SurveyReader:
                 row = row + count if found else next_row(db, grid, row + count)
             yield from found
 
-    def bursts(self, bounds: SurveyBounds, after: tuple[int, str] | None, most: int, newest_first: bool = False) -> list[BurstRecord]:
+    def bursts(
+        self, bounds: SurveyBounds, after: tuple[int, str] | None, most: int, newest_first: bool = False
+    ) -> list[BurstRecord]:
         with self._looking() as db:
             return bursts.find(db, bounds, after, most, newest_first)
 
