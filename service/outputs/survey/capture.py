@@ -2,8 +2,6 @@
 
 import contextlib
 import logging
-import os
-import threading
 from collections.abc import Callable
 from pathlib import Path
 
@@ -16,7 +14,7 @@ from chanbank.service.outputs.archive.archive import Archive, Shelf
 from chanbank.service.outputs.recording.iq import unfinished
 from chanbank.service.outputs.survey.clipper import Clipper
 from chanbank.service.outputs.survey.filing import BurstRack, as_recording
-from chanbank.service.runtime.threads import Loop
+from chanbank.service.runtime.threads import Loop, lower_priority
 from chanbank.service.streaming.ring import Ring
 
 log = logging.getLogger(__name__)
@@ -39,7 +37,6 @@ class Capturer(Loop):
         self._rack = BurstRack(settings, self, shelf)
         self._clipper = Clipper(self._rack, settings, self._failed)
         self._trouble: str | None = None
-        self._lowered = False
         self.progressed: Callable[[], None] = lambda: None
         """Called when `needs_from` may have moved on."""
 
@@ -82,11 +79,11 @@ class Capturer(Loop):
         self._trouble = self._trouble if facts.partial else None
         self._on_file(facts.label or "", file_id)
 
+    def _run(self) -> None:
+        lower_priority()
+        super()._run()
+
     def _step(self) -> None:
-        if not self._lowered:
-            self._lowered = True
-            with contextlib.suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 10)
         if self._clipper.advance():
             self.progressed()
         else:

@@ -19,7 +19,7 @@ from chanbank.service.layout.layout import Layout
 from chanbank.service.runtime.pool import Pool
 from chanbank.service.streaming.engine import Engine
 from chanbank.service.streaming.ring import Ring
-from chanbank.service.streaming.trail import PIECE_SAMPLES, Stride
+from chanbank.service.streaming.trail import STRIDE_SAMPLES, Stride
 from chanbank.service.streaming.watching.readings import ENERGY, HEARD, MISSED, PEAK, SEEN, PowerMeter, Reading
 
 _MOST_OUTPUTS = 2**21
@@ -41,10 +41,10 @@ class _Gauge:
         if old.groups == self.groups:
             self._states, self._next = old._states, old._next
 
-    def due(self, piece: Stride) -> range:
+    def due(self, stride: Stride) -> range:
         reach = self.leaf.reach
-        start = max(self._next, first_output(reach, piece.unbroken_from))
-        return range(start, max(start, output_limit(reach, piece.samples.stop, broken=piece.last)))
+        start = max(self._next, first_output(reach, stride.unbroken_from))
+        return range(start, max(start, output_limit(reach, stride.samples.stop, broken=stride.last)))
 
     def measure(self, outputs: range, samples: Samples, glances: Sequence[Glance], table: NDArray[np.float64]) -> None:
         """Add samples [row, sample] to `table`, which holds these columns of a reading."""
@@ -57,13 +57,16 @@ class _Gauge:
         self._glances = [*self._glances[-1:], *((outputs.start, glance) for glance in glances)]
         if not outputs:
             return
-        levels, time = np.empty((len(samples), 2)), len(outputs) * reach.pace
+        levels, unseen = np.empty((len(samples), 2)), np.zeros(len(samples))
         mean_and_peak(samples, levels)
-        finite = np.isfinite(levels[:, 0])
-        table[ENERGY] += np.where(finite, levels[:, 0] * time, 0)
-        table[SEEN] += time * finite
-        table[MISSED] += time * ~finite
-        np.fmax(table[PEAK], np.nan_to_num(levels[:, 1], posinf=0), out=table[PEAK])
+        if not np.isfinite(levels).all():
+            spoilt = ~np.isfinite(samples)
+            mean_and_peak(np.where(spoilt, np.complex64(0), samples), levels)
+            unseen += np.count_nonzero(spoilt, axis=1)
+        table[ENERGY] += levels[:, 0] * len(outputs) * reach.pace
+        table[SEEN] += (len(outputs) - unseen) * reach.pace
+        table[MISSED] += unseen * reach.pace
+        np.maximum(table[PEAK], levels[:, 1], out=table[PEAK])
         np.maximum(table[HEARD], self._listen(outputs, samples) * reach.pace, out=table[HEARD])
 
     def _listen(self, outputs: range, samples: Samples) -> NDArray[np.float64]:
@@ -105,16 +108,16 @@ class ChannelMeter(PowerMeter):
         self._reading = self._reading.of_groups({group.name: group for each in self._gauges for group in each.groups})
         self.look_back = max((route.look_back for route in routes), default=0)
         outputs = sum(len(leaf.sources) / leaf.reach.pace for leaf in self._graph.leaves)
-        self.piece_samples = max(1, min(PIECE_SAMPLES, int(_MOST_OUTPUTS / max(1, outputs))))
+        self.stride_samples = max(1, min(STRIDE_SAMPLES, int(_MOST_OUTPUTS / max(1, outputs))))
 
-    def feed(self, piece: Stride) -> None:
-        passed = self._reading.passed + piece.missed + len(piece.samples)
+    def feed(self, stride: Stride) -> None:
+        passed = self._reading.passed + stride.missed + len(stride.samples)
         self._reading = dataclasses.replace(self._reading, passed=passed)
-        if piece.missed:
+        if stride.missed:
             self._graph.forget()
-        wanted = {gauge.leaf: gauge.due(piece) for gauge in self._gauges}
-        results = self._graph.compute(piece.signal, wanted, self._pool)
-        glances = self._lookout.look(piece.signal, piece.samples.start, piece.samples.stop) if wanted else []
+        wanted = {gauge.leaf: gauge.due(stride) for gauge in self._gauges}
+        results = self._graph.compute(stride.signal, wanted, self._pool)
+        glances = self._lookout.look(stride.signal, stride.samples.start, stride.samples.stop) if wanted else []
         for gauge in self._gauges:
             gauge.measure(wanted[gauge.leaf], results[gauge.leaf], glances, self._reading.table[:, gauge.columns])
 

@@ -30,13 +30,11 @@ class Statement(NamedTuple):
 @dataclass
 class _Account:
     reading: Reading
-    client: int
-    """The same along a chain of cursors."""
     previous: Cursor | None
     used: float
 
 
-class _Watch:
+class _Vigil:
     """A meter on a trail."""
 
     def __init__(self, question: Hashable, meter: PowerMeter, ring: Ring, start: int) -> None:
@@ -45,14 +43,14 @@ class _Watch:
         self.accounts: dict[Cursor, _Account] = {}
 
     def advance(self, limit: int) -> bool:
-        """Measure one more piece, if there is one."""
+        """Measure one more stride, if there is one."""
         self.meter.revise(self.trail.position)
         self.trail.look_back = self.meter.look_back
-        if piece := self.trail.next(limit, self.meter.piece_samples):
-            self.meter.feed(piece)
-            if not self.trail.is_intact(piece):
+        if stride := self.trail.next(limit, self.meter.stride_samples):
+            self.meter.feed(stride)
+            if not self.trail.is_intact(stride):
                 self._credit(self.meter.take().disowned())
-        return bool(piece)
+        return bool(stride)
 
     def settle(self) -> None:
         """Bring every account up to the trail's position."""
@@ -69,7 +67,7 @@ class Watches(Trailer):
     def __init__(self, ingest: Ingest, engine: Engine) -> None:
         super().__init__("meter", engine)
         self._ingest = ingest
-        self._watches: list[_Watch] = []
+        self._watches: list[_Vigil] = []
 
     @property
     def meters(self) -> int:
@@ -97,7 +95,7 @@ class Watches(Trailer):
 
     def _account(
         self, ring: Ring, cursor: Cursor, question: Hashable, make: Callable[[], PowerMeter]
-    ) -> tuple[_Watch, _Account]:
+    ) -> tuple[_Vigil, _Account]:
         for watch in self._watches:
             if watch.question == question and watch.trail.ring is ring and (account := watch.accounts.get(cursor)):
                 account.used = time.monotonic()
@@ -109,12 +107,12 @@ class Watches(Trailer):
             or self.meters >= 2 * MOST_METERS
         ):
             raise UnavailableError(f"at most {MOST_METERS} different spectra and levels are measured at a time")
-        watch = _Watch(question, make(), ring, cursor.sample)
-        account = watch.accounts[cursor] = _Account(watch.meter.take(), secrets.randbits(32), None, time.monotonic())
+        watch = _Vigil(question, make(), ring, cursor.sample)
+        account = watch.accounts[cursor] = _Account(watch.meter.take(), None, time.monotonic())
         self._watches.append(watch)
         return watch, account
 
-    def _catch_up(self, watch: _Watch) -> None:
+    def _catch_up(self, watch: _Vigil) -> None:
         """What it has no time for is left for the next reply."""
         head, deadline = watch.trail.ring.contents.head, time.monotonic() + _CATCH_UP_SECONDS
         while time.monotonic() < deadline and not self._must_give_way() and watch.advance(head):
@@ -122,29 +120,30 @@ class Watches(Trailer):
         watch.meter.revise(watch.trail.position)
         watch.settle()
 
-    def _answer(self, watch: _Watch, cursor: Cursor, account: _Account) -> Statement:
+    def _answer(self, watch: _Vigil, cursor: Cursor, account: _Account) -> Statement:
         """The cursor stays good until the next one is used, since the reply may get lost."""
         following = Cursor(cursor.run, watch.trail.position, 1 + secrets.randbits(32))
         if account.previous:
             watch.accounts.pop(account.previous, None)
-        watch.accounts[following] = _Account(account.reading.afresh(), account.client, cursor, time.monotonic())
+        watch.accounts[following] = _Account(account.reading.afresh(), cursor, time.monotonic())
         self._limit_accounts()
         start = min(following.sample, max(cursor.sample, watch.trail.ring.contents.joined_at))
         return Statement(watch.meter, account.reading, range(start, following.sample), following)
 
     def _limit_accounts(self) -> None:
-        """The client that has most loses its oldest."""
+        """The oldest go, and first those of a client that sends one cursor again and again."""
         held = [(account, cursor, watch) for watch in self._watches for cursor, account in watch.accounts.items()]
         size = sum(account.reading.table.nbytes for account, _, _ in held)
         while len(held) > MOST_CURSORS or (size > _MOST_BYTES and len(held) > 1):
-            counts = collections.Counter(account.client for account, _, _ in held)
-            held.sort(key=lambda each: (counts[each[0].client], -each[0].used))
+            counts = collections.Counter(account.previous for account, _, _ in held)
+            counts[None] = 1
+            held.sort(key=lambda each: (counts[each[0].previous], -each[0].used))
             _, cursor, watch = held.pop()
             size -= watch.accounts.pop(cursor).reading.table.nbytes
 
     def _tidy(self) -> None:
         """Forget what nobody asks for, and merge the watches that have met."""
-        kept: dict[Hashable, _Watch] = {}
+        kept: dict[Hashable, _Vigil] = {}
         oldest = time.monotonic() - KEPT_SECONDS
         for watch in self._watches:
             watch.accounts = {cursor: each for cursor, each in watch.accounts.items() if each.used > oldest}
