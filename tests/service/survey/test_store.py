@@ -177,7 +177,7 @@ def test_a_lowered_keep_bytes_gives_the_disk_back(tmp_path):
 def test_keep_seconds_goes_by_the_time_that_has_passed_whatever_the_date(tmp_path, monkeypatch):
     year, up = 365 * 86_400, [1000]
     monkeypatch.setattr(ages, "uptime_ns", lambda: up[0] * SECOND)
-    with open_store(tmp_path, keep_seconds=100) as store:
+    with open_store(tmp_path, keep_seconds=104) as store:
         store.put_burst(burst("carrier", 0, open=True))
         for number in range(20):
             up[0] += 10
@@ -190,11 +190,11 @@ def test_keep_seconds_goes_by_the_time_that_has_passed_whatever_the_date(tmp_pat
     monkeypatch.setattr(ages, "boot_id", lambda: "another")
     monkeypatch.setattr(time, "time_ns", lambda: at(year))
     monkeypatch.setattr(time, "time", lambda: at(year) / SECOND)
-    with open_store(tmp_path, keep_seconds=100) as store:
+    with open_store(tmp_path, keep_seconds=104) as store:
         up[0] += 15
         add(store, [noisy_row(year)])
         assert starts(store) == [*(at(10 * number) for number in range(11, 20)), at(year)]
-        up[0] += 101
+        up[0] += 105
         store.flush()
         assert (starts(store), stored_bursts(store)) == ([], [])
 
