@@ -63,7 +63,7 @@ def get_survey(
     if form == "csv":
         from chanbank.service.outputs.survey.rtl_power import csv_lines
 
-        grid = reader.grid(bounds, rows, bins or MOST_BINS)
+        grid = reader.grid(bounds, rows, bins or MOST_BINS, tight=True)
         headers = {"Content-Disposition": "attachment; filename=survey.csv"}
         return StreamingResponse(csv_lines(reader.rows(grid) if grid else [], peak), 200, headers, _CSV)
     rows = rows or min(ROWS, MOST_CELLS // (bins or 1))

@@ -54,7 +54,7 @@ def test_what_was_not_observed_is_null(service):
 
 
 def test_the_running_survey_adds_to_the_history(service):
-    reply = until(lambda: (found := service.get("/v1/survey", max_hz="200M"))["rows"] and found)
+    reply = until(lambda: (found := service.get("/v1/survey", max_hz="100.1M"))["rows"] and found)
     assert reply["first"] == pytest.approx(100e6 - 48e3, abs=2000)
     assert max(row["seen"] for row in reply["rows"]) > 0
 
@@ -125,18 +125,21 @@ def test_an_open_burst_counts_for_any_later_time(tmp_path):
 
 @pytest.mark.parametrize("peak", [False, True])
 def test_the_csv_is_rtl_powers(service, peak):
-    reply = service.http.get("/v1/survey", params=HOUR | {"format": "csv", "peak": peak, "min_hz": "432.999M"})
+    reply = service.http.get("/v1/survey", params=HOUR | {"format": "csv", "peak": peak, "min_hz": "400M"})
     assert reply.headers["content-type"].startswith("text/csv")
     lines = list(csv.reader(reply.text.splitlines(), skipinitialspace=True))
     assert [line[1] for line in lines] == ["00:00:00", "00:00:10", "00:00:30"]
-    assert lines[0][:7] == ["2026-03-01", "00:00:00", "432999000", "433064000", "1000.000000", "1000", "nan"]
+    assert lines[0][:6] == ["2026-03-01", "00:00:00", "433000000", "433064000", "1000.000000", "1000"]
     levels = 10 * np.log10(ROWS[0].sighting.peak if peak else ROWS[0].sighting.mean)
-    assert list(map(float, lines[0][7:])) == pytest.approx([*levels, levels[-1]], abs=0.051)
+    assert list(map(float, lines[0][6:])) == pytest.approx([*levels, levels[-1]], abs=0.051)
 
 
 def test_a_reader_of_the_csv_puts_the_last_of_many_bins_where_it_is():
     axis = FrequencyAxis(425e6, 20e6 / 16_384, 16_384, 1831.0)
-    (line,) = csv_lines([noisy_row(0, axis=axis)])
+    row = noisy_row(0, axis=axis)
+    row.sighting.mean[1] = np.nan
+    (line,) = csv_lines([row])
+    assert line.split(", ")[7] == "nan"
     low, high, step, _, *levels = map(float, line.split(", ")[2:])
     assert len(levels) == math.floor((high - low) / step) + 1 == 16_385
     assert low + 16_383 * step == pytest.approx(axis.first + 16_383 * axis.bin_width, abs=1)

@@ -57,10 +57,12 @@ def overlapping(db: sqlite3.Connection, bounds: SurveyBounds, level: int) -> str
     )
 
 
-def lay_grid(db: sqlite3.Connection, bounds: SurveyBounds, rows: int | None, bins: int) -> SurveyGrid | None:
+def lay_grid(
+    db: sqlite3.Connection, bounds: SurveyBounds, rows: int | None, bins: int, tight: bool
+) -> SurveyGrid | None:
     """At most so many rows and bins, no finer than the coarsest that are stored there; None if nothing is.
 
-    A bound that is not set is that of the history.
+    A bound that is not set is that of the history. If `tight`, so is a frequency that lies beyond it.
     """
     first, last = db.execute(f"SELECT min(start_ns), max(stop_ns) {overlapping(db, bounds, TOP)}").fetchone()
     if first is None:
@@ -80,7 +82,7 @@ def lay_grid(db: sqlite3.Connection, bounds: SurveyBounds, rows: int | None, bin
     unit = span if span >= FEWEST_MERGED * interval else interval
     level = max(level for level, span in enumerate(SPANS_NS) if unit % span == 0)
     start, units = start // unit * unit, max(1, -(-stop // unit) - start // unit)
-    axis, high, grain = _frequencies(axes, bounds, bins)
+    axis, high, grain = _frequencies(axes, bounds, bins, tight)
     bounds = SurveyBounds(start, start + units * unit, edges(axis)[0], high)
     return SurveyGrid(bounds, unit * -(-units // (rows or units)), axis, level, grain)
 
@@ -95,11 +97,14 @@ def _level_within(time_ns: int) -> int:
     return sum(span <= time_ns for span in SPANS_NS[1:])
 
 
-def _frequencies(axes: list[FrequencyAxis], bounds: SurveyBounds, bins: int) -> tuple[FrequencyAxis, float, float]:
+def _frequencies(
+    axes: list[FrequencyAxis], bounds: SurveyBounds, bins: int, tight: bool
+) -> tuple[FrequencyAxis, float, float]:
     """In step with the last of `axes`, whose bins are the widest; where that ends; and its grain."""
     model = axes[-1]
-    low = bounds.low if math.isfinite(bounds.low) else min(edges(axis)[0] for axis in axes)
-    high = bounds.high if math.isfinite(bounds.high) else max(edges(axis)[1] for axis in axes)
+    low, high = min(edges(axis)[0] for axis in axes), max(edges(axis)[1] for axis in axes)
+    low = max(low, bounds.low) if tight or math.isinf(bounds.low) else bounds.low
+    high = min(high, bounds.high) if tight or math.isinf(bounds.high) else bounds.high
     layer = layer_within(model, (high - low) / max(bins, _FEWEST_GRAINS))
     origin, unit = edges(model)[0], model.bin_width * tiles.FOLD**layer
     first = math.floor((low - origin) / unit + HAIR)

@@ -21,10 +21,10 @@ class SurveyReader:
     def __init__(self, database: SurveyDatabase) -> None:
         self._database = database
 
-    def grid(self, bounds: SurveyBounds, rows: int | None, bins: int) -> SurveyGrid | None:
+    def grid(self, bounds: SurveyBounds, rows: int | None, bins: int, tight: bool = False) -> SurveyGrid | None:
         """At most so many rows and bins. None if nothing was observed within the bounds."""
         with self._looking() as db:
-            return lay_grid(db, bounds, rows, bins)
+            return lay_grid(db, bounds, rows, bins, tight)
 
     def rows(self, grid: SurveyGrid) -> Iterator[SurveyRow]:
         """Those in which anything was observed. They are read a few at a time, and nothing is held in between."""

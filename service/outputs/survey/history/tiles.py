@@ -63,21 +63,26 @@ def pack(cells: Cells) -> bytes:
     return b"".join([struct.pack(f"<{len(tiles) + 1}I", *offsets), *tiles])
 
 
-def unpack(packed: "bytes | sqlite3.Blob", bins: int, layer: int, cells: range) -> Cells:
+def unpack(blob: sqlite3.Blob, bins: int, layer: int, cells: range) -> Cells:
     """It reads only the tiles that hold those cells."""
     before = sum(-(-size // TILE) for size in layer_sizes(bins)[:layer])
     first, stop = cells.start // TILE, -(-cells.stop // TILE)
     try:
-        offsets = struct.unpack(f"<{stop - first + 1}I", packed[4 * (before + first) : 4 * (before + stop + 1)])
-        tiles = [zlib.decompress(packed[start:end]) for start, end in itertools.pairwise(offsets)]
+        offsets = struct.unpack(f"<{stop - first + 1}I", _read(blob, 4 * (before + first), 4 * (before + stop + 1)))
+        tiles = [zlib.decompress(_read(blob, start, end)) for start, end in itertools.pairwise(offsets)]
         planes = np.concatenate([np.frombuffer(tile, np.uint8).reshape(2, 3, -1) for tile in tiles], axis=2)
         low, high = planes[:, :, cells.start - first * TILE :][:, :, : len(cells)]
         codes = high.astype(np.intp) << 8 | low
         values = np.empty((3, len(cells)))
         values[:2], values[2] = _POWERS[codes[:2]], _SHARES[codes[2]]
-    except (struct.error, zlib.error, ValueError, IndexError) as error:
+    except (struct.error, zlib.error, ValueError, IndexError, OverflowError) as error:
         raise TileError(str(error)) from None
     return values
+
+
+def _read(blob: sqlite3.Blob, start: int, stop: int) -> bytes:
+    blob.seek(start)
+    return blob.read(stop - start)
 
 
 def _codes(cells: Cells) -> NDArray[np.uint16]:
