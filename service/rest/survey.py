@@ -88,9 +88,9 @@ def _json(grid: "SurveyGrid", found: "Iterator[SurveyRow]") -> Iterator[bytes]:
         seen, values = 0.0, np.full((3, axis.bins), np.nan)
         if row and row.start_ns == start:
             seen, sighting, row = row.seen, row.sighting, next(found, None)
-            values[:] = levels_of(sighting.mean), levels_of(sighting.peak), sighting.occupancy
+            values[:2], shares = levels_of(np.array([sighting.mean, sighting.peak])), sighting.occupancy.astype(float)
             # Short in print, but a bin that was ever occupied does not read 0.
-            values[2] = np.where(values[2] > 0, values[2].round(6).clip(1e-6), values[2])
+            values[2] = np.maximum(shares.round(6), 1e-6 * (shares > 0))
         figures = dict(zip(("power_db", "peak_db", "occupancy"), values.tolist(), strict=True))
         times = {"time_ns": start, "seconds": (stop - start) / 1e9, "seen": float(f"{seen:.4g}")}
         yield b"," * bool(number) + to_json(times | figures, inf_nan_mode="null")

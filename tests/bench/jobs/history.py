@@ -1,6 +1,6 @@
 """Queries through HTTP over a simulated week of survey at 20 MS/s, with a million bursts.
 
-The week takes 2 GB in the temporary folder, and some minutes to write.
+The week takes 2.3 GB in the temporary folder, and some minutes to write.
 """
 
 import shutil
@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench.harness.programs import peak_megabytes
+from bench.harness.programs import cpu_seconds, peak_megabytes
 from bench.harness.results import Result
 from bench.harness.serving import start
 from bench.harness.session import UnavailableError
@@ -30,19 +30,25 @@ def measure(session):
     note = f"{rows:,} rows and {bursts:,} bursts take {bytes_in(folder) / 1e6:,.0f} MB"
     cost = 1000 * (time.process_time() - begun) / rows
     yield Result("writing a row and its bursts", cost, "the row's time", 1000 * _INTERVAL, "ms of CPU", note=note)
+    yield from ask(session, folder, rows)
+
+
+def ask(session, folder, rows):
     # The service's own survey is of another band and a later time, which every query's bounds leave out.
     plan = {
         "source": {"kind": "sim", "rate": 100_000, "center": "100M"},
-        "server": {"recordings_dir": str(folder), "recordings_bytes": 10**11, "survey": {}},
+        "server": {"recordings_dir": str(folder), "survey": {}},
     }
     with start(plan, session.folder) as service:
-        before = peak_megabytes(service.process.pid)
+        pid = service.process.pid
+        before = peak_megabytes(pid)
         for title, path, query in _queries(rows * _INTERVAL):
+            cpu = cpu_seconds(pid)
             times = [_timed(service, path, query) for _ in range(session.turns)]
-            yield Result.of_turns(
-                title, times, "limit", 1000, "ms", at_most=1, note=f"the first took {times[0]:.0f} ms"
-            )
-        added = peak_megabytes(service.process.pid) - before
+            cpu = 1000 * (cpu_seconds(pid) - cpu) / session.turns
+            note = f"the first took {times[0]:.0f} ms, and each {cpu:.0f} ms of the service's CPU"
+            yield Result.of_turns(title, times, "limit", 1000, "ms", at_most=1, note=note)
+        added = peak_megabytes(pid) - before
     yield Result("memory that all those queries add", added, "limit", 200, "MB", at_most=1)
 
 

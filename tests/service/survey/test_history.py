@@ -49,6 +49,9 @@ def test_a_long_query_reads_merged_rows(days, monkeypatch):
     monkeypatch.setattr(tiles, "unpack", lambda *given: unpacked.append(1) or unpack(*given))
     assert sum(row.sighting.samples for row in stored_rows(days[0], rows=100)) == 390_000
     assert len(unpacked) < 39
+    unpacked.clear()
+    assert stored_rows(days[0], SurveyBounds(at(3010), at(4290)), rows=1)[0].sighting.samples == 128_000
+    assert len(unpacked) < 32
 
 
 @pytest.mark.parametrize("bounds", [SurveyBounds(at(5000), at(50_000)), SurveyBounds(low=434e6), SurveyBounds(0, 0)])

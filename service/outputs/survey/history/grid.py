@@ -78,7 +78,8 @@ def lay_grid(
     if not found:
         return None
     axes, interval = [FrequencyAxis(*each[:4]) for each in found], max(each[4] for each in found)
-    span = SPANS_NS[_level_within((stop - start) // max(rows, _FEWEST_GRAINS) if rows else 0)]
+    # A third fewer rows are better than several strips for each.
+    span = SPANS_NS[_level_within((stop - start) // max(2 * rows // 3, _FEWEST_GRAINS) if rows else 0)]
     unit = span if span >= FEWEST_MERGED * interval else interval
     level = max(level for level, span in enumerate(SPANS_NS) if unit % span == 0)
     start, units = start // unit * unit, max(1, -(-stop // unit) - start // unit)

@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 from chanbank.dsp.processors.survey.findings import FrequencyAxis, Sighting
 from chanbank.service.outputs.survey.history import tiles
 from chanbank.service.outputs.survey.history.grid import HAIR, SurveyGrid, edges, layer_within, overlapping
-from chanbank.service.outputs.survey.history.strips import COLUMNS, TOP, Strip, blend
+from chanbank.service.outputs.survey.history.strips import COLUMNS, TOP, Strip, blend, longest
 from chanbank.service.outputs.survey.records import SurveyRow
+
+_FEW = 2
 
 
 class _Placing(NamedTuple):
@@ -25,7 +27,7 @@ class _Placing(NamedTuple):
     weights: NDArray[np.int64]
     starts: NDArray[np.int64]
     """Of each bin's first cell, among `cells`."""
-    bins: NDArray[np.int64]
+    bins: slice | NDArray[np.int64]
 
 
 def reduce_rows(db: sqlite3.Connection, grid: SurveyGrid, rows: range) -> list[SurveyRow]:
@@ -67,6 +69,8 @@ def _row(
         if (placing := _placing(axis, grid)) is None:
             continue
         inside = [strip for strip in strips if start <= strip.middle_ns < stop]
+        if len(inside) > _FEW:
+            inside = longest(db, inside, start, stop)
         cells, whole = blend(db, inside, axis.bins, placing.layer, placing.cells)
         passing = [strip for strip in strips if not start <= strip.middle_ns < stop]
         seen[placing.bins] += sum(_seen_between(strip, start, stop) for strip in whole + passing)
@@ -79,8 +83,8 @@ def _row(
     observed = weight > 0
     if not observed.any():
         return None
-    total[:, ~observed] = np.nan
     total[::2] /= weight + ~observed
+    total = np.where(observed, total, np.nan)
     share = min(1.0, float(seen[observed].mean()) / (stop - start))
     return SurveyRow(start, stop, Sighting(grid.axis, samples, *total.astype(np.float32)), share)
 
@@ -103,4 +107,5 @@ def _placing(stored: FrequencyAxis, grid: SurveyGrid) -> _Placing | None:
         return None
     places = (offset + ratio * np.arange(cells.start, cells.stop)).astype(np.int64).clip(0, wanted.bins - 1)
     bins, starts = np.unique(places, return_index=True)
-    return _Placing(layer, cells, tiles.bins_in(stored.bins, layer, cells), starts, bins)
+    unbroken = slice(bins[0], bins[-1] + 1) if bins[-1] - bins[0] < len(bins) else None
+    return _Placing(layer, cells, tiles.bins_in(stored.bins, layer, cells), starts, unbroken or bins)

@@ -54,6 +54,7 @@ class Strip(NamedTuple):
     middle_ns: int
     seen_ns: int
     samples: int
+    parent: int | None = None
 
 
 COLUMNS = ", ".join(f"strips.{name}" for name in Strip._fields)
@@ -92,11 +93,25 @@ def blend(
         except tiles.TileError as error:
             log.warning("the survey's row at %d ns is damaged, and counts as not observed: %s", strip.start_ns, error)
             continue
-        total[::2] += part[::2] * float(strip.seen_ns)
+        part[::2] *= float(strip.seen_ns)
+        total[::2] += part[::2]
         np.maximum(total[1], part[1], out=total[1])
         whole.append(strip)
     total[::2] /= float(sum(strip.seen_ns for strip in whole) or 1)
     return total, whole
+
+
+def longest(db: sqlite3.Connection, strips: list[Strip], start_ns: int, stop_ns: int) -> list[Strip]:
+    """The same rows in fewer strips: each gives way to what it was merged into, if that lies between those times."""
+    found = {strip.id: strip for strip in strips}
+    untried = {strip.parent for strip in strips} - {None}
+    while untried:
+        number = untried.pop()
+        parent = Strip._make(db.execute(f"SELECT {COLUMNS} FROM strips WHERE id = ?", (number,)).fetchone())
+        if start_ns <= parent.start_ns and parent.stop_ns <= stop_ns:
+            found[parent.id] = parent
+            untried |= {parent.parent} - {None}
+    return [strip for strip in found.values() if strip.parent not in found]
 
 
 def oldest_stamp(db: sqlite3.Connection) -> int | None:
@@ -120,7 +135,7 @@ def _insert(db: sqlite3.Connection, strip: Strip, packed: bytes, level: int, awa
     number = db.execute(
         "INSERT INTO strips (axis, start_ns, stop_ns, middle_ns, seen_ns, samples, level, awaits, stamp)"
         " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (*strip[1:], level, awaits if awaits <= TOP else None, stamp),
+        (*strip[1:-1], level, awaits if awaits <= TOP else None, stamp),
     ).lastrowid
     db.execute("INSERT INTO spectra VALUES (?, ?)", (number, packed))
     return number or 0

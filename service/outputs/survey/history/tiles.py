@@ -25,6 +25,7 @@ _POWERS = _LEAST_POWER * 10 ** (np.arange(6001) / _CODES_PER_DECADE)
 # A share's code is its root, so that one short burst in a day is not rounded away.
 _WHOLE = 4095
 _SHARES = (np.arange(_WHOLE + 1) / _WHOLE) ** 2
+_VALUES, _TABLES = np.concatenate([_POWERS, _SHARES]), np.array([[0], [0], [len(_POWERS)]], np.uint16)
 
 
 class TileError(Exception):
@@ -44,6 +45,8 @@ def bins_in(bins: int, layer: int, cells: range) -> NDArray[np.int64]:
 
 def fold(cells: Cells, starts: NDArray[np.int64], weights: NDArray[np.int64]) -> Cells:
     """One cell for each group of neighbours: the weighted means, and the highest peak."""
+    if len(starts) == len(weights):
+        return cells
     folded = np.empty((3, len(starts)))
     folded[::2] = np.add.reduceat(cells[::2] * weights, starts, axis=1) / np.add.reduceat(weights, starts)
     folded[1] = np.maximum.reduceat(cells[1], starts)
@@ -72,9 +75,7 @@ def unpack(blob: sqlite3.Blob, bins: int, layer: int, cells: range) -> Cells:
         tiles = [zlib.decompress(_read(blob, start, end)) for start, end in itertools.pairwise(offsets)]
         planes = np.concatenate([np.frombuffer(tile, np.uint8).reshape(2, 3, -1) for tile in tiles], axis=2)
         low, high = planes[:, :, cells.start - first * TILE :][:, :, : len(cells)]
-        codes = high.astype(np.intp) << 8 | low
-        values = np.empty((3, len(cells)))
-        values[:2], values[2] = _POWERS[codes[:2]], _SHARES[codes[2]]
+        values: Cells = _VALUES.take((high * np.uint16(256) + low + _TABLES).reshape(3, len(cells)))
     except (struct.error, zlib.error, ValueError, IndexError, OverflowError) as error:
         raise TileError(str(error)) from None
     return values
