@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable
 from pathlib import Path
 
-from chanbank.config.errors import PlanError
+from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.survey import SURVEY_SHELF, SurveySettings
 from chanbank.drivers.files.facts import Facts
 from chanbank.drivers.files.syncing import sync_filesystem
@@ -70,6 +70,8 @@ class Capturer(Loop):
             self.call(self._write_all)
 
     def spend(self, shelf: Shelf, size: int) -> None:
+        if size > 0 and not self._archive.quota.disk_has_room():
+            raise ChanbankError("the disk that holds recordings_dir is full")
         self._archive.spend(shelf, size)
 
     def add(self, shelf: Shelf, path: Path, facts: Facts) -> None:

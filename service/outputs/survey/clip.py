@@ -14,8 +14,6 @@ from chanbank.service.outputs.survey.ladder import Ladder, passes
 from chanbank.service.streaming import past
 from chanbank.service.streaming.ring import Ring
 
-# No filter of the ladder reaches further back than the longer of these.
-_FILTER_SECONDS, _FILTER_SAMPLES = 0.01, 4096
 _TURN_SAMPLES = 2**22
 _NO_SAMPLES = np.zeros(0, np.complex64)
 
@@ -23,11 +21,6 @@ _NO_SAMPLES = np.zeros(0, np.complex64)
 def _margin(ring: Ring) -> int:
     """Source samples that are kept before a burst, and after it."""
     return min(round(CAPTURE_LEAD_SECONDS * ring.span.rate), ring.capacity // 8)
-
-
-def lead_samples(ring: Ring) -> int:
-    """How far before a burst's start the ring is read."""
-    return _margin(ring) + min(ring.capacity // 16, max(_FILTER_SAMPLES, math.ceil(_FILTER_SECONDS * ring.span.rate)))
 
 
 def _halfway(ring: Ring) -> int:
@@ -49,7 +42,8 @@ class Clip:
         self.limit = limit
         """The source index past which nothing of the burst is kept."""
         self.run_ended = self.done = self.kept = False
-        self.needs_from = burst.start - lead_samples(ring)
+        self.needs_from = burst.start - _margin(ring) * 5 // 4
+        """The oldest source index that is still to be read. At first it leaves room for any filter."""
         self._route: Route | None = None
         self._next = self._due = 0
         """The output that comes next, and the first that is a loss if it is missing."""

@@ -89,7 +89,7 @@ class Clipper:
         return progressed
 
     def _admit(self, ring: Ring, burst: Burst, burst_id: str) -> Clip | None:
-        # No burst is made known so long after its start.
+        # Bursts are made known well within a second of their start.
         forgotten = burst.start - math.ceil(ring.span.rate)
         self._placed = [clip for clip in self._placed if _held_to(clip) > forgotten]
         rivals = [clip for clip in self._placed if _held_to(clip) > burst.start and clip.burst.start < burst.stop]

@@ -4,12 +4,14 @@ import math
 
 from chanbank.config.recording import EVERY_CHANNEL, RecordingSettings
 from chanbank.config.survey import SurveySettings
+from chanbank.drivers.files.pair import STORED
 from chanbank.service.outputs.archive.archive import Shelf
 from chanbank.service.outputs.recording.iq.reel import Piece
 from chanbank.service.outputs.recording.iq.series import Keeper, Rack
 from chanbank.service.outputs.recording.take import Ledger
 
-_LONGEST_FILE_SECONDS, _MOST_FILE_SAMPLES = 600, 2**25
+_LONGEST_FILE_SECONDS = 600
+_FEWEST_FILE_SAMPLES, _MOST_FILE_SAMPLES = 2**16, 2**25
 
 
 def as_recording(settings: SurveySettings) -> RecordingSettings:
@@ -21,9 +23,12 @@ def as_recording(settings: SurveySettings) -> RecordingSettings:
 class BurstRack(Rack):
     def __init__(self, settings: SurveySettings, keeper: Keeper, shelf: Shelf) -> None:
         super().__init__(as_recording(settings), keeper, shelf, Ledger())
+        # Retention can delete only finished files.
+        quarter = (self.settings.keep_bytes or 2**62) // (4 * STORED.itemsize)
+        self._most_samples = min(_MOST_FILE_SAMPLES, max(_FEWEST_FILE_SAMPLES, quarter))
 
     def limit(self, piece: Piece, time_ns: int) -> int:
-        return piece.index + min(_MOST_FILE_SAMPLES, math.ceil(_LONGEST_FILE_SECONDS * piece.rate))
+        return piece.index + min(self._most_samples, math.ceil(_LONGEST_FILE_SECONDS * piece.rate))
 
     def enlist(self, name: str, rank: int) -> None:
         """Only the catalogue lists them."""

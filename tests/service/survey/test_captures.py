@@ -14,8 +14,8 @@ from chanbank.config.resolve import Span
 from chanbank.config.survey import SurveySettings
 from chanbank.dsp.processors.survey.findings import Burst
 from chanbank.service.outputs.archive.archive import Archive
+from chanbank.service.outputs.archive.catalogue import Search
 from chanbank.service.outputs.recording.iq.recovery import recover
-from chanbank.service.outputs.survey import filing
 from chanbank.service.outputs.survey.capture import Capturer
 from chanbank.service.outputs.survey.ladder import Ladder
 from chanbank.service.runtime.events import EventBus
@@ -119,14 +119,13 @@ def test_a_burst_is_kept_with_a_lead_and_a_tail_at_its_final_centre(bench):
     assert ([id for id, _ in air.files], air.capturer.needs_from, air.capturer.skipped) == (["a"], None, 0)
 
 
-def test_a_burst_longer_than_the_ring_is_whole_in_files_of_bounded_length(bench, monkeypatch):
-    monkeypatch.setattr(filing, "_MOST_FILE_SAMPLES", 62_500)
-    air = bench()
+def test_a_burst_longer_than_the_ring_is_whole_in_files_of_bounded_length(bench):
+    air = bench(keep_bytes=8 * 8 * 68_750)
     air.play(0.3)
     air.follow(burst(0.3, 0), 3)
     air.play(3.2)
     air.offer(burst(0.3, 3))
-    assert air.times() == [[(0.2, 2.2)], [(2.2, 3.1)]]
+    assert air.times() == [[(0.2, 2.4)], [(2.4, 3.1)]]
     assert (len(air.files), air.capturer.captured) == (2, 1)
 
 
@@ -212,6 +211,21 @@ def test_a_full_quota_costs_captures_and_one_warning(bench, caplog):
             air.offer(burst(0.3, 0.5), id)
     assert (air.capturer.skipped, air.files, list(air.folder.rglob("*.sigmf-*"))) == (3, [], [])
     assert sum("cannot keep its bursts" in line and "recordings_bytes" in line for line in caplog.messages) == 1
+
+
+def test_the_catalogue_lists_the_newest_that_fit_in_half_of_keep_bytes(bench):
+    air = bench(keep_bytes=400_000)
+    air.archive.start(air.failures.append)
+    try:
+        for second, id in enumerate("abcd"):
+            air.play(second + 0.7)
+            air.offer(burst(second + 0.4, second + 0.5), id)
+        # Each is 0.3 s of 250 kB/s.
+        until(lambda: len(list(air.folder.rglob("*.sigmf-data"))) == 2)
+        assert [(row.facts.label, row.id) for row in air.archive.find(Search()).rows] == air.files[2:]
+    finally:
+        air.archive.stop()
+        air.archive.join(PATIENCE)
 
 
 def test_a_strange_folder_is_not_taken(tmp_path):
