@@ -25,6 +25,7 @@ NAMES = [
     *("recording", "archive"),
     *("changes", "scaling", "subnormal", "start", "idle", "avx2", "radio", "console", "sharding", "references"),
     "survey",
+    "history",
 ]
 OUTPUT = ROOT / "tests/bench/results"
 DOCS_CHART = ROOT / "docs/reference/benchmarks.svg"
