@@ -1,7 +1,9 @@
 """`chanbank survey` and `chanbank tap --file`, on recordings whose bursts are known."""
 
 import json
+import signal
 import struct
+import subprocess
 import tracemalloc
 import wave
 import zlib
@@ -13,7 +15,7 @@ from sigmf import sigmffile
 from chanbank.config.errors import ChanbankError
 from chanbank.config.loading import load_plan
 from chanbank.service.cli.app import app
-from support.service import run
+from support.service import COMMAND, PATIENCE
 from support.takes import read
 
 RATE, CENTER = 500_000, 145_000_000
@@ -94,12 +96,15 @@ def test_each_burst_is_listed_and_cut_out_from_before_it_began(survey, tmp_path)
     assert all(file.read_bytes() == data for file, data in before.items())
 
 
-def test_a_pipe_gives_the_same_and_invents_no_date(survey, tmp_path):
-    samples = air()
+def test_a_pipe_that_ctrl_c_ends_gives_the_same_and_invents_no_date(survey, tmp_path):
+    samples, pipes = air(2.5), dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     flags = "--json", "--out", tmp_path, "--plot", tmp_path / "a.png"
-    result = run("survey", "-", *RAW, *flags, input=samples.tobytes(), text=False)
-    piped = json.loads(result.stdout)["bursts"]
-    assert result.stderr == b""
+    with subprocess.Popen(["env", "--default-signal", *COMMAND, "survey", "-", *RAW, *flags], **pipes) as process:
+        # It returns once all but the last moment has been read.
+        process.stdin.write(samples.tobytes())
+        process.send_signal(signal.SIGINT)
+        assert (process.wait(PATIENCE), process.stderr.read()) == (0, b"")
+        piped = json.loads(process.stdout.read())["bursts"]
     assert "core:datetime" not in read(piped[0]["file"])[0][0]
     assert [burst | {"file": None} for burst in piped] == survey(pair(tmp_path / "in", samples))
 
@@ -227,3 +232,14 @@ def test_tap_gives_a_file_as_it_is_or_at_another_rate_and_one_gain(command, tmp_
     np.testing.assert_allclose(output[settled], scale * expected[settled], atol=1e-4)
     with pytest.raises(ChanbankError, match="need a service"):
         command("tap", "door", "--file", path)
+
+
+def test_a_real_recording_in_an_inverted_zone(survey, tmp_path):
+    # In zone 2, 80 kHz of the samples is 420 kHz.
+    (2 * air(1.5, SENT[1:2]).real).tofile(tmp_path / "in")
+    flags = "--format", "rf32", "--rate", RATE, "--set", "source.nyquist_zone=2"
+    (burst,) = survey(tmp_path / "in", *flags, "--out", tmp_path / "out", "--list", tmp_path / "found.csv")
+    assert burst["center"] == pytest.approx(420_000, abs=3000)
+    assert np.abs(read(burst["file"])[0][1]).max() > 0.025
+    (tuner,) = load_plan({}, list_flags={"path": str(tmp_path / "found.csv")}).tuners.values()
+    assert float(tuner.center) == pytest.approx(burst["center"], abs=1)

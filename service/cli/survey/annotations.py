@@ -88,17 +88,12 @@ class Annotator:
             return self._described()
         document: dict[str, Any] = json.loads(read_text(self.path, ChanbankError), strict=False)
         entries = document["annotations"] = document.get("annotations") or []
-        starts = [document["global"].get("core:offset") or 0]
-        starts += (
-            [isinstance(entry, dict) and entry.get("core:sample_start") for entry in entries]
-            if isinstance(entries, list)
-            else [None]
+        placed = isinstance(entries, list) and all(
+            isinstance(entry, dict) and type(entry.get("core:sample_start")) is int for entry in entries
         )
-        if any(type(start) is not int for start in starts):
-            reason = (
-                f"in {printable(self.path)}, core:offset or an annotation is not valid SigMF, so it is left as it is"
-            )
-            raise PlanError(reason, "--annotate")
+        if not placed or type(document["global"].get("core:offset") or 0) is not int:
+            fault = f"in {printable(self.path)}, core:offset or an annotation is not valid SigMF"
+            raise PlanError(f"{fault}, so it is left as it is", "--annotate")
         return document
 
     def _described(self) -> dict[str, Any]:
@@ -110,6 +105,8 @@ class Annotator:
         order = "" if dtype.itemsize == 1 else "_be" if dtype.byteorder == ">" else "_le"
         overall["core:datatype"] = f"{'r' if recording.real else 'c'}{dtype.kind}{8 * dtype.itemsize}{order}"
         del overall["core:recorder"]
+        if recording.center is None:
+            del document["captures"][0]["core:frequency"]
         overall["core:dataset"] = data.name
         if extent.offset:
             document["captures"][0]["core:header_bytes"] = extent.offset

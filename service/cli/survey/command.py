@@ -4,7 +4,8 @@ import contextlib
 import json
 import logging
 import os
-from collections.abc import Sequence
+import signal
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -62,6 +63,7 @@ def survey(
         console = Console(stderr=True)
         with (
             stoppable(),
+            _ended_by_interrupt(scan) if recording.samples is None else contextlib.nullcontext(),
             contextlib.closing(folder) if folder else contextlib.nullcontext(),
             Progress(console=console, transient=True, disable=not console.is_terminal) as progress,
         ):
@@ -81,6 +83,22 @@ def survey(
         write_file(wanted.channels, channel_list(scan.bursts, span, float(hertz(settings.resolution))))
     if annotator:
         annotator.write(scan.bursts, span.center)
+
+
+@contextlib.contextmanager
+def _ended_by_interrupt(scan: FileScan) -> Iterator[None]:
+    """A radio's pipe has no other end than Ctrl-C. A second one gives up."""
+
+    def stop(*_: object) -> None:
+        scan.stopping = True
+        signal.signal(signal.SIGINT, before)
+
+    if (before := signal.getsignal(signal.SIGINT)) == signal.default_int_handler:
+        signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def _check_targets(wanted: SurveyProducts, inputs: Sequence[Path]) -> None:

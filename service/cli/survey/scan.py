@@ -37,6 +37,8 @@ class FileScan:
         self._ring = _FileRing(span, new_buffer(span, max(_SMALLEST_RING, usual, hindsight)))
         self._ring.start_time_ns = source.start_time_ns or 0
         self.bursts: list[Burst] = []
+        self.stopping = False
+        """Set this to end the recording early."""
         self.samples = 0
         """That were read, where `head` also counts those that the recording leaves out."""
 
@@ -51,9 +53,10 @@ class FileScan:
             read = self._source.read(room)
             if self._corrections.active:
                 self._corrections.apply(room[: read.count])
-            ring.commit(read.count, read.lost, ended=read.ended)
+            last = read.ended or self.stopping
+            ring.commit(read.count, read.lost, ended=last)
             ended = self._look(range(self.head - read.count, self.head), waterfall)
-            ended += self._finder.finish() if read.ended else []
+            ended += self._finder.finish() if last else []
             self.bursts += ended
             self.samples += read.count
             if folder:

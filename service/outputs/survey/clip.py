@@ -42,12 +42,15 @@ class Clip:
         self.limit = limit
         """The source index past which nothing of the burst is kept."""
         self.run_ended = self.done = self.kept = False
-        self.needs_from = burst.start - _margin(ring) * 5 // 4
-        """The oldest source index that is still to be read. At first it leaves room for any filter."""
         self._route: Route | None = None
         self._next = self._due = 0
         """The output that comes next, and the first that is a loss if it is missing."""
         self._lost = 0
+
+    @property
+    def needs_from(self) -> int:
+        """The oldest source index that is still to be read. Until its filter is known, this leaves room for any."""
+        return self._route.reach.oldest(self._next) if self._route else self.burst.start - _margin(self.ring) * 5 // 4
 
     def advance(self, ladder: Ladder) -> bool:
         """Write a part of what can be written, and say whether there was any."""
@@ -68,7 +71,6 @@ class Clip:
         if final and self._next >= (outputs.stop if closed else reach.at(stop)):
             self._end_file(route)
             self.done = True
-        self.needs_from = reach.oldest(self._next)
         return self.done or self._next > before
 
     def _tune(self, ladder: Ladder, burst: Burst) -> Route:
