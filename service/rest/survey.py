@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 router = APIRouter(prefix="/v1", tags=["survey"])
 ROWS, BINS = 256, 1024
-MOST_ROWS, MOST_BINS, MOST_CELLS = 2048, 2**18, 2**20
+MOST_ROWS, MOST_BINS, MOST_CELLS = 2048, 2**18, 2**19
 _CSV = "text/csv"
 
 
@@ -77,7 +77,7 @@ def get_survey(
 
 
 def _json(grid: "SurveyGrid", found: "Iterator[SurveyRow]") -> Iterator[bytes]:
-    """A row at a time, since a million numbers as Python's objects would take 100 MB and hold up the stream."""
+    """A row at a time, since so many numbers as Python's objects would take 50 MB and hold up the stream."""
     from chanbank.service.outputs.survey.records import levels_of
 
     axis, row = grid.axis, next(found, None)

@@ -91,7 +91,7 @@ def _queries(seconds):
     yield "a 168th of it", "/v1/survey", part(1 / 168)
     yield "a 168th of it, 200 kHz wide", "/v1/survey", part(1 / 168) | narrow
     yield "all of it as one row of every bin", "/v1/survey", part(1) | {"rows": 1, "bins": _BINS}
-    yield "all of it in the largest reply", "/v1/survey", part(1) | {"rows": 1024, "bins": 1024}
+    yield "all of it in the largest reply", "/v1/survey", part(1) | {"rows": 512, "bins": 1024}
     yield "bursts in a 168th of it", "/v1/bursts", part(1 / 168)
     yield "bursts in a band that has none", "/v1/bursts", part(1) | empty
 

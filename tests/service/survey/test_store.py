@@ -4,7 +4,9 @@ import contextlib
 import os
 import shutil
 import sqlite3
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -160,6 +162,26 @@ def test_keep_bytes_holds_on_the_disk_and_the_oldest_go(tmp_path, capture):
         add(store, [noisy_row(10**6)])
         merged, _ = stored_rows(store, rows=2, bins=256)
         assert merged.sighting.samples == 1000 * (len(starts(store)) - 1)
+
+
+def test_endless_queries_do_not_let_the_journal_grow(tmp_path):
+    with open_store(tmp_path, keep_bytes=250_000) as store, ThreadPoolExecutor() as pool:
+        done, sizes = threading.Event(), []
+
+        def ask():
+            while not done.is_set():
+                stored_rows(store, rows=1, bins=1)
+
+        readers = [pool.submit(ask) for _ in range(2)]
+        try:
+            for row in wide_rows(range(30)):
+                add(store, [row])
+                sizes.append(bytes_in(tmp_path))
+        finally:
+            done.set()
+        assert [reader.result() for reader in readers] == [None, None]
+    # The writer waits only so long, so on a starved machine a reader may outlast one flush.
+    assert sorted(sizes)[-10] <= 250_000
 
 
 def test_a_lowered_keep_bytes_gives_the_disk_back(tmp_path):

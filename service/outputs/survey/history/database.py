@@ -5,6 +5,7 @@ import fcntl
 import logging
 import os
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
 
@@ -30,6 +31,7 @@ COMMIT;
 _ENDINGS = ("", "-wal", "-shm")
 _INDEX_BYTES, _MOST_LOG_BYTES = 2**15, 2**22
 """SQLite's -shm file, and how long its -wal file may grow."""
+_READERS_SECONDS = 0.5
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
@@ -47,7 +49,7 @@ class SurveyDatabase:
         self._lock: int | None = None
         self._damage: str | None = None
         self._identity: tuple[int, int] | None = None
-        self._charged = self._size()
+        self._charged, self._emptying = self._size(), threading.Lock()
         try:
             with self.changing():
                 pass
@@ -72,8 +74,9 @@ class SurveyDatabase:
                 if db.total_changes > before:
                     db.execute("UPDATE clock SET reached = ?", (self.clock.now(),))
             if self._size("-wal") > self._log_bytes or self._size() > self._keep_bytes:
-                # If a reader is in the way, the next change tries again.
-                db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+                # New readers wait, or a stream of them would let the -wal file grow for ever.
+                with self._emptying:
+                    db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         except sqlite3.Error as error:
             self.note(error)
             raise ChanbankError(f"cannot write {self.path}: {error}") from None
@@ -92,7 +95,13 @@ class SurveyDatabase:
 
     def snapshot(self) -> sqlite3.Connection:
         db = sqlite3.connect(f"{self.path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None)
-        db.execute("BEGIN")
+        try:
+            with self._emptying:
+                db.execute("BEGIN")
+                db.execute("SELECT 1 FROM clock").fetchall()
+        except sqlite3.Error:
+            db.close()
+            raise
         return db
 
     def note(self, error: sqlite3.Error) -> None:
@@ -137,7 +146,7 @@ class SurveyDatabase:
             log.warning("%s has no locks, so no other service may keep its survey there", self._archive.folder)
 
     def _open(self) -> sqlite3.Connection:
-        db = sqlite3.connect(self.path, timeout=0.05, isolation_level=None, check_same_thread=False)
+        db = sqlite3.connect(self.path, timeout=_READERS_SECONDS, isolation_level=None, check_same_thread=False)
         try:
             (version,) = db.execute("PRAGMA user_version").fetchone()
             if version > FORMAT:

@@ -1,4 +1,4 @@
-"""Questions to the store, from any thread. None holds up the writer."""
+"""Questions to the store, from any thread. Each look is short, since the writer may wait for it."""
 
 import contextlib
 import sqlite3
