@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
+import chanbank
 from chanbank.service.cli.app import app
-from support.service import run, until
+from support.service import PATIENCE, run
 
 ROOT = Path(__file__).parents[2]
 FOLDER = ROOT.parent / "shared/recordings"
@@ -23,6 +24,8 @@ CAPTURES = [
 ]
 RATE, CENTER, SECONDS = 2_400_000, 433_920_000, 4
 SEEDS = range(int(os.environ.get("SURVEY_SEEDS", 1)))
+# In real time the result depends on the machine keeping up.
+PACED = "SURVEY_PACED" in os.environ
 
 
 def original(entry):
@@ -83,15 +86,11 @@ def test_from_a_file(source, missing, tmp_path):
 
 def test_from_the_service(source, missing, serve, tmp_path):
     server = {"recordings_dir": str(tmp_path / "out"), "survey": {"capture": True}}
-    service = serve({"source": source | {"pace": False}, "server": server})
-
-    def captured():
-        if service.get("/v1/status")["index"] >= RATE * SECONDS:
-            bursts = service.get("/v1/bursts")["bursts"]
-            return all(burst["file"] for burst in bursts) and bursts
-
+    service = serve({"source": source | {"pace": PACED}, "server": server})
+    with chanbank.Client(service.url).events("source_ended", after=0, timeout=PATIENCE) as events:
+        next(events)
     files = []
-    for burst in until(captured):
+    for burst in service.get("/v1/bursts")["bursts"]:
         files.append(tmp_path / f"{len(files)}.sigmf")
         files[-1].write_bytes(service.http.get(f"/v1/files/{burst['file']}").raise_for_status().content)
     assert missing(files) == []
