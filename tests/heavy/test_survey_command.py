@@ -225,9 +225,9 @@ def test_tap_gives_a_file_as_it_is_or_at_another_rate_and_one_gain(command, tmp_
     path = pair(tmp_path / "in", samples, [{}, {"core:sample_start": 50_000, "core:global_index": 100_000}])
     assert command("tap", "--file", path) == samples.tobytes()
     output = np.frombuffer(command("tap", "--file", path, "--rate", "50k", "--gain", "auto", "--fill"), "c8")
-    expected = np.repeat([0.01, 0, 1], 5000) / 3 * np.exp(2j * np.pi * np.arange(15_000) / 5)
+    expected = np.repeat([0.01, 0, 1], 5000) / 2 * np.exp(2j * np.pi * np.arange(15_000) / 5)
     settled = abs(np.arange(15_000) % 5000 - 2500) < 2400
-    scale = abs(output[12_500]) * 3
+    scale = abs(output[12_500]) * 2
     assert 0.85 < scale <= 1
     np.testing.assert_allclose(output[settled], scale * expected[settled], atol=1e-4)
     with pytest.raises(ChanbankError, match="need a service"):

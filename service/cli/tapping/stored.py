@@ -22,8 +22,8 @@ from chanbank.service.layout.channelizer import Channelizer
 from chanbank.service.layout.layout import lay_out
 
 _BLOCK_SAMPLES = 2**17
-# rtl_433 takes what is above about 0.125 for a pulse. This leaves a weak burst above that, and its noise below.
-_PEAK, _LEAST_PEAK = 1 / 3, 1e-20
+# rtl_433 has a fixed least level. This leaves a weak burst above that, and its noise below.
+_PEAK, _LEAST_PEAK = 0.5, 1e-20
 _PASSBAND_SHARE = Fraction(9, 10)
 _NAME = "tap"
 
