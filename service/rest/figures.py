@@ -76,6 +76,6 @@ def _of_survey(receiver: Receiver) -> SurveyFigures | None:
         missed_seconds=missed,
         bursts=surveyor.bursts,
         captured=capturer.captured if capturer else 0,
-        skipped=capturer.skipped if capturer else 0,
+        skipped=surveyor.skipped,
         trouble=surveyor.trouble,
     )

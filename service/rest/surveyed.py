@@ -1,18 +1,18 @@
 """What /v1/survey and /v1/bursts share: the store, and the four bounds."""
 
 import math
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from fastapi import Depends, HTTPException, Query
 
 from chanbank.config.errors import PlanError
 from chanbank.config.units import hertz
-from chanbank.service.outputs.survey.history.bounds import EARLIEST_NS, LATEST_NS, SurveyBounds
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest.moments import During
 from chanbank.service.rest.turns import turn
 
 if TYPE_CHECKING:
+    from chanbank.service.outputs.survey.history.bounds import SurveyBounds
     from chanbank.service.outputs.survey.history.reading import SurveyReader
 
 LOOKING_BACK = turn("queries of the survey", 2)
@@ -37,7 +37,9 @@ async def _bounds(
     period: During,
     min_hz: Annotated[str | None, Query(description="From this frequency up: 433920000, or 433.92M.")] = None,
     max_hz: Annotated[str | None, Query(description="Up to this frequency.")] = None,
-) -> SurveyBounds:
+) -> Any:
+    from chanbank.service.outputs.survey.history.bounds import EARLIEST_NS, LATEST_NS, SurveyBounds
+
     low, high = _frequency(min_hz, "min_hz", -math.inf), _frequency(max_hz, "max_hz", math.inf)
     if high < low:
         raise PlanError("is below min_hz", "max_hz")
@@ -45,4 +47,8 @@ async def _bounds(
     return SurveyBounds(start, LATEST_NS if period.stop_ns is None else period.stop_ns, low, high)
 
 
-Bounded = Annotated[SurveyBounds, Depends(_bounds)]
+# FastAPI works annotations out as it starts, which would import the survey where there is none.
+if TYPE_CHECKING:
+    Bounded = Annotated[SurveyBounds, Depends(_bounds)]
+else:
+    Bounded = Annotated[Any, Depends(_bounds)]

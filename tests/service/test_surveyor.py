@@ -1,5 +1,6 @@
 """[server.survey] in a running service: what reaches the store, the events, the status and the files."""
 
+import errno
 import json
 import os
 import sqlite3
@@ -8,7 +9,9 @@ import pytest
 
 from chanbank.config.errors import PlanError
 from chanbank.config.loading import load_plan
+from chanbank.service.outputs.archive import shelves
 from chanbank.service.outputs.survey import surveyor
+from chanbank.service.outputs.survey.history.database import SurveyDatabase
 from chanbank.service.runtime.events import Selection
 from support.in_process import client_of, running, stalled
 from support.scenes import CENTER, Scene
@@ -88,6 +91,25 @@ def test_a_failing_store_stops_neither_the_service_nor_the_events(source, tmp_pa
         await_end(receiver)
         assert len(events_of(receiver, "burst")) == len(CALLS)
         assert "disk I/O error" in receiver.surveyor.trouble
+
+
+def test_a_service_starts_on_a_disk_that_takes_nothing_and_keeps_bursts_once_it_does(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(surveyor, "_FLUSH_SECONDS", 0.05)
+    keyed = {"frequency": 50_000, "level_db": -20, "period_seconds": 0.25, "duty": 0.1}
+    plan = surveying({"kind": "sim", "rate": RATE, "signals": [keyed]}, tmp_path, capture=True)
+    with monkeypatch.context() as full:
+        full.setattr(shelves, "take", refuse)
+        full.setattr(SurveyDatabase, "_open", refuse)
+        with running(plan) as receiver, client_of(receiver) as http:
+            until(lambda: receiver.surveyor.skipped)
+            assert "No space left" in http.get("/v1/status").json()["survey"]["trouble"]
+            assert http.get("/v1/bursts").status_code == 503
+            full.undo()
+            until(lambda: receiver.surveyor.capturer and not receiver.surveyor.trouble)
+            until(lambda: any(burst["file"] for burst in http.get("/v1/bursts").json()["bursts"]))
 
 
 def test_a_live_survey_that_falls_behind_skips_and_says_so(tmp_path):

@@ -41,7 +41,7 @@ class _Unwritten:
 
 
 class SurveyStore:
-    """Any thread may call it. Making one raises ChanbankError if it cannot be opened. Later faults go to `error`."""
+    """Any thread may call it. Making one raises ChanbankError if it is not ours to use. Other faults go to `error`."""
 
     def __init__(self, archive: Archive, settings: SurveySettings) -> None:
         self._archive, self._keep_seconds = archive, settings.keep_seconds

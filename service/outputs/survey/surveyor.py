@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from chanbank.config.errors import ChanbankError
+from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.survey import SurveySettings
 from chanbank.dsp.processors.survey.findings import Burst, Sighting
 from chanbank.service.outputs.archive.archive import Archive
@@ -35,12 +35,16 @@ class Surveyor(Trailer):
         self._settings, self._events, self._ring = settings, events, engine.ring
         self._round: Round | None = Round(self._ring, settings, self)
         self.store = SurveyStore(archive, settings)
-        with contextlib.ExitStack() as on_failure:
-            on_failure.callback(self.store.close)
-            self.capturer = Capturer(archive, settings, self._note_file) if settings.capture else None
-            on_failure.pop_all()
+        self._archive = archive
+        self.capturer: Capturer | None = None
+        self._no_folder: str | None = None
+        try:
+            self._open_capturer()
+        except PlanError:
+            self.store.close()
+            raise
         self.seen_seconds = self.missed_seconds = 0.0
-        self.bursts = 0
+        self.bursts = self._unoffered = 0
         self._open: dict[str, BurstRecord] = {}
         self._told: set[str] = set()
         self._refusal: str | None = None
@@ -53,7 +57,11 @@ class Surveyor(Trailer):
 
     @property
     def trouble(self) -> str | None:
-        return self._refusal or self._fault or self.store.error
+        return self._refusal or self._fault or self.store.error or self._no_folder
+
+    @property
+    def skipped(self) -> int:
+        return self._unoffered + (self.capturer.skipped if self.capturer else 0)
 
     def has_finished(self, ring: Ring) -> bool:
         """That run has ended, and all that was found in it is stored."""
@@ -94,6 +102,20 @@ class Surveyor(Trailer):
             self._told.discard(record.id)
         if self.capturer:
             self.capturer.offer(ring, burst, record.id)
+        elif self._settings.capture and not record.open:
+            self._unoffered += 1
+
+    def _open_capturer(self) -> None:
+        """If the disk has no room for its folder, that is tried again at each flush."""
+        try:
+            self.capturer = Capturer(self._archive, self._settings, self._note_file) if self._settings.capture else None
+            self._no_folder = None
+        except ChanbankError as error:
+            if not self._no_folder:
+                if isinstance(error, PlanError):
+                    raise
+                log.warning("the survey cannot keep its bursts: %s", error)
+            self._no_folder = str(error)
 
     def _note_file(self, burst_id: str, file_id: str) -> None:
         with self._storing():
@@ -143,6 +165,10 @@ class Surveyor(Trailer):
 
     def _flush(self) -> None:
         self._flushed_at = time.monotonic()
+        if self._no_folder:
+            self._open_capturer()
+            if self.capturer:
+                self.capturer.start(self.fail)
         with self._storing():
             for record in self._open.values():
                 self.store.put_burst(record)

@@ -8,7 +8,7 @@ import sqlite3
 import time
 from collections.abc import Iterator
 
-from chanbank.config.errors import ChanbankError
+from chanbank.config.errors import ChanbankError, UnavailableError
 from chanbank.service.outputs.archive.ages import AgeClock
 from chanbank.service.outputs.archive.archive import Archive
 from chanbank.service.outputs.archive.database import identity
@@ -51,6 +51,9 @@ class SurveyDatabase:
         try:
             with self.changing():
                 pass
+        except UnavailableError:
+            # A full disk must not keep the channels from starting. Each change tries again.
+            pass
         except ChanbankError:
             self.close()
             raise
@@ -76,9 +79,9 @@ class SurveyDatabase:
                 db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         except sqlite3.Error as error:
             self.note(error)
-            raise ChanbankError(f"cannot write {self.path}: {error}") from None
+            raise UnavailableError(f"cannot write {self.path}: {error}") from None
         except OSError as error:
-            raise ChanbankError(f"cannot write {self.path}: {error.strerror}") from None
+            raise UnavailableError(f"cannot write {self.path}: {error.strerror}") from None
         finally:
             self._settle()
 
