@@ -123,10 +123,9 @@ def test_the_airport_leaves_a_tagged_opus_file_for_each_call_with_its_first_syll
     signals = {centers[name]: sum(map(voice, starts)) for name, starts in calls.items()}
     plan["source"] = on_wide_air(tmp_path / "air", 2_400_000, 121_300_000, signals, RATE) | {"pace": False}
     del plan["server"]["endpoints"]
-    # The file's calls are older than that.
-    kept_seconds = plan["server"]["recordings"]["calls"].pop("keep_seconds")
     service = serve(plan)
     until(lambda: service.get("/v1/recordings/calls")["state"] == "finished")
+    until(lambda: not list(tmp_path.glob("recordings/calls/.sound/*")))
     files = sorted((tmp_path / "recordings/calls").rglob("*.opus"), key=lambda path: path.name)
     for path, (start, name) in zip(files, [(1, "tower"), (1.5, "ground"), (4.5, "tower")], strict=True):
         (stream,) = json.loads(program("ffprobe", "-v", "error", "-show_streams", "-of", "json", path))["streams"]
@@ -144,12 +143,10 @@ def test_the_airport_leaves_a_tagged_opus_file_for_each_call_with_its_first_syll
         assert levels[0] > 3 * levels[8:].max()
     assert service.stop() == 0
 
-    plan["source"], plan["server"]["recordings"]["calls"]["keep_seconds"] = (
-        {"rate": "2.4M", "center": "121.3M"},
-        kept_seconds,
-    )
-    with serve(plan):
-        until(lambda: not any(path.exists() for path in files))
+    plan["source"] = {"rate": "2.4M", "center": "121.3M"}
+    plan["server"]["recordings"]["calls"]["keep_bytes"] = 1
+    serve(plan)
+    until(lambda: not any(path.exists() for path in files))
 
 
 def test_the_repeater_opens_for_its_own_tone_and_names_that_of_its_input(serve, tmp_path):

@@ -37,6 +37,7 @@ def pairs(folder):
 
 
 def files_of(folder):
+    until(lambda: not list(folder.glob("**/.sound/*")))
     return pairs(folder) or finished(folder)
 
 
@@ -68,7 +69,10 @@ def test_a_stalled_disk_is_told_in_the_file_the_reply_the_metrics_and_the_events
     else:
         # Silence stands in for what was lost. The tone itself is never 0 twice in a row.
         sounding = np.convolve(file.samples != 0, [1, 1, 1], "same") > 0
-        rate, kept = file.rate, pytest.approx(sounding.sum(), abs=4)
+        # What is due begins with the first audio that is made.
+        starting = (file.facts["time_ns"] - reply["start_time_ns"]) / 1e9
+        assert 0 <= starting <= 0.251
+        rate, kept = file.rate, pytest.approx(sounding.sum() + starting * file.rate, abs=5)
     assert (reply["state"], reply["lost_samples"], file.facts["lost_samples"]) == ("finished", told, told)
     assert (told > rate / 2, 3 * rate - told) == (True, kept)
 

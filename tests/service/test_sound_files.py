@@ -79,6 +79,15 @@ def test_a_loss_shifts_nothing_and_is_counted(tmp_path, split):
     assert (session.ledger.lost_samples, session.ledger.lost_seconds) == (12_000, 1.5)
 
 
+@pytest.mark.parametrize(("first", "lost"), [(160, 0), (8000, 8000)])
+def test_audio_that_begins_late_is_a_loss(tmp_path, first, lost):
+    with Session(tmp_path, format="wav") as session:
+        session.play(first, NOISE[:800])
+        (file,) = session.close()
+    assert (file.facts["lost_samples"], session.ledger.lost_samples, len(file.samples)) == (lost, lost, lost + 800)
+    assert file.facts["time_ns"] - MINUTE_NS == (first - lost) * 125_000
+
+
 def test_a_long_loss_ends_the_file(tmp_path):
     with Session(tmp_path, format="wav") as session:
         session.play(0, NOISE[:800])

@@ -34,6 +34,8 @@ _MOST_WAITING_FILES = 64
 """Beyond one for each channel."""
 _CLOSING_SECONDS, _CATCHING_UP_SECONDS = 4, 0.5
 _CELL_SECONDS = 0.01
+_STARTING_SECONDS = 0.25
+"""Audio is not made of the past, so it begins a little after the request. Any later is a loss."""
 _NEVER = 2**62
 
 
@@ -46,6 +48,8 @@ class SoundTake(Take):
         self._cutters: dict[str, Cutter] = {}
         self._ended: set[str] = set()
         """Channels that have reached the interval's stop, or their own."""
+        self._unheard: set[str] | None = None
+        """Channels that were due from the start, until their first sound."""
         self._recorded = weakref.WeakKeyDictionary[Cast, NDArray[np.bool_]]()
         self._sounds: list[Sound] = []
         self._spools: list[Spool] = []
@@ -65,6 +69,7 @@ class SoundTake(Take):
         for cutter in left.values():
             self._end_stream(cutter)
         self._ended &= self._cutters.keys()
+        self._unheard = self._cutters.keys() & (self._cutters if self._unheard is None else self._unheard)
         self._recorded.clear()
 
     @property
@@ -173,7 +178,9 @@ class SoundTake(Take):
             if channel in self._ended and first >= high:
                 continue
             if len(samples) or (flags & Flag.LOST and cutter.next is None and not flags & Flag.ENDED):
-                cutter.tune(reel.ring, reel.cast, place, min(max(first, low), high))
+                cutter.tune(
+                    reel.ring, reel.cast, place, min(self._due_from(channel, max(first, low), low, reel.rate), high)
+                )
                 self._ended.discard(channel)
             if len(samples):
                 cutter.take(HeardStretch(first, samples, pieces.get(row, ()), mentions.get(place, ())), high)
@@ -184,6 +191,12 @@ class SoundTake(Take):
             if flags & Flag.ENDED or (cutter.next is not None and cutter.next >= self._stop_index(cutter.rate)):
                 cutter.stop()
                 self._ended.add(channel)
+
+    def _due_from(self, channel: str, first: int, start: int, rate: int) -> int:
+        if not self._unheard or channel not in self._unheard:
+            return first
+        self._unheard.remove(channel)
+        return start if first > start + _STARTING_SECONDS * rate else first
 
     def _save(self, spool: Spool) -> None:
         size = spool.size
