@@ -96,7 +96,7 @@ class Kept(contextlib.ExitStack):
     def settle(self):
         """Until its thread has nothing left to do."""
         archive = self.archive
-        until(lambda: archive.call(lambda: archive._upkeep.run(archive._tend)) >= 1)
+        until(lambda: archive.call(lambda: archive._upkeep.run(archive._tend)) >= 1, 600)
 
     def rows(self, **keys):
         self.settle()

@@ -69,10 +69,9 @@ def read(spot: Spot, folder: int) -> FileRow:
     row = FileRow(spot, signature(found), sum(each.st_size for each in found if each))
     try:
         with open_file(spot.name, folder) as file:
-            known = _pair(row, file, first, data[0]) if data else _audio(row, file)
+            return _pair(row, file, first, data[0]) if data else _audio(row, file)
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
         return row
-    return known if known.facts and known.facts.key == spot.shelf.key else row
 
 
 def is_in_place(spot: Spot, facts: Facts) -> bool:
@@ -110,6 +109,8 @@ def _open(name: str, flags: int, folder: int | None) -> int:
 def _pair(row: FileRow, file: BinaryIO, meta: os.stat_result, data: os.stat_result | None) -> FileRow:
     overall = json.loads(file.read(min(meta.st_size, _LARGEST_METADATA)))["global"]
     facts = facts_from(overall[FILE_KEY])
+    if facts.key != row.spot.shelf.key:
+        return row
     if not (facts.seconds and data):
         return replace(row, bytes=meta.st_size, facts=facts, listed=not facts.seconds, own=True)
     rate = Fraction(overall.get("chanbank:sample_rate", overall["core:sample_rate"]))
@@ -128,5 +129,7 @@ def _audio(row: FileRow, file: BinaryIO) -> FileRow:
         with soundfile.SoundFile(file) as sound:
             facts, seconds = facts_from(json.loads(sound.comment)), sound.frames / sound.samplerate
     except soundfile.SoundFileError:
+        return row
+    if facts.key != row.spot.shelf.key:
         return row
     return replace(row, facts=facts, listed=True, own=abs(seconds - facts.seconds) < _LENGTH_SLACK_SECONDS)

@@ -36,14 +36,16 @@ class Quota:
 
     def spend(self, size: int) -> None:
         if not self._take(size):
-            self._recount()
+            self._recount(_REST_WHEN_FULL)
             if not self._take(size):
                 raise self._refusal()
 
     def check_room(self) -> None:
         margin = min(_QUOTA_MARGIN, self._limit // 2 + 1)
-        if self._entries < _SMALL_COUNT or self.used + margin > self._limit:
-            self._recount()
+        if self._entries < _SMALL_COUNT:
+            self._recount(0)
+        elif self.used + margin > self._limit:
+            self._recount(_REST_WHEN_FULL)
         if self.used + margin > self._limit:
             raise self._refusal()
         if not self.disk_has_room():
@@ -74,11 +76,11 @@ class Quota:
     def _refusal(self) -> ChanbankError:
         return ChanbankError(f"the quota of {self._limit:,} bytes (recordings_bytes) is used up")
 
-    def _recount(self) -> None:
+    def _recount(self, rest: float) -> None:
         """Someone may have made room. A long count is begun seldom, and is left to the archive's thread."""
         if self._counting.acquire(timeout=_CALLER_SECONDS):
             try:
-                self._count.want_if_rested(0 if self._entries < _SMALL_COUNT else _REST_WHEN_FULL)
+                self._count.want_if_rested(rest)
                 self._count.advance(_CALLER_SECONDS)
             finally:
                 self._counting.release()

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import posixpath
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -75,7 +75,9 @@ def facts_from(stored: Any) -> Facts:
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise ValueError("these are not facts")
     facts = _FACTS.validate_python(stored)
-    numbers = facts.seconds, facts.center, facts.power_db or 0, facts.ctcss or 0
+    if not math.isfinite(facts.power_db or 0):
+        facts = replace(facts, power_db=None)
+    numbers = facts.seconds, facts.center, facts.ctcss or 0
     if not (all(map(math.isfinite, numbers)) and 0 <= facts.time_ns < 2**63 and 0 <= facts.seconds < 2**32):
         raise ValueError("a number is out of range")
     json.dumps(stored, ensure_ascii=False).encode()

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from chanbank.config.text import printable
+from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX
 from chanbank.service.outputs.archive import disk, shelves
 from chanbank.service.outputs.archive.catalogue import Catalogue
 from chanbank.service.outputs.archive.chores import Chore, Steps
@@ -18,7 +19,7 @@ from chanbank.service.outputs.archive.rows import FileRow, Spot
 from chanbank.service.outputs.archive.shelves import Shelf
 
 log = logging.getLogger(__name__)
-REST, REST_SECONDS = 200, 60
+_REST, _REST_SECONDS = 200, 60
 _FUTURE_SECONDS = 60
 _RESERVED_BYTES = 1024
 """What a take may have spent on a file beyond its size."""
@@ -55,7 +56,7 @@ class Stocktaking:
 
     def advance(self, seconds: float) -> None:
         if not self.chore.busy:
-            self.chore.want_if_rested(REST, REST_SECONDS)
+            self.chore.want_if_rested(_REST, _REST_SECONDS)
             self._round_due = self._round_due or self.chore.wanted
         self.chore.advance(seconds)
 
@@ -169,10 +170,12 @@ class Stocktaking:
         return loose
 
     def _check_file(self, spot: Spot, folder: int, signature: str | None, finished: set[str]) -> int:
-        stem, is_shown = posixpath.splitext(spot.name)[0], "/." not in f"/{spot.folder}/{spot.name}"
-        if spot.name == shelves.MARKER or (not (spot.format and is_shown) and stem in finished):
-            return 0
-        found = disk.statuses(spot, folder)
-        if spot.format and is_shown and signature != disk.signature(found):
+        stem, suffix = posixpath.splitext(spot.name)
+        in_hidden_folder = "/." in f"/{spot.folder}"
+        is_candidate = spot.format and not (in_hidden_folder or spot.name.startswith("."))
+        # Audio grows in a hidden folder, and a pair in its place.
+        may_grow = in_hidden_folder or (suffix in (META_SUFFIX, DATA_SUFFIX) and stem not in finished)
+        found = disk.statuses(spot, folder) if is_candidate or may_grow else []
+        if is_candidate and signature != disk.signature(found):
             self.refresh(spot, folder)
-        return found[0].st_size + _RESERVED_BYTES if found[0] and stem not in finished else 0
+        return found[0].st_size + _RESERVED_BYTES if may_grow and found[0] else 0
