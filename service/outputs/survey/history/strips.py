@@ -6,6 +6,7 @@ passed, the strips of each axis in it are merged into one of that level. A reade
 """
 
 import bisect
+import functools
 import itertools
 import logging
 import sqlite3
@@ -37,7 +38,7 @@ CREATE TABLE axes (
     UNIQUE (first, bin_width, bins, noise_bandwidth, interval_ns));
 CREATE TABLE strips (
     id INTEGER PRIMARY KEY, axis INTEGER, start_ns INTEGER, stop_ns INTEGER, middle_ns INTEGER, seen_ns INTEGER,
-    samples INTEGER, level INTEGER, until INTEGER DEFAULT {TOP + 1}, awaits INTEGER, parent INTEGER, stamp REAL);
+    samples INTEGER, level INTEGER, until INTEGER DEFAULT {TOP + 1}, awaits INTEGER, parent INTEGER, stamp INTEGER);
 CREATE INDEX strips_by_time ON strips (until, middle_ns);
 CREATE INDEX strips_by_parent ON strips (parent, axis);
 CREATE INDEX strips_waiting ON strips (awaits) WHERE awaits IS NOT NULL;
@@ -53,6 +54,7 @@ class Strip(NamedTuple):
     middle_ns: int
     seen_ns: int
     samples: int
+    parent: int | None = None
 
 
 COLUMNS = ", ".join(f"strips.{name}" for name in Strip._fields)
@@ -67,7 +69,7 @@ class PackedRow(NamedTuple):
     tiles: bytes
 
 
-def add(db: sqlite3.Connection, row: PackedRow, interval_ns: int, stamp: float) -> None:
+def add(db: sqlite3.Connection, row: PackedRow, interval_ns: int, stamp: int) -> None:
     key = (*astuple(row.axis), interval_ns)
     db.execute("INSERT OR IGNORE INTO axes VALUES (NULL, ?, ?, ?, ?, ?)", key)
     (axis,) = db.execute(
@@ -91,14 +93,28 @@ def blend(
         except tiles.TileError as error:
             log.warning("the survey's row at %d ns is damaged, and counts as not observed: %s", strip.start_ns, error)
             continue
-        total[::2] += part[::2] * float(strip.seen_ns)
+        part[::2] *= float(strip.seen_ns)
+        total[::2] += part[::2]
         np.maximum(total[1], part[1], out=total[1])
         whole.append(strip)
     total[::2] /= float(sum(strip.seen_ns for strip in whole) or 1)
     return total, whole
 
 
-def oldest_stamp(db: sqlite3.Connection) -> float | None:
+def longest(db: sqlite3.Connection, strips: list[Strip], start_ns: int, stop_ns: int) -> list[Strip]:
+    """The same rows in fewer strips: each gives way to what it was merged into, if that lies between those times."""
+    found = {strip.id: strip for strip in strips}
+    untried = {strip.parent for strip in strips} - {None}
+    while untried:
+        number = untried.pop()
+        parent = Strip._make(db.execute(f"SELECT {COLUMNS} FROM strips WHERE id = ?", (number,)).fetchone())
+        if start_ns <= parent.start_ns and parent.stop_ns <= stop_ns:
+            found[parent.id] = parent
+            untried |= {parent.parent} - {None}
+    return [strip for strip in found.values() if strip.parent not in found]
+
+
+def oldest_stamp(db: sqlite3.Connection) -> int | None:
     return next((stamp for (stamp,) in db.execute("SELECT stamp FROM strips ORDER BY id LIMIT 1")), None)
 
 
@@ -115,11 +131,11 @@ def drop_oldest(db: sqlite3.Connection) -> None:
         db.execute("DELETE FROM axes WHERE id = ?", (axis,))
 
 
-def _insert(db: sqlite3.Connection, strip: Strip, packed: bytes, level: int, awaits: int, stamp: float = 0) -> int:
+def _insert(db: sqlite3.Connection, strip: Strip, packed: bytes, level: int, awaits: int, stamp: int = 0) -> int:
     number = db.execute(
         "INSERT INTO strips (axis, start_ns, stop_ns, middle_ns, seen_ns, samples, level, awaits, stamp)"
         " VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (*strip[1:], level, awaits if awaits <= TOP else None, stamp),
+        (*strip[1:-1], level, awaits if awaits <= TOP else None, stamp),
     ).lastrowid
     db.execute("INSERT INTO spectra VALUES (?, ?)", (number, packed))
     return number or 0
@@ -133,8 +149,12 @@ def _merge_all_but(db: sqlite3.Connection, now_ns: int) -> None:
             f"SELECT {COLUMNS} FROM strips WHERE awaits = ? AND middle_ns NOT BETWEEN ? AND ? ORDER BY axis, middle_ns",
             (level, start, start + span - 1),
         ).fetchall()
-        for _, group in itertools.groupby(map(Strip._make, found), lambda s, span=span: (s.axis, s.middle_ns // span)):  # type: ignore[misc]
+        for _, group in itertools.groupby(map(Strip._make, found), functools.partial(_place, span)):
             _merge(db, list(group), level)
+
+
+def _place(span: int, strip: Strip) -> tuple[int, int]:
+    return strip.axis, strip.middle_ns // span
 
 
 def _merge(db: sqlite3.Connection, parts: list[Strip], level: int) -> None:
