@@ -74,6 +74,11 @@ def test_neighbours_that_keep_the_same_times_stay_apart():
     assert band.score(find(band)) == ([], [])
 
 
+def test_strong_signals_with_the_same_modulation_stay_apart():
+    band = Band(0.5, [Sent(0.2, 0.2, -60e3, 6.5e3, 56, "fm"), Sent(0.25, 0.1, 63e3, 13e3, 60, "fm")], rate=2_400_000)
+    assert band.score(find(band)) == ([], [])
+
+
 @pytest.mark.parametrize(("threshold_db", "count"), [(2, 3), (6, 2), (20, 1), (40, 0)])
 def test_the_threshold_is_an_snr_in_the_bursts_own_width(threshold_db, count):
     sent = [Sent(0.2, 0.1, -1e5, 5e3, 30), Sent(0.22, 0.1, 0, 30e3, 12), Sent(0.24, 0.1, 1e5, 60e3, 4)]

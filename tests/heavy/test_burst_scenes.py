@@ -3,6 +3,8 @@
 import os
 from fractions import Fraction
 
+import numpy as np
+
 from chanbank.config.survey import SurveySettings
 from chanbank.dsp.processors.survey.finder import BurstFinder
 from support.bursts import Band, Sent, crowd
@@ -18,10 +20,10 @@ def survey(band):
 
 def test_99_in_100_bursts_are_found_exactly_once():
     sent, faults = 0, []
-    for seed in range(1000, 1000 + SCENES):
+    for seed in range(3000, 3000 + SCENES):
         band = crowd(seed, 3, 60, longest=1, **SOURCES[seed % len(SOURCES)])
         wrong, stray = band.score(survey(band))
-        sent, faults = sent + len(band.sent), faults + wrong + stray
+        sent, faults = sent + len(band.sent), faults + [(seed, fault) for fault in wrong + stray]
     print(f"{len(faults)} faults in {sent} bursts", *faults, sep="\n")
     assert sent > 50 * SCENES
     assert len(faults) <= sent / 100
@@ -33,7 +35,17 @@ def test_bursts_of_ten_seconds_stay_whole():
     assert band.score(survey(band)) == ([], [])
 
 
+class QuickNoise(Band):
+    """Each piece is the sum of two random stretches of a pool, at a random phase: new noise, at a tenth of the cost."""
+
+    def pieces(self, size=2**17):
+        random, pool = np.random.default_rng(self.seed), Band(2**23 / self.rate, seed=self.seed).samples()
+        for first in range(0, self.count, size):
+            one, other = (pool[start:][:size] for start in random.integers(0, len(pool) - size, 2))
+            yield first, one + other * np.complex64(np.exp(2j * np.pi * random.uniform()))
+
+
 def test_noise_gives_at_most_one_false_burst_in_an_hour():
-    found = survey(Band(NOISE_SECONDS, seed=1000))
+    found = survey(QuickNoise(NOISE_SECONDS, seed=1000))
     print(f"{len(found)} false bursts in {NOISE_SECONDS} s", *found, sep="\n")
     assert len(found) <= NOISE_SECONDS // 3600

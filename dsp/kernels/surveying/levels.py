@@ -28,7 +28,7 @@ def _gain(powers: Any, inverse: Any, groups: Any, group: int, dof: float, means:
         trial, below = np.int32(low | 1 << bit), 0
         for n in range(len(bits)):
             below += bits[n] < trial
-        low = trial if below <= rank else low
+        low = int(trial) if below <= rank else low
     bits[0] = low
     return float(means[0] / (1 - _QUIET_DEVIATIONS / np.sqrt(dof * group)))
 

@@ -8,7 +8,10 @@ import numpy as np
 from chanbank.dsp.kernels.compiling import inlined, kernel
 
 SEGMENT = np.dtype([("step", "i8"), ("low", "i8"), ("high", "i8"), ("score", "f8"), ("power", "f8")])
-"""Bins `low` to `high` stand `score` standard deviations above the noise, and hold `power` floors of one bin."""
+"""Bins `low` to `high` stand `score` standard deviations above the noise, and hold `power` floors of one bin.
+
+tracks.py is compiled with this layout, and its cache does not see a change here.
+"""
 LEAST_SCORE = 4.2
 _PROMINENCE, _DEPTH = 6, 300
 _PATIENCE = 1.6

@@ -8,12 +8,12 @@ import numpy as np
 from chanbank.dsp.kernels.compiling import inlined, kernel
 from chanbank.dsp.kernels.surveying.segments import SEGMENT
 
-_WHOLE = ("state", "number", "start", "stop", "heard", "summed", "low", "high", "last_low", "last_high")
+_WHOLE = ("state", "number", "start", "stop", "heard", "summed", "low", "high", "last_low", "last_high", "swollen")
 TRACK = np.dtype([*((name, "i8") for name in _WHOLE), ("power", "f8"), ("cells", "f8"), ("gains", "f8")])
 """It lies in the cells `start` to `stop` and the bins `low` to `high`. It was there, or covered, until `heard`.
 
 Its spectrum and its `gains` are sums over so many clear `cells`, up to `summed`.
-`power` is that of its recent segments, and `last_` the bins of the last one.
+`power` is that of its recent segments, and `last_` the bins of the last one. The last `swollen` were far wider.
 """
 VACANT, YOUNG, LISTED = range(3)
 MARGIN = 2
@@ -57,9 +57,11 @@ def follow(segments: Any, first: int, length: int, hold: int, sure: float, track
         slot, touched = _owner(tracks[:used], segment, start + length, hold, segment.score >= sure)
         if slot >= 0:
             track = tracks[slot]
-            # Only what two segments share widens it, so a click does not.
+            # Only what two segments share widens it. A sudden swelling must also outlast a click.
+            sudden = start - track.start > length and segment.high - segment.low > 2 * (track.high - track.low) + 6
+            track.swollen = (track.swollen + 1) * sudden
             low, high = max(segment.low, track.last_low), min(segment.high, track.last_high)
-            if low < high and touched <= (track.state == LISTED):
+            if low < high and touched <= (track.state == LISTED) and not 0 < track.swollen <= length + 3:
                 track.low, track.high = min(track.low, low), max(track.high, high)
         elif segment.score >= sure:
             slot = 0
@@ -69,7 +71,7 @@ def follow(segments: Any, first: int, length: int, hold: int, sure: float, track
                 continue
             track, used = tracks[slot], max(used, slot + 1)
             track.state, track.start, track.stop, track.heard = YOUNG, start, start, start + length
-            track.low, track.high, track.power = segment.low, segment.high, 0.0
+            track.low, track.high, track.power, track.swollen = segment.low, segment.high, 0.0, 0
         else:
             continue
         track.stop, track.power = max(track.stop, start + length), max(segment.power, _DECAY * track.power)

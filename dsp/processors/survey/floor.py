@@ -99,7 +99,7 @@ class NoiseFloor:
         change[fallen] = np.maximum(around[fallen], 0.01)
         np.maximum(self.shape * change, self._first.least, out=self.shape)
 
-    def _line_powers(self, cells: range, bins: NDArray[np.int64]) -> NDArray[np.float32]:
+    def _line_powers(self, cells: range, bins: NDArray[np.int64]) -> NDArray[np.floating]:
         """[cell, bin]: the power above the noise alone."""
         rows = np.arange(cells.start, cells.stop)[:, None] % RING_CELLS
         return self._line_ring[rows, bins] + np.maximum(self.gains[rows], 1) * self._spurs[bins]

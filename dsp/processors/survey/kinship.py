@@ -12,6 +12,7 @@ from chanbank.dsp.processors.survey.grid import HOLD_CELLS
 
 _SLACK_CELLS = 4
 _SIDEBAND_WIDTHS = 8
+_LEAST_DEPTH = 0.1
 _WIDEST_SHIFT_HERTZ = 500_000
 
 
@@ -62,9 +63,16 @@ def relatives(track: Any, others: NDArray[Any], rings: Rings, cells: range, bin_
 
 
 def _changes(own: Any, theirs: Any, chosen: NDArray[np.bool_]) -> tuple[Any, Any, Any]:
-    """From one `chosen` cell to the next: how many there are, and those of both. Levels would be fooled by slow ones."""
+    """How many changes there are between `chosen` cells, and those of both. Levels would correlate by chance.
+
+    Unless both are keyed, none count: the slight ripples of two strong signals may have one period.
+    """
     pairs = chosen[:, 1:] & chosen[:, :-1]
-    return pairs.sum(axis=1), np.diff(own) * pairs, np.diff(theirs) * pairs
+    first, second = np.diff(own) * pairs, np.diff(theirs) * pairs
+    keyed = np.ones(len(pairs), np.bool_)
+    for changes, levels in (first, own), (second, theirs):
+        keyed &= (changes**2).sum(axis=1) > _LEAST_DEPTH**2 * (levels[..., 1:] ** 2 * pairs).sum(axis=1)
+    return pairs.sum(axis=1) * keyed, first, second
 
 
 def _evidence(fit: Any, counts: Any) -> Any:

@@ -24,12 +24,12 @@ class CellTally:
         if cells.first != self._next:
             self._recent[:] = 0
         tally_cells(cells.powers, self._circular, self._recent, self._total, self._peak)
-        self._cells, self._next = self._cells + np.count_nonzero(cells.sound), cells.first + len(cells.sound)
+        self._cells, self._next = self._cells + int(cells.sound.sum()), cells.first + len(cells.sound)
 
     def take(self) -> Sighting:
         mean = (self._total / max(1, self._cells)).astype(np.float32)
         peak = np.maximum(self._peak / np.float32(PEAK_CELLS), mean)
-        sighting = Sighting(self._axis, int(self._cells) * self._step, mean, peak, np.zeros_like(mean))
+        sighting = Sighting(self._axis, self._cells * self._step, mean, peak, np.zeros_like(mean))
         self._total[:], self._peak[:], self._cells = 0, 0, 0
         return sighting
 
