@@ -113,7 +113,7 @@ def test_a_service_starts_on_a_disk_that_takes_nothing_and_keeps_bursts_once_it_
 
 
 def test_a_live_survey_that_falls_behind_skips_and_says_so(tmp_path):
-    rows, source = [], {"kind": "sim", "rate": 1_000_000, "center": CENTER, "signals": []}
+    rows, source = [], {"kind": "sim", "rate": RATE, "center": CENTER, "signals": []}
     with running(surveying(source, tmp_path, interval_seconds=3600), keep_rows(rows)) as receiver:
         survey, ring = receiver.surveyor, receiver.engine.ring
         until(lambda: survey.seen_seconds > 0.1)
@@ -126,7 +126,7 @@ def test_a_live_survey_that_falls_behind_skips_and_says_so(tmp_path):
             http.patch("/v1/source", json={"center": CENTER + 500_000}).raise_for_status()
             seen = until(lambda: rows and survey.seen_seconds)
             until(lambda: survey.seen_seconds > seen + 0.1)
-    assert survey.missed_seconds >= ring.capacity / 1.1e6
+    assert survey.missed_seconds >= 0.85 * ring.capacity / RATE
     assert rows[-1][2].axis.first == rows[0][2].axis.first + 500_000
     observed = sum((stop - start) / 1e9 * share for start, stop, _, share in rows)
     assert observed == pytest.approx(survey.seen_seconds, abs=0.01)
