@@ -17,10 +17,9 @@ from support.service import PATIENCE, run
 
 ROOT = Path(__file__).parents[2]
 FOLDER = ROOT.parent / "shared/recordings"
+MANIFEST = json.loads((FOLDER / "manifest.json").read_text())
 CAPTURES = [
-    entry
-    for entry in json.loads((FOLDER / "manifest.json").read_text())
-    if entry.get("expect") and (entry["format"], entry["sample_rate"]) == ("cu8", 250_000)
+    entry for entry in MANIFEST if entry.get("expect") and (entry["format"], entry["sample_rate"]) == ("cu8", 250_000)
 ]
 RATE, CENTER, SECONDS = 2_400_000, 433_920_000, 4
 SEEDS = range(int(os.environ.get("SURVEY_SEEDS", 1)))
@@ -55,13 +54,16 @@ def missing(capsysbinary):
     page = (ROOT / "docs/reference/captures.md").read_text()
     ((tap, decoder),) = re.findall(r"^chanbank (tap .*) \| (rtl_433 .*)", page, re.M)
 
-    def compare(files):
-        wanted = [event for entry in CAPTURES for event in entry["expect"]]
+    def compare(files, entries=CAPTURES, rate="250k"):
+        wanted = [event for entry in entries for event in entry["expect"]]
         for file in files:
-            app([str(file) if word == "burst.sigmf" else word for word in tap.split()], standalone_mode=False)
+            app(
+                [str(file) if word == "burst.sigmf" else word for word in tap.replace("250k", rate).split()],
+                standalone_mode=False,
+            )
             samples = capsysbinary.readouterr().out
             for line in subprocess.run(
-                decoder.split(), input=samples, capture_output=True, check=True
+                decoder.replace("250k", rate).split(), input=samples, capture_output=True, check=True
             ).stdout.splitlines():
                 if (event := {key: value for key, value in json.loads(line).items() if key != "time"}) in wanted:
                     wanted.remove(event)
@@ -94,3 +96,13 @@ def test_from_the_service(source, missing, serve, tmp_path):
         files.append(tmp_path / f"{len(files)}.sigmf")
         files[-1].write_bytes(service.http.get(f"/v1/files/{burst['file']}").raise_for_status().content)
     assert missing(files) == []
+
+
+def test_a_fast_signal_at_the_rate_that_the_manual_advises(missing, tmp_path):
+    (entry,) = (entry for entry in MANIFEST if "cm921" in entry["file"])
+    fast = resample_poly(np.fromfile(FOLDER / entry["file"], "<c8", entry["samples"], offset=44), 2, 1)
+    air = (0.001 * np.random.default_rng(0).standard_normal(2 * 4_096_000, np.float32)).view(np.complex64)
+    air[2_000_000:][: len(fast)] += 0.05 / np.abs(fast).max() * fast * np.exp(1.1j * np.arange(len(fast)))
+    air.tofile(tmp_path / "air_868M_4096k.cf32")
+    bursts = json.loads(run("survey", tmp_path / "air_868M_4096k.cf32", "--json", "--out", tmp_path).stdout)["bursts"]
+    assert missing([burst["file"] for burst in bursts], [entry], "1M") == []

@@ -60,7 +60,7 @@ def _blocks(source: FileSource, tuner: Tuner | None) -> Iterator[tuple[int, Samp
     """From the file's start, each with the number of samples that are missing before it."""
     span = source.span
     channelizer = Channelizer._of(lay_out(Plan(tuners={_NAME: tuner}), span), 1) if tuner else None
-    size = int(_BLOCK_SAMPLES / max(1, hertz(tuner.rate) / span.rate)) if tuner else _BLOCK_SAMPLES
+    size = int(_BLOCK_SAMPLES / max(1.0, float(hertz(tuner.rate) / span.rate))) if tuner else _BLOCK_SAMPLES
     block = aligned((size,), sample_type(span.real))
     source.rewind()
     while True:

@@ -23,7 +23,6 @@ _LARGEST_METADATA = 2**24
 _LENGTH_SLACK_SECONDS = 0.03
 _DAY, _STAMP = r"\d{4}-\d\d-\d\d", r"\d{8}T\d{6}"
 _AFTER_CHANNEL = re.compile(rf"(/{_DAY}/{_STAMP}\.\d{{3}}Z)?(~\d+)?")
-_BURST = re.compile(rf"({_DAY}/{_STAMP}Z_)?burst\d+(~\d+)?_-?[\d.]+M_[\d.e+-]+k")
 Statuses = list[os.stat_result | None]
 
 
@@ -75,11 +74,10 @@ def read(spot: Spot, folder: int) -> FileRow:
 
 
 def is_in_place(spot: Spot, facts: Facts) -> bool:
-    """It has a name that the recorder or the survey gives. Any other is a copy, or was put aside to be kept."""
+    """It has a name that the recorder gives. Any other is a copy, or was put aside to be kept."""
     stem = posixpath.splitext(posixpath.join(spot.folder, spot.name))[0]
     recorded = stem.startswith(facts.channel) and _AFTER_CHANNEL.fullmatch(stem, len(facts.channel))
-    captured = facts.channel.startswith("burst/") and _BURST.fullmatch(stem)
-    return facts.recording == spot.shelf.name and bool(recorded or captured)
+    return facts.recording == spot.shelf.name and bool(recorded)
 
 
 def parts(row: FileRow) -> list[str]:
