@@ -4,6 +4,7 @@ import numpy as np
 
 from bench.harness.results import Result
 from bench.harness.serving import serve, watch
+from support.service import until
 
 _RATE = 20_000_000
 _FILE_SECONDS, _BURST_SECONDS = 0.5, 0.02
@@ -15,6 +16,8 @@ def measure(session):
     with serve({"source": source}, session.folder) as service:
         reading = np.median([watch(service, session.live_seconds).cores for _ in range(session.live_turns)])
     with serve({"source": source, "server": server}, session.folder) as service:
+        # Past its first floor, and the backlog from making that.
+        until(lambda: service.get("/v1/status")["survey"]["seen_seconds"] > 3)
         before = service.get("/v1/status")["survey"]
         turns = [watch(service, session.live_seconds) for _ in range(session.live_turns)]
         after = service.get("/v1/status")["survey"]
