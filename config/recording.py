@@ -40,7 +40,7 @@ class RecordingSettings(Table):
     """Channel ids. A bank's name stands for all of its channels, and "*" for every channel."""
     format: FileFormat = "sigmf"
     """`sigmf` holds I/Q, and the others the channel's `audio`."""
-    split: Annotated[Literal["transmission"] | float, WrapValidator(_split)] | None = None
+    split: Annotated[Literal["transmission"] | int | float, WrapValidator(_split)] | None = None
     """A file for each transmission, or for so many seconds of UTC."""
     max_seconds: Annotated[Number, Field(ge=1, le=_LONGEST_FILE_SECONDS)] = 600
     """A longer transmission goes on in another file."""

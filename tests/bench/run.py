@@ -21,7 +21,7 @@ from bench.harness import chart, results
 from bench.harness.session import ROOT, Session, UnavailableError
 
 NAMES = [
-    *("bank", "oversampled", "workers", "live", "tuners", "mixes", "routes", "audio", "latency", "archive"),
+    *("bank", "oversampled", "workers", "live", "tuners", "mixes", "routes", "audio", "latency"),
     *("recording", "archive"),
     *("changes", "scaling", "subnormal", "start", "idle", "avx2", "radio", "console", "sharding", "references"),
 ]

@@ -214,11 +214,13 @@ def test_a_crash_between_any_two_changes_to_the_disk_is_recovered(tmp_path, monk
             assert all(start < stop for start, stop in pair.spans)
 
 
-def test_a_finished_pair_that_a_power_cut_shortened_is_made_true(tmp_path):
+@pytest.mark.parametrize("sizes", [[8003], [8000, 8192], [8000, 8 * RATE]], ids=["short", "a page", "all of it"])
+def test_a_finished_pair_that_a_power_cut_shortened_or_ended_with_zeros_is_made_true(tmp_path, sizes):
     feeder = Feeder(tmp_path, split=1)
     feeder.feed(0, RATE)
     feeder.take.flush()
-    os.truncate(feeder.added[0][0].with_suffix(".sigmf-data"), 8003)
+    for size in sizes:
+        os.truncate(feeder.added[0][0].with_suffix(".sigmf-data"), size)
     recover(feeder.archive, feeder.shelf)
     (pair,) = feeder.pairs()
     assert (pair.spans, pair.lost, pair.partial, pair.facts["seconds"]) == ([(0, 1000)], 3000, True, 0.25)

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import logging
+import math
 import os
 from fractions import Fraction
 from pathlib import Path
@@ -22,6 +23,7 @@ from chanbank.service.outputs.recording.iq.reel import level_db
 log = logging.getLogger(__name__)
 # A pair may be of any size, so its level is judged from pieces that are spread over it.
 _PROBES, _PROBE_BYTES = 16, 2**14
+_MOST_UNWRITTEN = 2**25
 
 
 def recover(archive: Archive, shelf: Shelf) -> None:
@@ -52,7 +54,7 @@ def _recover(archive: Archive, shelf: Shelf, channel: str, name: str) -> None:
         meta.unlink(missing_ok=True)
         data.unlink()
         return
-    document, count = json.loads(text), size // STORED.itemsize
+    document, count = json.loads(text), _written(data, size // STORED.itemsize)
     overall = document["global"]
     rate = Fraction(overall.get("chanbank:sample_rate", overall["core:sample_rate"]))
     if finished := overall.get(metadata.FILE_KEY):
@@ -61,7 +63,7 @@ def _recover(archive: Archive, shelf: Shelf, channel: str, name: str) -> None:
         overall[metadata.LOST_AFTER_KEY] = (
             overall.get(metadata.LOST_AFTER_KEY, 0) + round(finished["seconds"] * rate) - count
         )
-    if size % STORED.itemsize:
+    if surplus := size - count * STORED.itemsize:
         os.truncate(data, count * STORED.itemsize)
     _trim(document, count)
     first = document["captures"][0]
@@ -87,8 +89,21 @@ def _recover(archive: Archive, shelf: Shelf, channel: str, name: str) -> None:
         data.unlink()
     # A full quota is no reason to leave a pair unfinished.
     with contextlib.suppress(ChanbankError):
-        archive.spend(shelf, len(mended) - len(text) - size % STORED.itemsize)
+        archive.spend(shelf, len(mended) - len(text) - surplus)
     archive.add(shelf, meta, facts)
+
+
+def _written(data: Path, count: int) -> int:
+    """How many of `count` samples are real. A power cut can leave a file longer, with zeros where none were written."""
+    step = _PROBE_BYTES // STORED.itemsize
+    with data.open("rb", buffering=0) as file:
+        for stop in range(count, max(0, count - _MOST_UNWRITTEN), -step):
+            start = max(0, stop - step)
+            piece = os.pread(file.fileno(), (stop - start) * STORED.itemsize, start * STORED.itemsize)
+            if signal := len(piece.rstrip(b"\0")):
+                return start + math.ceil(signal / STORED.itemsize)
+    # The source itself gave zeros.
+    return count
 
 
 def _trim(document: dict[str, Any], count: int) -> None:
