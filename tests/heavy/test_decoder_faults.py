@@ -96,7 +96,8 @@ def test_a_file_goes_on_without_a_decoder_that_keeps_dying(serve, tmp_path):
     service = serve(plan(decoders, recorded_source(tmp_path, tone(1000, 16_000, 60 * 16_000), 16_000)))
     ended = finished(service)
     assert (tmp_path / "good").stat().st_size == 60 * 8000 * 8
-    assert (ended["bad", "t"]["restarts"], ended["bad", "t"]["lost_samples"]) == (3, 60 * 8000)
+    # The file waits for three restarts. There are more if the rest of it takes longer than the next pause.
+    assert (ended["bad", "t"]["restarts"] >= 3, ended["bad", "t"]["lost_samples"]) == (True, 60 * 8000)
     times = [each["time_ns"] for each in itertools.islice(follow(service, "bad", "died"), 4)]
     assert all(np.diff(times) >= np.array([0.5e9, 1e9, 2e9]))
     assert [each["line"] for each in itertools.islice(follow(service, "many"), 3000)] == [*map(str, range(1, 3001))]

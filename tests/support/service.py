@@ -19,6 +19,8 @@ from support.forking import Forked
 
 COMMAND = [sys.executable, "-m", "chanbank"]
 PATIENCE = 60
+# A first start compiles the kernels, on cores that other tests are using.
+_COMPILING = 240
 # These load the kernels. Tests that give options of their own still start each of them from nothing.
 _SLOW_TO_START = ("serve", "split", "plan")
 
@@ -91,15 +93,15 @@ class Service(contextlib.ExitStack):
         self.log, self._lines = [], queue.SimpleQueue()
         threading.Thread(target=self._read_log, daemon=True).start()
         try:
-            self.url, self.zmq = self.expect(r"control on (\S+), samples on ([^\s\"]+)").groups()
+            self.url, self.zmq = self.expect(r"control on (\S+), samples on ([^\s\"]+)", _COMPILING).groups()
         except BaseException:
             self.close()
             raise
         self.http = self.enter_context(httpx.Client(base_url=self.url, timeout=PATIENCE, trust_env=False))
 
-    def expect(self, pattern):
+    def expect(self, pattern, seconds=PATIENCE):
         """Wait for the next line of the log that matches."""
-        while (line := self._lines.get(timeout=PATIENCE)) is not None:
+        while (line := self._lines.get(timeout=seconds)) is not None:
             if match := re.search(pattern, line):
                 return match
         raise AssertionError(f"the service ended without {pattern!r}:\n{''.join(self.log)}")
