@@ -74,6 +74,47 @@ def test_neighbours_that_keep_the_same_times_stay_apart():
     assert band.score(find(band)) == ([], [])
 
 
+@pytest.mark.parametrize("way", [-1, 1])
+def test_a_neighbour_50_db_down_and_10_khz_away_is_measured(way):
+    weak = Sent(0.22, 0.1, way * 21e3, 10e3, 12)
+    band = Band(0.5, [Sent(0.2, 0.2, 0, 12e3, 62), weak], rate=RATE)
+    found = find(band)
+    assert band.score(found) == ([], [])
+    assert min(burst.power_db for burst in found) == pytest.approx(10 * np.log10(band.power(weak)), abs=1)
+
+
+def test_wide_neighbours_that_start_together_stay_apart():
+    band = Band(0.6, [Sent(0.2, 0.2, -145e3, 250e3, 15), Sent(0.2, 0.3, 145e3, 250e3, 12)], rate=1_200_000)
+    assert band.score(find(band)) == ([], [])
+
+
+def test_the_tones_of_brief_fsk_are_one_burst():
+    band = Band(0.9, [Sent(0.15 + 0.06 * n, 0.006, 0, 80e3, 15, "far_fsk", 1500) for n in range(12)], rate=RATE)
+    assert band.score(find(band)) == ([], [])
+
+
+def test_brief_strangers_stay_apart():
+    sent = [Sent(0.15 + 0.06 * n, 0.007, offset, 8e3, 15, "psk") for n in range(12) for offset in (-30e3, 30e3)]
+    band = Band(0.9, sent, rate=RATE)
+    assert band.score(find(band)) == ([], [])
+
+
+@pytest.mark.parametrize(("width", "snr_db", "carrier_db"), [(150e3, 6, 25), (9e3, 25, 42)])
+def test_what_lies_around_a_carrier_counts_towards_width_and_power(width, snr_db, carrier_db):
+    around, carrier = Sent(0.2, 0.3, 50e3, width, snr_db), Sent(0.2, 0.3, 50e3, 2e3, carrier_db, "tone")
+    band = Band(0.6, [around, carrier], rate=RATE)
+    (burst,) = find(band)
+    power = band.power(around) + band.power(carrier)
+    assert burst.power_db == pytest.approx(10 * np.log10(power), abs=0.3)
+    assert burst.bandwidth == pytest.approx(width * (1 - 0.01 * power / band.power(around)), rel=0.2)
+
+
+def test_a_floor_whose_ends_differ_gives_no_burst_where_they_meet():
+    band = Band(0.5, rate=RATE)
+    tilted = np.fft.ifft(np.fft.fft(band.samples()) * 10 ** np.fft.fftfreq(band.count))
+    assert find(band, tilted.astype(np.complex64)) == []
+
+
 def test_strong_signals_with_the_same_modulation_stay_apart():
     band = Band(0.5, [Sent(0.2, 0.2, -60e3, 6.5e3, 56, "fm"), Sent(0.25, 0.1, 63e3, 13e3, 60, "fm")], rate=2_400_000)
     assert band.score(find(band)) == ([], [])

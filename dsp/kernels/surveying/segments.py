@@ -18,6 +18,8 @@ _PATIENCE = 1.6
 _LEAST_INNER_SHARE = 0.4
 _FREE, _SKIRT = -1, -2
 _MOST_HILLS = 1024
+# The window gives a strong signal a cliff of so many bins, and what lies at its foot is so many times lower.
+_CLIFF_BINS, _CLIFF_DEPTH, _LOPSIDED = 10, 10_000, 6
 
 
 @inlined
@@ -43,9 +45,35 @@ def _mean(levels: Any, low: int, high: int) -> float:
 
 
 @inlined
+def _opposite(levels: Any, hill: Any, low: int, high: int) -> float:
+    """For bins at the foot of a `hill`'s cliff, the excess in their mirror image if it is far less. Else infinity.
+
+    Skirts are alike on both sides, so such bins hold a neighbour.
+    """
+    own, above = _mean(levels, low, high) - 1, low >= hill[1]
+    gap, twice = low - hill[1] if above else hill[0] - high, hill[0] + hill[1]
+    # The two cliffs may differ by a bin or two.
+    start, stop = twice - high + (-1 if above else 2), twice - low + (-2 if above else 1)
+    if not 2 <= gap <= _CLIFF_BINS or own * _CLIFF_DEPTH > levels[hill[2]] or not 0 <= start < stop <= len(levels):
+        return np.inf
+    mirrored = max(_mean(levels, start, stop) - 1, 0.0)
+    return mirrored if _LOPSIDED * mirrored < own and own > _LOPSIDED / 2 else np.inf
+
+
+@inlined
+def _foot(levels: Any, cliff: int, peak: int) -> int:
+    """The bin after the lowest, from the top of a `cliff` towards a `peak` beside it."""
+    way = 1 if peak > cliff else -1
+    while cliff != peak and levels[cliff] > levels[cliff + way]:
+        cliff += way
+    return cliff if cliff == peak else cliff + way
+
+
+@inlined
 def _skirt(levels: Any, hills: Any, powers: Any, count: int, low: int, high: int) -> float:
     """How far the skirts of the `count` higher hills raise the floor here: what is seen, if they can cause it."""
     bins, bound, most, way, below, above = len(levels), 0.0, 0.0, 0, 0, len(levels)
+    opposite = np.inf
     for n in range(count):
         apart = (hills[n, 0] + hills[n, 1] - low - high) / 2
         apart -= bins * np.rint(apart / bins)
@@ -53,17 +81,29 @@ def _skirt(levels: Any, hills: Any, powers: Any, count: int, low: int, high: int
         own = powers[n] * max(hills[n, 1] - hills[n, 0], 4) / (4 * max(abs(apart) - (high - low) / 2, 1) ** 2)
         bound += own
         if own > most:
-            most, way = own, 1 if apart > 0 else -1
+            most, way, opposite = own, 1 if apart > 0 else -1, _opposite(levels, hills[n], low, high)
         below = max(below, hills[n, 1]) if hills[n, 1] <= low else below
         above = min(above, hills[n, 0]) if hills[n, 0] >= high else above
     gap = above - high if way > 0 else low - below
     if bound < 0.1 or gap < 2:
         return bound
-    seen = np.inf
+    seen = opposite
     for length, factor in ((min(gap // 2, 256), 1), (min(gap // 2, max(high - low, 6)), 2)):
         start = high if way > 0 else low - length
         seen = min(seen, factor * (_mean(levels, start, start + length) - 1))
     return max(0.0, min(seen, bound))
+
+
+@inlined
+def _in_skirt(levels: Any, hills: Any, owner: int, peak: int) -> bool:
+    """A low `peak` beside a hill may belong to the skirt of a far higher one, on which that hill stands."""
+    if levels[peak] * _PROMINENCE > levels[hills[owner, 2]]:
+        return False
+    for n in range(owner):
+        width, top = hills[n, 1] - hills[n, 0], levels[hills[n, 2]]
+        if top > _PROMINENCE * levels[hills[owner, 2]] and top * width > 4 * levels[peak] * (hills[n, 2] - peak) ** 2:
+            return True
+    return False
 
 
 @inlined
@@ -91,16 +131,21 @@ def _find_hills(levels: Any, bar: float, peaks: Any, owners: Any, hills: Any) ->
         own = max(bar, levels[peak] / _PROMINENCE)
         (low, left), (high, right) = _reach(levels, owners, peak, -1, own), _reach(levels, owners, peak, 1, own)
         owner, higher = max(left, right), min(left, right)
+        foreign = owner >= 0 and _in_skirt(levels, hills, owner, peak)
         if 0 <= higher < owner and levels[peak] * _DEPTH > levels[hills[higher, 2]]:
             # It joins two hills, which are then one.
             for k in range(len(owners)):
                 owners[k] = higher if owners[k] == owner else owners[k]
             hills[higher, 0], hills[higher, 1] = min(hills[left, 0], low), max(hills[right, 1], high + 1)
             hills[owner, 1], owner = hills[owner, 0], higher
+        if owner >= 0 and higher == _FREE and levels[peak] * _DEPTH < levels[hills[owner, 2]]:
+            start, last = (_foot(levels, low, peak), high) if left >= 0 else (low, _foot(levels, high, peak))
+            if _opposite(levels, hills[owner], start, last + 1) < np.inf:
+                low, high, left, right = start, last, _FREE, _FREE
         if left == _FREE and right == _FREE:
             owner, count = count, count + 1
             hills[owner, 0], hills[owner, 1], hills[owner, 2] = low, high + 1, peak
-        elif owner >= 0 and levels[peak] * _DEPTH > levels[hills[owner, 2]]:
+        elif owner >= 0 and not foreign and levels[peak] * _DEPTH > levels[hills[owner, 2]]:
             # A long, low slope is a skirt, even if it starts high.
             while low < peak and levels[low] * _DEPTH < levels[hills[owner, 2]]:
                 low += 1
@@ -145,7 +190,8 @@ def find_segments(ratios: Any, length: int, bar: float, dof: float, out: Any) ->
             floor = 1 + _skirt(levels, hills, powers, kept, low, high)
             if outer - 1 < 2 * (floor - 1):
                 continue
-            hills[kept, 0], hills[kept, 1], powers[kept] = low, high, (outer - 1) * (high - low)
+            hills[kept, 0], hills[kept, 1], hills[kept, 2] = low, high, hills[hill, 2]
+            powers[kept] = (outer - 1) * (high - low)
             kept += 1
             score = root * (np.cbrt(level / floor) - 1) + 1 / root
             if score >= LEAST_SCORE and level - 1 >= _LEAST_INNER_SHARE * (outer - 1) and found < len(out):

@@ -18,19 +18,28 @@ Its spectrum and its `gains` are sums over so many clear `cells`, up to `summed`
 VACANT, YOUNG, LISTED = range(3)
 MARGIN = 2
 """The bins on each side of a track that count towards its power."""
-_TRACKS, _SEGMENTS = numba.from_dtype(TRACK)[::1], numba.from_dtype(SEGMENT)[::1]
+TAIL = 12
+"""So many are summed, and count where they hold its own skirts."""
+TRACKS, _SEGMENTS = numba.from_dtype(TRACK)[::1], numba.from_dtype(SEGMENT)[::1]
 _I8, _F8, _RING = numba.int64, numba.float64, numba.float32[:, ::1]
-_RINGS = numba.types.Tuple((_RING, numba.float32[::1], numba.float32[::1]))
+RINGS = numba.types.Tuple((_RING, numba.float32[::1], numba.float32[::1]))
 """The latest cells' excess over the floor, their gains, and the floor's shape."""
-_SIDE_BINS = 4
+_SIDE_BINS, _GROWTH, _CLICK_CELLS = 4, 1.15, 14
 # A segment so little above the floor does not prolong a track that had so many times its power.
 _FAINT, _FADING, _DECAY = 2, 30, 0.98
 
 
 @inlined
-def _owner(tracks: Any, segment: Any, stop: int, hold: int, sure: bool) -> tuple[int, int]:
-    """The track that fits best, or -1, and how many listed ones the segment touches."""
-    best, fit, touched, width = -1, 0.0, 0, segment.high - segment.low
+def was_click(track: Any, width: int) -> bool:
+    """It is brief and faint, and far wider than something of that `width` which comes at another time."""
+    own = track.high - track.low
+    return bool(track.stop - track.start <= _CLICK_CELLS and own > 4 * width + 8 and track.power < 2 * _FAINT * own)
+
+
+@inlined
+def _owner(tracks: Any, segment: Any, stop: int, hold: int, sure: bool) -> tuple[int, int, int]:
+    """The track that fits best, or -1, and how many listed ones, and ones of any kind, the segment touches."""
+    best, fit, touched, met, width = -1, 0.0, 0, 0, segment.high - segment.low
     for slot in range(len(tracks)):
         track = tracks[slot]
         shared = min(track.high, segment.high) - max(track.low, segment.low) + 1
@@ -40,25 +49,32 @@ def _owner(tracks: Any, segment: Any, stop: int, hold: int, sure: bool) -> tuple
         faint = not sure or segment.power < _FAINT * width
         if (not sure and 4 * width < own) or (faint and _FADING * segment.power < track.power):
             continue
+        if stop - track.stop > 2 and was_click(track, width):
+            continue
         track.heard, touched = max(track.heard, stop), touched + (track.state == LISTED)
+        met += 1
         # A wide signal that comes on over a narrow one is another. One that only spreads its power is not.
         if track.state == LISTED and width > 4 * own + 8 and segment.power > 2 * track.power:
             continue
         if shared / (own + width - shared + 2) > fit:
             best, fit = slot, shared / (own + width - shared + 2)
-    return best, touched
+    return best, touched, met
 
 
-@kernel(_I8(_SEGMENTS, _I8, _I8, _I8, _F8, _TRACKS, _I8))
+@kernel(_I8(_SEGMENTS, _I8, _I8, _I8, _F8, TRACKS, _I8))
 def follow(segments: Any, first: int, length: int, hold: int, sure: float, tracks: Any, used: int) -> int:
     """Step n covers `length` cells from `first` + n on. A score of `sure` starts a track. Returns the slots in use."""
     for segment in segments:
         start = first + segment.step
-        slot, touched = _owner(tracks[:used], segment, start + length, hold, segment.score >= sure)
+        slot, touched, met = _owner(tracks[:used], segment, start + length, hold, segment.score >= sure)
         if slot >= 0:
             track = tracks[slot]
-            # Only what two segments share widens it. A sudden swelling must also outlast a click.
-            sudden = start - track.start > length and segment.high - segment.low > 2 * (track.high - track.low) + 6
+            if start - track.start < length and segment.power > _GROWTH * track.power:
+                # Its first slivers had the shape of a click.
+                track.low, track.high = segment.low, segment.high
+            # Only what two segments share widens it. A sudden swelling, or a bridge, must also outlast a click.
+            swells = met > 1 or segment.high - segment.low > 2 * (track.high - track.low) + 6
+            sudden = start - track.start > length and swells
             track.swollen = (track.swollen + 1) * sudden
             low, high = max(segment.low, track.last_low), min(segment.high, track.last_high)
             if low < high and touched <= (track.state == LISTED) and not 0 < track.swollen <= length + 3:
@@ -106,20 +122,20 @@ def _clear_gain(rings: Any, cell: int, low: int, high: int) -> float:
     return float(gain)
 
 
-@kernel(numba.types.UniTuple(_F8, 2)(_RINGS, _I8, _I8, _I8, _I8, _F8[::1]))
+@kernel(numba.types.UniTuple(_F8, 2)(RINGS, _I8, _I8, _I8, _I8, _F8[::1]))
 def add_cells(rings: Any, start: int, stop: int, low: int, high: int, spectrum: Any) -> tuple[float, float]:
-    """Add the excess in a band and its margins to `spectrum`. Returns how many cells were clear, and their gains."""
-    count, gains, own = 0.0, 0.0, spectrum[max(0, low - MARGIN) : high + MARGIN]
+    """Add the excess in a band and its tails to `spectrum`. Returns how many cells were clear, and their gains."""
+    count, gains, own = 0.0, 0.0, spectrum[max(0, low - TAIL) : high + TAIL]
     for cell in range(start, stop):
         gain = _clear_gain(rings, cell, low, high)
         if gain:
-            above, count, gains = rings[0][cell % len(rings[0]), max(0, low - MARGIN) :], count + 1, gains + gain
+            above, count, gains = rings[0][cell % len(rings[0]), max(0, low - TAIL) :], count + 1, gains + gain
             for k in range(len(own)):
                 own[k] += above[k]
     return count, gains
 
 
-@kernel(numba.void(_TRACKS, _RINGS, _F8[:, ::1]))
+@kernel(numba.void(TRACKS, RINGS, _F8[:, ::1]))
 def add_spectra(tracks: Any, rings: Any, spectra: Any) -> None:
     """Bring each listed track's sums up to its `stop`."""
     for slot in range(len(tracks)):
@@ -130,15 +146,12 @@ def add_spectra(tracks: Any, rings: Any, spectra: Any) -> None:
             track.summed, track.cells, track.gains = track.stop, track.cells + count, track.gains + gains
 
 
-@kernel(_F8[:, ::1](_RINGS, _I8, _I8, _I8[:], _I8[:]))
-def band_powers(rings: Any, start: int, stop: int, lows: Any, highs: Any) -> Any:
-    """[band, cell]: the excess from each of `lows` to each of `highs`, or NaN in a cell that is not clear."""
-    powers = np.full((len(lows), max(0, stop - start)), np.nan)
-    for cell in range(start, stop):
-        for band in range(len(lows)):
-            if _clear_gain(rings, cell, lows[band], highs[band]):
-                powers[band, cell - start] = _total(rings[0][cell % len(rings[0]), lows[band] : highs[band]])
-    return powers
+@kernel(numba.void(RINGS, _I8, _I8, _I8, _F8[::1]))
+def fill_powers(rings: Any, start: int, low: int, high: int, powers: Any) -> None:
+    """The excess from `low` to `high` in each cell from `start` on, or NaN in a cell that is not clear."""
+    for n in range(len(powers)):
+        clear = _clear_gain(rings, start + n, low, high)
+        powers[n] = _total(rings[0][(start + n) % len(rings[0]), low:high]) if clear else np.nan
 
 
 @kernel(numba.void(_SEGMENTS, _RING, _F8, numba.float32[::1]))

@@ -54,6 +54,10 @@ class FirstFloor:
         taken = _widened(lines | (near > _HUMP * _opened(near, widest)), 2)
         quiet = np.flatnonzero(~taken) if not taken.all() else np.array([steady.argmin()])
         self.shape = smooth(np.exp(np.interp(np.arange(bins), quiet, np.log(steady[quiet]))), 4)
+        if 0 < zero_bin < bins:
+            # A complex band's two ends meet, and the window spreads the higher one's floor over the lower.
+            ends = np.arange(-_LINE_BINS, _LINE_BINS)
+            self.shape[ends] = np.clip(steady[ends], self.shape[ends], self.shape[ends].max())
         self.spurs = np.zeros(bins)
         found = [line for line in self._lines(steady, error) if self._is_spur(cells, parts, *line, dof)]
         self.lines = np.array(found, np.int64).reshape(-1, 3)

@@ -10,20 +10,22 @@ from chanbank.dsp.kernels.surveying.levels import OUTER_CELLS
 from chanbank.dsp.kernels.surveying.tracks import (
     LISTED,
     MARGIN,
+    TAIL,
     TRACK,
     VACANT,
     YOUNG,
     add_cells,
     add_spectra,
-    band_powers,
+    fill_powers,
     follow,
 )
+from chanbank.dsp.kernels.surveying.widths import keep_own
 from chanbank.dsp.processors.survey.cells import CellMaker
 from chanbank.dsp.processors.survey.findings import Burst
 from chanbank.dsp.processors.survey.floor import EndedLine, NoiseFloor
 from chanbank.dsp.processors.survey.grid import HOLD_CELLS, RING_CELLS, YOUTH_CELLS
-from chanbank.dsp.processors.survey.kinship import candidates, relatives
-from chanbank.dsp.processors.survey.measuring import occupied_band
+from chanbank.dsp.processors.survey.kinship import relatives
+from chanbank.dsp.processors.survey.measuring import measure
 
 SURE_SCORE = 6.9
 """Noise reaches it once in 4e11 tries."""
@@ -105,14 +107,10 @@ class TrackLedger:
         """Merge a track with the other parts of its transmission. False if it has become part of a listed one."""
         track = self._tracks[slot]
         while True:
-            slots = self._slots()
-            slots = slots[slots != slot]
-            if len(slots):
-                slots = slots[candidates(track, self._tracks[slots], self._maker.axis.bin_width)]
-            if not len(slots):
+            ring = self._floor.rings, self._kept(), self._maker.axis.bin_width, self._dof
+            kin = np.array(relatives(self._tracks[: self._used], slot, *ring))
+            if not len(kin):
                 return True
-            ring = self._floor.rings, self._kept(), self._maker.axis.bin_width
-            kin = slots[relatives(track, self._tracks[slots], *ring)]
             listed, band = kin[self._tracks["state"][kin] == LISTED], (track["low"], track["high"], track["stop"])
             for other in kin[self._tracks["state"][kin] == YOUNG].tolist():
                 self._merge(slot, other)
@@ -131,7 +129,7 @@ class TrackLedger:
             return
         low, high = min(track["low"], part["low"]), max(track["high"], part["high"])
         if track["state"] == LISTED:
-            for bins in (max(0, low - MARGIN), max(0, track["low"] - MARGIN)), (track["high"] + MARGIN, high + MARGIN):
+            for bins in (max(0, low - TAIL), max(0, track["low"] - TAIL)), (track["high"] + TAIL, high + TAIL):
                 self._spectra[slot, slice(*bins)] += self._sum(part["start"], track["summed"], *bins)
         elif powers[0] < _WORTH_WIDENING * powers[1]:
             self._tracks[slot] = part
@@ -147,13 +145,18 @@ class TrackLedger:
         kept = self._kept()
         start, stop = sorted((bound - way * OUTER_CELLS, bound + way * _EDGE_CELLS))
         start, stop = max(start, kept.start, track["start"] if way < 0 else 0), min(stop, kept.stop)
-        powers = band_powers(self._floor.rings, start, stop, np.array([track["low"]]), np.array([track["high"]]))[0]
-        drowned, powers = np.isnan(powers), np.nan_to_num(powers)
+        powers = np.empty(max(0, stop - start))
+        fill_powers(self._floor.rings, start, track["low"], track["high"], powers)
+        drowned = np.isnan(powers)
+        powers[drowned] = 0
         if len(powers) < 3 or start == kept.start > self.seen.start:
             return int(bound)
         # Keyed signals may begin with a brief pulse, so what is far above the noise counts in full.
         noise = self._floor.shape[track["low"] : track["high"]].mean() * self._floor.gains[start % RING_CELLS]
-        doubt, level = noise * math.sqrt((track["high"] - track["low"]) / self._dof), np.sort(powers)[-3:].mean()
+        doubt, level = (
+            noise * math.sqrt((track["high"] - track["low"]) / self._dof),
+            sum(sorted(powers.tolist())[-3:]) / 3,
+        )
         bar = min(0.3 * level, max(0.05 * level, 5 * doubt))
         evidence = np.where(drowned, -0.1 * bar, np.minimum(powers - bar, 20 * bar))[::way]
         sums = np.concatenate([[0], evidence.cumsum()])
@@ -170,8 +173,18 @@ class TrackLedger:
         area = start, track["summed"], track["low"], track["high"]
         track["cells"], track["gains"] = add_cells(self._floor.rings, *area, self._spectra[slot])
         track["number"] = self._count
-        counts = self._counts(self._burst(slot, True))
+        burst = self._burst(slot, True)
+        counts = self._counts(burst) and not self._is_repeat(track, burst)
         track["state"], self._count = LISTED if counts else VACANT, self._count + counts
+
+    def _is_repeat(self, track: Any, burst: Burst) -> bool:
+        """A click that passes over a listed track holds little but that one's power."""
+        axis = self._maker.axis
+        if 4 * burst.bandwidth > (track["high"] - track["low"]) * axis.bin_width:
+            return False
+        place, others = (burst.center - axis.first) / axis.bin_width, self._tracks[: self._used]
+        covers = (others["low"] <= place) & (place < others["high"]) & (others["stop"] > track["start"])
+        return bool((covers & (others["state"] == LISTED)).any())
 
     def _counts(self, burst: Burst) -> bool:
         place = (burst.center - self._maker.axis.first) / self._maker.axis.bin_width
@@ -179,12 +192,13 @@ class TrackLedger:
 
     def _burst(self, slot: int, is_open: bool) -> Burst:
         track = self._tracks[slot]
-        start, low = int(track["start"]), max(0, int(track["low"]) - MARGIN)
+        start, low = int(track["start"]), max(0, int(track["low"]) - TAIL)
         cells = range(start, max(start + 1, int(track["summed" if is_open else "stop"])))
         cut = start <= self.seen.start + 1 or (not is_open and cells.stop >= self.seen.stop - 1)
         # The sums leave out the cells that were drowned, and take in a few of noise after the end.
         clear = max(1.0, float(track["cells"]))
-        excess = self._spectra[slot, low : track["high"] + MARGIN] * (max(1, track["summed"] - start) / clear)
+        excess = self._spectra[slot, low : track["high"] + TAIL] * (max(1, track["summed"] - start) / clear)
+        keep_own(excess, track["low"] - low, track["high"] - low, MARGIN)
         gains = float(track["gains"]) / clear * len(cells)
         return self._measure(int(track["number"]), cells, low, excess, gains, is_open, cut)
 
@@ -193,9 +207,7 @@ class TrackLedger:
     ) -> Burst:
         """`excess` and `gains` are sums over the `cells`."""
         axis, noise = self._maker.axis, self._floor.shape[low : low + len(excess)].astype(np.float64) * gains
-        middle, width, energy = occupied_band(excess, noise, self._dof * len(cells))
-        within = noise[max(0, round(middle - width / 2)) : round(middle + width / 2) + 1]
-        energy, density = max(energy, 1e-40), max(float(within.sum()) / max(1, len(within)), 1e-40)
+        middle, width, energy, snr_db = measure(excess, noise, self._dof * len(cells), self._threshold_db)
         return Burst(
             number,
             self._maker.index(cells.start),
@@ -203,7 +215,7 @@ class TrackLedger:
             axis.first + (low + middle) * axis.bin_width,
             width * axis.bin_width,
             10 * math.log10(energy / len(cells)),
-            10 * math.log10(energy / (density * width)),
+            snr_db,
             is_open,
             cut,
         )
