@@ -2,8 +2,8 @@
 VENV := .venv
 BIN := $(VENV)/bin
 LOWEST := NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/kernels" .venv-lowest/bin
-# The service imports the audio kernels only for a plan that needs them.
-COMPILE := -c "import chanbank.service.cli.serve, chanbank.dsp.processors.voices"
+# The service imports the kernels of audio and of the survey only for a plan that needs them.
+COMPILE := -c "import chanbank.service.cli.serve, chanbank.dsp.processors.voices, chanbank.dsp.processors.survey.finder"
 PLAN ?=
 BENCH ?=
 
