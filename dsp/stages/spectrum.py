@@ -37,5 +37,10 @@ def power_spectrum(samples: Samples, bins: int) -> NDArray[np.float64]:
 
 def decibels(power: NDArray[np.float64]) -> NDArray[np.float64]:
     """Finite whatever the input, since JSON has no other numbers."""
+    return seen_decibels(np.nan_to_num(power))
+
+
+def seen_decibels(power: NDArray[np.floating]) -> NDArray[np.float64]:
+    """10 log10(power), to 0.01 dB. NaN stands for what was not seen: it stays so, and never becomes a low level."""
     limit = 10.0 ** (FLOOR_DB / 10)
-    return np.round(10 * np.log10(np.clip(np.nan_to_num(power), limit, 1 / limit)), 2)
+    return (10 * np.log10(np.minimum(np.maximum(power, limit, dtype=np.float64), 1 / limit))).round(2)

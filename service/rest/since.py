@@ -8,7 +8,7 @@ from fastapi.responses import Response
 from numpy.typing import NDArray
 from pydantic_core import to_json
 
-from chanbank.dsp.stages.spectrum import decibels
+from chanbank.dsp.stages.spectrum import seen_decibels
 from chanbank.service.rest.models import Json
 from chanbank.service.streaming.cursors import Cursor
 from chanbank.service.streaming.ring import Ring
@@ -19,9 +19,8 @@ Since = Annotated[
 
 
 def in_decibels(powers: NDArray[np.float64]) -> list[float] | None:
-    """NaN stands for what was not seen. It stays NaN, which is sent as null, and never becomes a low level."""
-    unseen = np.isnan(powers)
-    return None if unseen.all() else np.where(unseen, np.nan, decibels(powers)).tolist()
+    """NaN is sent as null."""
+    return None if np.isnan(powers).all() else seen_decibels(powers).tolist()
 
 
 def reply_since(fields: Json, ring: Ring, samples: range, cursor: Cursor) -> Response:

@@ -9,6 +9,7 @@ from fastapi.responses import Response, StreamingResponse
 from pydantic_core import to_json
 
 from chanbank.config.errors import PlanError
+from chanbank.dsp.stages.spectrum import seen_decibels
 from chanbank.service.layout.summary import Reply
 from chanbank.service.rest.requests import Running
 from chanbank.service.rest.surveyed import LOOKING_BACK, Bounded, reader_of
@@ -78,20 +79,19 @@ def get_survey(
 
 def _json(grid: "SurveyGrid", found: "Iterator[SurveyRow]") -> Iterator[bytes]:
     """A row at a time, since so many numbers as Python's objects would take 50 MB and hold up the stream."""
-    from chanbank.service.outputs.survey.records import levels_of
-
     axis, row = grid.axis, next(found, None)
     head = HistoryReply(first=axis.first, bin_width=axis.bin_width, noise_bandwidth=axis.noise_bandwidth, rows=[])
     yield head.model_dump_json().encode().removesuffix(b"]}")
+    unseen = [[None] * axis.bins] * 3
     for number in range(grid.rows):
         start, stop = grid.start_of(number), grid.start_of(number + 1)
-        seen, values = 0.0, np.full((3, axis.bins), np.nan)
+        seen, values = 0.0, unseen
         if row and row.start_ns == start:
             seen, sighting, row = row.seen, row.sighting, next(found, None)
-            values[:2], shares = levels_of(np.array([sighting.mean, sighting.peak])), sighting.occupancy.astype(float)
             # Short in print, but a bin that was ever occupied does not read 0.
-            values[2] = np.maximum(shares.round(6), 1e-6 * (shares > 0))
-        figures = dict(zip(("power_db", "peak_db", "occupancy"), values.tolist(), strict=True))
+            shares = np.maximum(np.rint(sighting.occupancy * np.float64(1e6)), sighting.occupancy > 0) / 1e6
+            values = [*seen_decibels(np.array([sighting.mean, sighting.peak])).tolist(), shares.tolist()]
+        figures = dict(zip(("power_db", "peak_db", "occupancy"), values, strict=True))
         times = {"time_ns": start, "seconds": (stop - start) / 1e9, "seen": float(f"{seen:.4g}")}
         yield b"," * bool(number) + to_json(times | figures, inf_nan_mode="null")
     yield b"]}"

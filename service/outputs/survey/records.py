@@ -3,11 +3,7 @@
 import secrets
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from chanbank.dsp.processors.survey.findings import Burst, Sighting
-from chanbank.dsp.stages.spectrum import decibels
 from chanbank.service.streaming.ring import Ring
 
 # A ring's `run` would not do: one that comes from an upstream outlasts a restart of this process.
@@ -55,8 +51,3 @@ class SurveyRow:
     sighting: Sighting
     seen: float
     """The share of that time, 0 to 1, that was looked at."""
-
-
-def levels_of(power: NDArray[np.float32]) -> NDArray[np.float64]:
-    """A row's powers in dB. What was not observed stays NaN."""
-    return np.where(np.isnan(power), np.nan, decibels(power.astype(np.float64)))

@@ -4,7 +4,8 @@ import datetime
 import math
 from collections.abc import Iterable, Iterator
 
-from chanbank.service.outputs.survey.records import SurveyRow, levels_of
+from chanbank.dsp.stages.spectrum import seen_decibels
+from chanbank.service.outputs.survey.records import SurveyRow
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 
@@ -19,7 +20,7 @@ def csv_lines(rows: Iterable[SurveyRow], peak: bool = False) -> Iterator[str]:
         if not row.sighting.samples:
             continue
         axis, power = row.sighting.axis, row.sighting.peak if peak else row.sighting.mean
-        levels = levels_of(power).tolist()
+        levels = seen_decibels(power).tolist()
         # Readers count columns from these three. With rtl_power's two decimals they would drift off a wide row's bins.
         low, step = round(axis.first), round(axis.bin_width, 6)
         high = math.ceil(low + axis.bins * step)

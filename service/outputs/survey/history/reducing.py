@@ -30,6 +30,45 @@ class _Placing(NamedTuple):
     bins: slice | NDArray[np.int64]
 
 
+class _Sums:
+    """Some rows of a grid, as [rows][bins]. They are finished together, since a call costs more than a short row."""
+
+    def __init__(self, grid: SurveyGrid, rows: list[int]) -> None:
+        self._grid, self.rows, self._samples = grid, rows, [0] * len(rows)
+        self._times = [(grid.start_of(row), grid.start_of(row + 1)) for row in rows]
+        self._totals = np.zeros((len(rows), 3, grid.axis.bins))
+        self._weights, self._seen = np.zeros((2, len(rows), grid.axis.bins))
+
+    def add(self, db: sqlite3.Connection, place: int, strips: list[Strip], bins: int, placing: _Placing) -> None:
+        """A strip's figures go to the row that holds its middle, and its time to each row that it lies in."""
+        start, stop = self._times[place]
+        inside = [strip for strip in strips if start <= strip.middle_ns < stop]
+        if len(inside) > _FEW:
+            inside = longest(db, inside, start, stop)
+        cells, whole = blend(db, inside, bins, placing.layer, placing.cells)
+        passing = [strip for strip in strips if not start <= strip.middle_ns < stop]
+        self._seen[place, placing.bins] += sum(_seen_between(strip, start, stop) for strip in whole + passing)
+        if seen_ns := float(sum(strip.seen_ns for strip in whole)):
+            cells, total = tiles.fold(cells, placing.starts, placing.weights), self._totals[place]
+            total[::2, placing.bins] += cells[::2] * seen_ns
+            total[1, placing.bins] = np.maximum(total[1, placing.bins], cells[1])
+            self._weights[place, placing.bins] += seen_ns
+            self._samples[place] += sum(strip.samples for strip in whole)
+
+    def finish(self) -> list[SurveyRow]:
+        observed = self._weights > 0
+        self._totals[:, ::2] /= (self._weights + ~observed)[:, None]
+        figures = np.where(observed[:, None], self._totals.astype(np.float32), np.float32(np.nan))
+        counts, seen = observed.sum(axis=1).tolist(), self._seen.sum(axis=1, where=observed).tolist()
+        return [
+            SurveyRow(start, stop, Sighting(self._grid.axis, samples, *cells), min(1.0, ns / count / (stop - start)))
+            for (start, stop), samples, cells, ns, count in zip(
+                self._times, self._samples, figures, seen, counts, strict=True
+            )
+            if count
+        ]
+
+
 def reduce_rows(db: sqlite3.Connection, grid: SurveyGrid, rows: range) -> list[SurveyRow]:
     """Those of the grid's `rows` in which anything was observed, in order."""
     axes: dict[int, FrequencyAxis] = {}
@@ -42,8 +81,12 @@ def reduce_rows(db: sqlite3.Connection, grid: SurveyGrid, rows: range) -> list[S
         first, last = grid.row_at(strip.start_ns), grid.row_at(strip.stop_ns - 1)
         for row in range(max(first, rows.start), min(last + 1, rows.stop)):
             touching[row][strip.axis].append(strip)
-    parts = ((row, [(axes[axis], strips) for axis, strips in touching[row].items()]) for row in sorted(touching))
-    return [reduced for row, each in parts if (reduced := _row(db, grid, row, each))]
+    sums, placings = _Sums(grid, sorted(touching)), {key: _placing(axis, grid) for key, axis in axes.items()}
+    for place, row in enumerate(sums.rows):
+        for axis, strips in touching[row].items():
+            if placing := placings[axis]:
+                sums.add(db, place, strips, axes[axis].bins, placing)
+    return sums.finish()
 
 
 def next_row(db: sqlite3.Connection, grid: SurveyGrid, row: int) -> int:
@@ -57,36 +100,6 @@ def next_row(db: sqlite3.Connection, grid: SurveyGrid, row: int) -> int:
 def _within(db: sqlite3.Connection, grid: SurveyGrid, rows: range) -> str:
     start, stop = grid.start_of(rows.start), grid.start_of(rows.stop)
     return overlapping(db, replace(grid.bounds, start_ns=start, stop_ns=stop), grid.level)
-
-
-def _row(
-    db: sqlite3.Connection, grid: SurveyGrid, number: int, parts: list[tuple[FrequencyAxis, list[Strip]]]
-) -> SurveyRow | None:
-    """A strip's figures go to the row that holds its middle, and its time to each row that it lies in."""
-    start, stop, samples = grid.start_of(number), grid.start_of(number + 1), 0
-    total, (weight, seen) = np.zeros((3, grid.axis.bins)), np.zeros((2, grid.axis.bins))
-    for axis, strips in parts:
-        if (placing := _placing(axis, grid)) is None:
-            continue
-        inside = [strip for strip in strips if start <= strip.middle_ns < stop]
-        if len(inside) > _FEW:
-            inside = longest(db, inside, start, stop)
-        cells, whole = blend(db, inside, axis.bins, placing.layer, placing.cells)
-        passing = [strip for strip in strips if not start <= strip.middle_ns < stop]
-        seen[placing.bins] += sum(_seen_between(strip, start, stop) for strip in whole + passing)
-        if seen_ns := float(sum(strip.seen_ns for strip in whole)):
-            cells = tiles.fold(cells, placing.starts, placing.weights)
-            total[::2, placing.bins] += cells[::2] * seen_ns
-            total[1, placing.bins] = np.maximum(total[1, placing.bins], cells[1])
-            weight[placing.bins] += seen_ns
-            samples += sum(strip.samples for strip in whole)
-    observed = weight > 0
-    if not observed.any():
-        return None
-    total[::2] /= weight + ~observed
-    total = np.where(observed, total, np.nan)
-    share = min(1.0, float(seen[observed].mean()) / (stop - start))
-    return SurveyRow(start, stop, Sighting(grid.axis, samples, *total.astype(np.float32)), share)
 
 
 def _seen_between(strip: Strip, start_ns: int, stop_ns: int) -> float:

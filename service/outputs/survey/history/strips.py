@@ -85,7 +85,7 @@ def blend(
     db: sqlite3.Connection, strips: Iterable[Strip], bins: int, layer: int, cells: range
 ) -> tuple[Cells, list[Strip]]:
     """Their means, weighted by the time seen, and their highest peak; and those of them that could be read."""
-    total, whole = np.zeros((3, len(cells))), []
+    total, whole, seen_ns = np.zeros((3, len(cells))), list[Strip](), 0
     for strip in strips:
         try:
             with db.blobopen("spectra", "tiles", strip.id, readonly=True) as blob:
@@ -93,11 +93,14 @@ def blend(
         except tiles.TileError as error:
             log.warning("the survey's row at %d ns is damaged, and counts as not observed: %s", strip.start_ns, error)
             continue
-        part[::2] *= float(strip.seen_ns)
-        total[::2] += part[::2]
-        np.maximum(total[1], part[1], out=total[1])
+        seen_ns += strip.seen_ns
+        if whole:
+            share = strip.seen_ns / (seen_ns or 1)
+            total[::2] = total[::2] * (1 - share) + part[::2] * share
+            np.maximum(total[1], part[1], out=total[1])
+        else:
+            total = part
         whole.append(strip)
-    total[::2] /= float(sum(strip.seen_ns for strip in whole) or 1)
     return total, whole
 
 
