@@ -47,6 +47,8 @@ class Trail:
             start = limit if self._begun else min(limit, max(start, self.ring.oldest + self.look_back + 4 * guard))
         segment = _segment_at(contents, start)
         start = min(limit, max(start, segment.start))
+        # So a reader that is faster than the source is never lapped within a stride, however far back it is.
+        most = min(most, max(1, guard, self._headroom(contents, start)))
         self.position, self._begun = start if start > before else min(limit, segment.stop, start + most), True
         if self.position == limit:
             self._guard_share = _GUARD_SHARE
@@ -59,11 +61,14 @@ class Trail:
         return not stride.samples or stride.unbroken_from >= self.ring.oldest
 
     def _is_at_risk(self, contents: Contents, start: int, guard: int) -> bool:
+        needed = max(_segment_at(contents, start).start, start - self.look_back)
+        return needed < self.ring.oldest or self._headroom(contents, start) < guard * (not contents.ended)
+
+    def _headroom(self, contents: Contents, start: int) -> int:
+        """How many more samples can be written before a stride from `start` is spoilt."""
         segment = _segment_at(contents, start)
-        needed = max(segment.start, start - self.look_back)
-        lag = contents.stored - segment.stored - (needed - segment.start)
-        oldest = self.ring.oldest
-        return needed < oldest or lag > len(contents.buffer) - guard * (not contents.ended)
+        needed = segment.stored + max(0, start - self.look_back - segment.start)
+        return len(contents.buffer) - (contents.stored - needed)
 
 
 def _segment_at(contents: Contents, index: int) -> Segment:
