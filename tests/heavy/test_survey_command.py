@@ -219,6 +219,16 @@ def test_a_quiet_or_tiny_recording_has_a_picture_and_no_bursts(command, tmp_path
     assert pixels(tmp_path / "a.png").size
 
 
+@pytest.mark.parametrize("plot", [False, True])
+def test_what_could_not_be_measured_is_not_passed_off_as_quiet(survey, tmp_path, caplog, plot):
+    samples, flags = air(), ["--plot", tmp_path / "a.png", "--force"] * plot
+    survey(pair(tmp_path / "whole", samples), *flags)
+    assert "surveyed" not in caplog.text
+    samples[round(0.81 * RATE) :] = np.nan
+    assert len(survey(pair(tmp_path / "spoilt", samples), *flags)) == 1
+    assert "only 40% of" in caplog.text
+
+
 def test_tap_gives_a_file_as_it_is_or_at_another_rate_and_one_gain(command, tmp_path):
     tone = 0.001 * np.exp(2j * np.pi * 10_000 / RATE * np.arange(RATE // 5))
     samples = (tone * np.repeat([0.01, 1], RATE // 10)).astype("c8")

@@ -31,6 +31,7 @@ from chanbank.service.cli.survey.transmitters import channel_list
 from chanbank.service.cli.survey.waterfall import Waterfall
 
 log = logging.getLogger(__name__)
+_LEAST_SEEN = 0.9
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,12 @@ def survey(
             scan.run(folder, waterfall, lambda count: progress.advance(task, count))
     if not scan.samples:
         raise SourceError(f"{recording.name} holds no samples")
+    if scan.seen < _LEAST_SEEN * scan.samples:
+        log.warning(
+            "only %d%% of %s could be surveyed: the rest is too short, or holds values that are not numbers",
+            100 * scan.seen // scan.samples,
+            recording.name,
+        )
     if folder and (skipped := folder.clipper.skipped):
         log.warning("%d burst(s) have no file: too many came together, or they were known too late", skipped)
     rate = float(span.rate)

@@ -41,6 +41,8 @@ class FileScan:
         """Set this to end the recording early."""
         self.samples = 0
         """That were read, where `head` also counts those that the recording leaves out."""
+        self.seen = 0
+        """Those of them that could be measured."""
 
     @property
     def head(self) -> int:
@@ -57,6 +59,7 @@ class FileScan:
             ring.commit(read.count, read.lost, ended=last)
             ended = self._look(range(self.head - read.count, self.head), waterfall)
             ended += self._finder.finish() if last else []
+            self.seen += self._finder.take_sighting().samples
             self.bursts += ended
             self.samples += read.count
             if folder:
@@ -73,6 +76,7 @@ class FileScan:
             part = samples[: waterfall.room(samples.start)] if waterfall else samples
             ended += self._finder.feed(signal, part)
             if waterfall:
-                waterfall.add(part.start, self._finder.take_sighting())
+                waterfall.add(part.start, sighting := self._finder.take_sighting())
+                self.seen += sighting.samples
             samples = samples[len(part) :]
         return ended
