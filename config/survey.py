@@ -12,6 +12,8 @@ SURVEY_SHELF = "survey"
 SURVEY_NAME_TAKEN = f"the name {SURVEY_SHELF} belongs to [server.survey]; choose another"
 CAPTURE_LEAD_SECONDS = 0.1
 """A capture begins so long before its burst, and ends so long after it."""
+UNASKED_PARTS = 4
+"""Without `keep_bytes`, the history gets one part in so many of `recordings_bytes`, and so do the captures."""
 
 
 def is_survey_name(recording: str) -> bool:
@@ -29,7 +31,8 @@ class SurveySettings(Table):
     keep_seconds: Annotated[Number, Field(gt=0, le=1e10)] | None = None
     """Delete history, bursts and captures once they are so old."""
     keep_bytes: Annotated[Bytes, Field(ge=1)] | None = None
-    """Delete the oldest once the survey holds more than this."""
+    """Delete the oldest once the survey holds more than this. Without it, the history keeps to a quarter of
+    `recordings_bytes`, and captures stop at another quarter."""
     threshold_db: Annotated[Number, Field(ge=1, le=100)] = 6
     """A burst stands so far above the noise in its own width."""
     capture: Switch = False

@@ -190,7 +190,7 @@ def _open_surveyor(
         return None
     from chanbank.service.outputs.survey.surveyor import Surveyor
 
-    return Surveyor(settings, engine, recorder.archive, events)
+    return Surveyor(settings, engine, recorder, events)
 
 
 def _open_decoders(engine: Engine, wishes: Wishes, events: EventBus) -> "Decoders":

@@ -43,4 +43,5 @@ def decibels(power: NDArray[np.float64]) -> NDArray[np.float64]:
 def seen_decibels(power: NDArray[np.floating]) -> NDArray[np.float64]:
     """10 log10(power), to 0.01 dB. NaN stands for what was not seen: it stays so, and never becomes a low level."""
     limit = 10.0 ** (FLOOR_DB / 10)
-    return (10 * np.log10(np.minimum(np.maximum(power, limit, dtype=np.float64), 1 / limit))).round(2)
+    bounded: NDArray[np.float64] = np.minimum(np.maximum(power, limit, dtype=np.float64), 1 / limit)
+    return (10 * np.log10(bounded)).round(2)

@@ -139,7 +139,7 @@ def _of_survey(survey: SurveyFigures) -> Iterator[Metric]:
         "survey_skipped_bursts": ("Bursts that `capture` gave no file.", survey.skipped),
     }
     yield from _plain(
-        {"survey_trouble": ("1 while the survey finds or keeps nothing.", bool(survey.trouble))}, counters
+        {"survey_trouble": ("1 while the survey cannot find or keep something.", bool(survey.trouble))}, counters
     )
 
 

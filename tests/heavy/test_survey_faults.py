@@ -23,11 +23,13 @@ def test_an_open_burst_is_closed_as_cut_by_a_kill_and_by_a_stop(serve, tmp_path)
         (burst,) = until(lambda s=service: [each for each in s.get("/v1/bursts")["bursts"] if each["open"]])
         assert (burst["center"], burst["id"] in earlier) == (pytest.approx(STATION, abs=2000), False)
         earlier.append(burst["id"])
+        until(lambda: sum(bool(each.stat().st_size) for each in tmp_path.rglob("*.sigmf-data")) == len(earlier))
         assert service.stop(ending) == status
     service = serve(surveying(tmp_path / "files"))
     bursts = {burst["id"]: burst for burst in service.get("/v1/bursts")["bursts"]}
     assert [(bursts[each]["open"], bursts[each]["cut"]) for each in earlier] == [(False, True)] * 2
-    assert service.http.get(f"/v1/files/{bursts[earlier[1]]['file']}").is_success
+    files = {file["id"]: (file["label"], file["partial"]) for file in service.get("/v1/files")["files"]}
+    assert [files[bursts[each]["file"]] for each in earlier] == [(earlier[0], True), (earlier[1], False)]
 
 
 def test_channels_and_events_go_on_when_there_is_no_room(serve, tmp_path):

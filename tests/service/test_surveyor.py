@@ -93,6 +93,16 @@ def test_a_failing_store_stops_neither_the_service_nor_the_events(source, tmp_pa
         assert "disk I/O error" in receiver.surveyor.trouble
 
 
+def test_the_status_tells_why_bursts_are_not_captured(source, tmp_path):
+    plan = surveying(source, tmp_path, capture=True, interval_seconds=3600)
+    plan["server"]["recordings_bytes"] = 1_200_000
+    with running(plan) as receiver, client_of(receiver) as http:
+        await_end(receiver)
+        status = http.get("/v1/status").json()["survey"]
+        assert len(http.get("/v1/bursts").json()["bursts"]) == len(CALLS)
+    assert "captures have filled their 300,000 bytes" in status["trouble"]
+
+
 def test_a_service_starts_on_a_disk_that_takes_nothing_and_keeps_bursts_once_it_does(tmp_path, monkeypatch):
     def refuse(*_):
         raise OSError(errno.ENOSPC, "No space left on device")

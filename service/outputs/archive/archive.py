@@ -96,6 +96,10 @@ class Archive(Loop):
         if claim and claim.spend(size):
             self.wake()
 
+    def bytes_on(self, shelf: Shelf) -> int:
+        """About what a claimed shelf holds, with the files that are being written."""
+        return claim.finished + claim.writing if (claim := self._claim_of(shelf)) else 0
+
     def check_room(self) -> None:
         """Raise ChanbankError, with the reason, unless the quota and the disk have room to begin a recording."""
         self.quota.check_room()
@@ -112,6 +116,10 @@ class Archive(Loop):
         self._events.emit("file", facts.time_ns, file_id=row.id, **row.told())
         self.wake()
         return file_id(spot.file, facts)
+
+    def recovered(self) -> list[FileRow]:
+        """Before it starts: the files that a crash had left, and that have just been finished."""
+        return list(self._finished)
 
     def find(self, search: Search) -> FilePage:
         return self._ask(lambda stock: lending.page(stock, search), "list the files")
@@ -173,6 +181,8 @@ class Archive(Loop):
         self.file_count, own_bytes = catalogue.totals()
         self.quota.presume(own_bytes)
         stock.advance(_TURN_SECONDS)
+        for claim in claims:
+            claim.finished = catalogue.own_bytes(claim.shelf)
         behind = [self.retention.enforce(stock, claim, _TURN_SECONDS) for claim in claims if not self._doubted]
         if time.monotonic() > self._clock_saved_at + _CLOCK_SECONDS:
             self._clock_saved_at = time.monotonic()

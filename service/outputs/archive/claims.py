@@ -20,6 +20,8 @@ class Claim:
         self.shelf, self.keep_seconds, self.keep_bytes = shelf, settings.keep_seconds, settings.keep_bytes
         self.writing = self.spent = 0
         """The bytes of unfinished files, and all that were ever spent."""
+        self.finished = 0
+        """The bytes of its own finished files, as the catalogue last had them."""
         self.allowed = math.inf
         """Once `spent` passes this, something has to go."""
         self._counting, self._marking, self._looked_at = threading.Lock(), threading.Lock(), -math.inf
@@ -44,7 +46,7 @@ class Claim:
     def settle(self, size: int) -> None:
         """So many bytes are no longer being written."""
         with self._counting:
-            self.writing = max(0, self.writing - size)
+            self.writing, self.finished = max(0, self.writing - size), self.finished + size
 
     def limit_writing(self, found: int, spent_before: int) -> None:
         """No more than `found` bytes were unfinished. A take does not give back those that someone took from it."""

@@ -23,7 +23,7 @@ class Quota:
     """It adds up what is spent, and counts the files now and then, since others write and delete here too."""
 
     def __init__(self, folder: Path, limit: int) -> None:
-        self._folder, self._limit = folder, limit
+        self._folder, self.limit = folder, limit
         self.used = self._spent = self._entries = 0
         self._adding, self._counting = threading.Lock(), threading.Lock()
         self._count, self._counted = Chore(self._walk), False
@@ -41,12 +41,12 @@ class Quota:
                 raise self._refusal()
 
     def check_room(self) -> None:
-        margin = min(_QUOTA_MARGIN, self._limit // 2 + 1)
+        margin = min(_QUOTA_MARGIN, self.limit // 2 + 1)
         if self._entries < _SMALL_COUNT:
             self._recount(0)
-        elif self.used + margin > self._limit:
+        elif self.used + margin > self.limit:
             self._recount(_REST_WHEN_FULL)
-        if self.used + margin > self._limit:
+        if self.used + margin > self.limit:
             raise self._refusal()
         if not self.disk_has_room():
             raise ChanbankError("the disk that holds recordings_dir is full")
@@ -68,13 +68,13 @@ class Quota:
 
     def _take(self, size: int) -> bool:
         with self._adding:
-            if size > 0 and self.used + size > self._limit:
+            if size > 0 and self.used + size > self.limit:
                 return False
             self.used, self._spent = max(0, self.used + size), self._spent + size
             return True
 
     def _refusal(self) -> ChanbankError:
-        return ChanbankError(f"the quota of {self._limit:,} bytes (recordings_bytes) is used up")
+        return ChanbankError(f"the quota of {self.limit:,} bytes (recordings_bytes) is used up")
 
     def _recount(self, rest: float) -> None:
         """Someone may have made room. A long count is begun seldom, and is left to the archive's thread."""

@@ -48,7 +48,7 @@ class Recorder(Outlet):
         super().__init__("recorder", engine, wishes)
         self._events, server = events, engine.layout.plan.server
         self.archive = Archive(Path(server.recordings_dir or ""), server.recordings_bytes, events)
-        self.syncer = Syncer(self.archive.folder, server.sync_seconds / 2)
+        self.syncer = Syncer(self.archive.folder, server.sync_seconds)
         self._resumable = Resumable(Path(server.state_dir)) if server.state_dir else None
         self._longest_turn = min(1, server.sync_seconds / 4)
         self._flushed_at, self._flushed_bytes = 0.0, 0

@@ -13,9 +13,11 @@ log = logging.getLogger(__name__)
 class Syncer(Loop):
     """One call syncs the whole file system, where a call for each of a thousand files would take too long."""
 
-    def __init__(self, folder: Path, seconds: float) -> None:
+    def __init__(self, folder: Path, sync_seconds: float) -> None:
         super().__init__("syncer of recordings")
-        self._folder, self._seconds = folder, seconds
+        self._folder, self._seconds = folder, sync_seconds / 2
+        self.unsynced_seconds = 2 * sync_seconds
+        """What was noted so long ago is surely on the disk."""
         self._written = False
         self._due = 0.0
         self.failures = 0

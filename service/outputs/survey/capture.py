@@ -2,16 +2,18 @@
 
 import contextlib
 import logging
+import math
 from collections.abc import Callable
 from pathlib import Path
 
 from chanbank.config.errors import ChanbankError, PlanError
-from chanbank.config.survey import SURVEY_SHELF, SurveySettings
+from chanbank.config.survey import SURVEY_SHELF, UNASKED_PARTS, SurveySettings
 from chanbank.drivers.files.facts import Facts
 from chanbank.drivers.files.syncing import sync_filesystem
 from chanbank.dsp.processors.survey.findings import Burst
 from chanbank.service.outputs.archive.archive import Archive, Shelf
 from chanbank.service.outputs.recording.iq import unfinished
+from chanbank.service.outputs.recording.syncing import Syncer
 from chanbank.service.outputs.survey.clipper import Clipper
 from chanbank.service.outputs.survey.filing import BurstRack, as_recording
 from chanbank.service.runtime.threads import Loop, lower_priority
@@ -19,16 +21,17 @@ from chanbank.service.streaming.ring import Ring
 
 log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.02
-# By then Linux has written a file out unasked.
-_UNSYNCED_SECONDS = 40
 
 
 class Capturer(Loop):
     """`on_file` is called on its thread with a burst's id and its file's, once that file is finished."""
 
-    def __init__(self, archive: Archive, settings: SurveySettings, on_file: Callable[[str, str], None]) -> None:
+    def __init__(
+        self, archive: Archive, syncer: Syncer, settings: SurveySettings, on_file: Callable[[str, str], None]
+    ) -> None:
         super().__init__("capturer of bursts")
-        self._archive, self._on_file = archive, on_file
+        self._archive, self._syncer, self._on_file = archive, syncer, on_file
+        self._most_bytes = math.inf if settings.keep_bytes else archive.quota.limit // UNASKED_PARTS
         try:
             shelf = archive.claim(SURVEY_SHELF, as_recording(settings), reuse=True)
         except FileExistsError:
@@ -36,7 +39,8 @@ class Capturer(Loop):
             raise PlanError(reason, "server.survey.capture") from None
         self._rack = BurstRack(settings, self, shelf)
         self._clipper = Clipper(self._rack, settings, self._failed)
-        self._trouble: str | None = None
+        self.trouble: str | None = None
+        """Why the last burst was not kept."""
 
     @property
     def captured(self) -> int:
@@ -46,11 +50,6 @@ class Capturer(Loop):
     def skipped(self) -> int:
         """Bursts with no file: too many came at once, or the ring or the disk did not allow it."""
         return self._clipper.skipped
-
-    @property
-    def needs_from(self) -> int | None:
-        """The oldest source index that it still has to read. It may wait until half of the ring lies after that."""
-        return self._clipper.needs_from
 
     def offer(self, ring: Ring, burst: Burst, burst_id: str) -> None:
         """Never blocks. Give it each open burst again and again, and once when it has ended."""
@@ -72,11 +71,16 @@ class Capturer(Loop):
     def spend(self, shelf: Shelf, size: int) -> None:
         if size > 0 and not self._archive.quota.disk_has_room():
             raise ChanbankError("the disk that holds recordings_dir is full")
+        if size > 0 and self._archive.bytes_on(shelf) + size > self._most_bytes:
+            raise ChanbankError(
+                f"captures have filled their {self._most_bytes:,} bytes of recordings_bytes;"
+                " set server.survey.keep_bytes, and the oldest will make room"
+            )
         self._archive.spend(shelf, size)
 
     def add(self, shelf: Shelf, path: Path, facts: Facts) -> None:
         file_id = self._archive.add(shelf, path, facts)
-        self._trouble = self._trouble if facts.partial else None
+        self.trouble = self.trouble if facts.partial else None
         self._on_file(facts.label or "", file_id)
 
     def _run(self) -> None:
@@ -84,18 +88,23 @@ class Capturer(Loop):
         super()._run()
 
     def _step(self) -> None:
-        if not self._clipper.advance():
-            self._wait(_POLL_SECONDS if self._clipper.busy else _UNSYNCED_SECONDS)
-        self._rack.settle(_UNSYNCED_SECONDS)
+        if not self._advance():
+            self._wait(_POLL_SECONDS if self._clipper.busy else self._syncer.unsynced_seconds)
+        self._rack.settle(self._syncer.unsynced_seconds)
+
+    def _advance(self) -> bool:
+        if wrote := self._clipper.advance():
+            self._syncer.note_writing()
+        return wrote
 
     def _write_all(self) -> None:
-        while self._clipper.advance():
+        while self._advance():
             pass
 
     def _failed(self, error: Exception) -> None:
         reason = getattr(error, "strerror", None) or str(error)
-        if reason != self._trouble:
-            self._trouble = reason
+        if reason != self.trouble:
+            self.trouble = reason
             log.warning("the survey cannot keep its bursts: %s", reason)
 
     def _finish(self) -> None:

@@ -42,12 +42,6 @@ class Clipper:
     def busy(self) -> bool:
         return bool(self._unwritten)
 
-    @property
-    def needs_from(self) -> int | None:
-        """The oldest index of the latest run that is still to be read."""
-        with self._lock:
-            return min((max(0, clip.needs_from) for clip in self._unwritten if clip.ring is self._ring), default=None)
-
     def offer(self, ring: Ring, burst: Burst, burst_id: str) -> None:
         if self._ring and ring is not self._ring:
             self.end_run(self._ring)

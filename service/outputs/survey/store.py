@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from chanbank.config.errors import ChanbankError
-from chanbank.config.survey import SurveySettings
+from chanbank.config.survey import UNASKED_PARTS, SurveySettings
 from chanbank.dsp.processors.survey.findings import Sighting
 from chanbank.service.outputs.archive.archive import Archive
 from chanbank.service.outputs.survey.history import bursts, strips, tiles
@@ -46,7 +46,9 @@ class SurveyStore:
     def __init__(self, archive: Archive, settings: SurveySettings) -> None:
         self._archive, self._keep_seconds = archive, settings.keep_seconds
         self._interval_ns = round(settings.interval_seconds * 10**9)
-        self._keep_bytes = settings.keep_bytes / (1 + settings.capture) if settings.keep_bytes else math.inf
+        self._keep_bytes, self._limited_by = archive.quota.limit / UNASKED_PARTS, "recordings_bytes"
+        if settings.keep_bytes:
+            self._keep_bytes, self._limited_by = settings.keep_bytes / (1 + settings.capture), "keep_bytes"
         self._queueing, self._writing = threading.Lock(), threading.Lock()
         self._queued, self._closed = _Unwritten(), False
         self._open: set[str] = set()
@@ -143,7 +145,7 @@ class SurveyStore:
             if min(row, burst) > expired and not self._database.overfull(db):
                 break
             if row == burst == math.inf:
-                return f"its {self._keep_bytes:,.0f} bytes (keep_bytes) are too few to hold anything"
+                return f"its {self._keep_bytes:,.0f} bytes of {self._limited_by} are too few to hold anything"
             if row <= burst:
                 strips.drop_oldest(db)
             else:

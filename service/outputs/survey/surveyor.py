@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from chanbank.config.errors import ChanbankError, PlanError
-from chanbank.config.survey import SurveySettings
+from chanbank.config.survey import SURVEY_SHELF, SurveySettings
 from chanbank.dsp.processors.survey.findings import Burst, Sighting
-from chanbank.service.outputs.archive.archive import Archive
+from chanbank.service.outputs.recording.recorder import Recorder
 from chanbank.service.outputs.survey.capture import Capturer
 from chanbank.service.outputs.survey.records import BurstRecord
 from chanbank.service.outputs.survey.rounds import Round
@@ -30,12 +30,15 @@ _FLUSH_SECONDS, _CAPTURER_SECONDS = 1, 2
 class Surveyor(Trailer):
     """Follows each run of the source, and hands what it finds to the store, the events and the capturer."""
 
-    def __init__(self, settings: SurveySettings, engine: Engine, archive: Archive, events: EventBus) -> None:
+    def __init__(self, settings: SurveySettings, engine: Engine, recorder: Recorder, events: EventBus) -> None:
         super().__init__("surveyor", engine)
         self._settings, self._events, self._ring = settings, events, engine.ring
         self._round: Round | None = Round(self._ring, settings, self)
-        self.store = SurveyStore(archive, settings)
-        self._archive = archive
+        self.store = SurveyStore(recorder.archive, settings)
+        self._archive, self._syncer = recorder.archive, recorder.syncer
+        for row in self._archive.recovered():
+            if row.id and row.facts and row.facts.recording == SURVEY_SHELF and row.facts.label:
+                self.store.set_file(row.facts.label, row.id)
         self.capturer: Capturer | None = None
         self._no_folder: str | None = None
         try:
@@ -57,7 +60,8 @@ class Surveyor(Trailer):
 
     @property
     def trouble(self) -> str | None:
-        return self._refusal or self._fault or self.store.error or self._no_folder
+        capturing = self.capturer.trouble if self.capturer else self._no_folder
+        return self._refusal or self._fault or self.store.error or capturing
 
     @property
     def skipped(self) -> int:
@@ -108,7 +112,8 @@ class Surveyor(Trailer):
     def _open_capturer(self) -> None:
         """If the disk has no room for its folder, that is tried again at each flush."""
         try:
-            self.capturer = Capturer(self._archive, self._settings, self._note_file) if self._settings.capture else None
+            if self._settings.capture:
+                self.capturer = Capturer(self._archive, self._syncer, self._settings, self._note_file)
             self._no_folder = None
         except ChanbankError as error:
             if not self._no_folder:

@@ -15,6 +15,7 @@ from chanbank.config.survey import SurveySettings
 from chanbank.dsp.processors.survey.findings import Burst
 from chanbank.service.outputs.archive.archive import Archive
 from chanbank.service.outputs.archive.catalogue import Search
+from chanbank.service.outputs.recording import syncing
 from chanbank.service.outputs.recording.iq.recovery import recover
 from chanbank.service.outputs.survey.capture import Capturer
 from chanbank.service.outputs.survey.ladder import Ladder
@@ -41,7 +42,10 @@ class Bench:
         self.ring = Ring(span, new_buffer(span, RATE))
         self.ring.start_time_ns = NOON_NS
         self.archive = Archive(folder, quota, EventBus())
-        self.capturer = Capturer(self.archive, SurveySettings(**settings), lambda *file: self.files.append(file))
+        self.syncer = syncing.Syncer(folder, 1)
+        self.capturer = Capturer(
+            self.archive, self.syncer, SurveySettings(**settings), lambda *file: self.files.append(file)
+        )
         self.capturer.start(self.failures.append)
 
     def play(self, until_seconds, lost=0):
@@ -108,7 +112,6 @@ def test_a_burst_is_kept_with_a_lead_and_a_tail_at_its_final_centre(bench):
     air.play(0.55)
     air.offer(burst(0.4, 0.5))
     assert air.files == []
-    assert 0.25 * RATE < air.capturer.needs_from < 0.6 * RATE
     air.play(0.7)
     until(lambda: air.capturer.captured)
     ((overall, stretches),) = air.kept()
@@ -116,7 +119,7 @@ def test_a_burst_is_kept_with_a_lead_and_a_tail_at_its_final_centre(bench):
     assert (stretches, overall["core:sample_rate"]) == ([(0.3, 0.6)], 31_250)
     assert (facts["recording"], facts["center"], facts["time_ns"]) == ("survey", TONE - 1000, NOON_NS + 3 * 10**8)
     assert (facts["label"], facts["lost_samples"], facts["partial"], facts["power_db"]) == ("a", 0, False, -20)
-    assert ([id for id, _ in air.files], air.capturer.needs_from, air.capturer.skipped) == (["a"], None, 0)
+    assert ([id for id, _ in air.files], air.capturer.skipped) == (["a"], 0)
 
 
 def test_a_burst_longer_than_the_ring_is_whole_in_files_of_bounded_length(bench):
@@ -133,7 +136,7 @@ def test_an_endless_carrier_is_kept_once_and_then_holds_nothing(bench):
     air = bench(capture_seconds=1.5, most_captures=1)
     air.play(0.3)
     air.follow(burst(0.3, 0), 3)
-    assert (air.times(), air.capturer.needs_from) == ([[(0.2, 1.9)]], None)
+    assert (air.times(), air.capturer.captured) == ([[(0.2, 1.9)]], 1)
     air.offer(burst(2.7, 2.8), "b")
     air.offer(burst(0.3, 3))
     assert ([id for id, _ in air.files], air.capturer.skipped) == (["a", "b"], 0)
@@ -204,7 +207,7 @@ def test_stopping_finishes_an_open_burst_and_a_crash_leaves_what_recovery_mends(
 
 
 def test_a_full_quota_costs_captures_and_one_warning(bench, caplog):
-    air = bench(quota=1000)
+    air = bench(quota=1000, keep_bytes=10**9)
     air.play(0.9)
     with caplog.at_level(logging.WARNING):
         for id in "abc":
@@ -228,11 +231,44 @@ def test_the_catalogue_lists_the_newest_that_fit_in_half_of_keep_bytes(bench):
         air.archive.join(PATIENCE)
 
 
+def test_without_keep_bytes_captures_stop_at_a_quarter_of_the_quota_and_none_is_deleted(bench):
+    air = bench(quota=4 * 160_000)
+    air.archive.start(air.failures.append)
+    try:
+        for second, id in enumerate("abc"):
+            assert air.capturer.trouble is None
+            air.play(second + 0.7)
+            air.offer(burst(second + 0.4, second + 0.5), id)
+        # Each is 0.3 s of 250 kB/s.
+        assert [row.facts.label for row in air.archive.find(Search()).rows] == ["a", "b"]
+        assert (air.capturer.skipped, "set server.survey.keep_bytes" in air.capturer.trouble) == (1, True)
+        air.archive.delete(air.files[0][1])
+        until(lambda: air.archive.bytes_on(air.archive.shelves()[0]) < 80_000)
+        air.offer(burst(2.4, 2.5), "d")
+        assert (air.files[-1][0], air.capturer.trouble) == ("d", None)
+    finally:
+        air.archive.stop()
+        air.archive.join(PATIENCE)
+
+
+def test_a_capture_is_synced_as_a_recording_is(bench, monkeypatch):
+    air, synced = bench(), []
+    monkeypatch.setattr(syncing, "sync_filesystem", lambda folder: synced.append(list(folder.rglob("*.sigmf-data"))))
+    air.syncer.start(air.failures.append)
+    try:
+        air.play(0.7)
+        air.offer(burst(0.4, 0.5))
+        assert len(until(lambda: synced)[0]) == 1
+    finally:
+        air.syncer.stop()
+        air.syncer.join(PATIENCE)
+
+
 def test_a_strange_folder_is_not_taken(tmp_path):
     (tmp_path / "survey").mkdir()
     (tmp_path / "survey/notes").touch()
     with pytest.raises(PlanError, match="move it"):
-        Capturer(Archive(tmp_path, 10**9, EventBus()), SurveySettings(), print)
+        Capturer(Archive(tmp_path, 10**9, EventBus()), syncing.Syncer(tmp_path, 1), SurveySettings(), print)
 
 
 @pytest.mark.parametrize(

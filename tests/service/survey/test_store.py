@@ -164,6 +164,14 @@ def test_keep_bytes_holds_on_the_disk_and_the_oldest_go(tmp_path, capture):
         assert merged.sighting.samples == 1000 * (len(starts(store)) - 1)
 
 
+def test_without_keep_bytes_the_history_keeps_to_a_quarter_of_the_quota(tmp_path):
+    with open_store(tmp_path, quota=1_000_000) as store:
+        for row in wide_rows(range(40)):
+            add(store, [row])
+        assert 0.7 * 250_000 < bytes_in(tmp_path) <= 250_000
+        assert (starts(store)[-1], store.error) == (at(390), None)
+
+
 def test_endless_queries_do_not_let_the_journal_grow(tmp_path):
     with open_store(tmp_path, keep_bytes=250_000) as store, ThreadPoolExecutor() as pool:
         done, sizes = threading.Event(), []
@@ -252,7 +260,7 @@ def test_a_burst_keeps_its_first_file_whichever_comes_first(tmp_path):
 
 def test_a_full_quota_is_told_once_deletes_nothing_and_lets_bursts_close(tmp_path, caplog):
     (tmp_path / "recording").write_bytes(bytes(500_000))
-    with open_store(tmp_path, quota=1_000_000) as store:
+    with open_store(tmp_path, quota=1_000_000, keep_bytes=10**9) as store:
         store.put_burst(burst("carrier", 0, open=True))
         for row in wide_rows(range(50)):
             add(store, [row])
