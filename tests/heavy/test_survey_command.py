@@ -168,6 +168,14 @@ def test_repeated_bursts_are_one_row_of_the_list(survey, tmp_path):
     assert all(10_000 < float(tuner.bandwidth) < 70_000 for tuner in tuners)
 
 
+def test_the_list_of_a_recording_with_no_centre_can_be_read(survey, tmp_path, caplog):
+    air().tofile(tmp_path / "in.cf32")
+    survey(tmp_path / "in.cf32", "--rate", RATE, "--list", tmp_path / "found.csv")
+    (tuner,) = load_plan({}, list_flags={"path": str(tmp_path / "found.csv")}).tuners.values()
+    assert float(tuner.center) == pytest.approx(80_000, abs=2000)
+    assert "1 transmitter(s) below 0 Hz; give the true --center" in caplog.text
+
+
 def test_a_longer_recording_and_a_longer_burst_take_no_more_memory(survey, tmp_path):
     peaks = []
     for seconds in (6, 18):

@@ -45,7 +45,10 @@ def draw(waterfall: Waterfall, bursts: Sequence[Burst], samples: int, rate: floa
         y = down.place([burst.start / rate, burst.stop / rate])
         _box(plot, int(x[0]) - 3, int(y[0]) - 3, int(x[1]) + 3, int(y[1]) + 3)
         if len(bursts) <= _MOST_NUMBERED:
-            _write(plot, lettered(str(number), 2), int(x[1]) + 5, int(y[0]) + 4, 0, _MARK)
+            dots, corner = np.pad(lettered(str(number), 2), 2), (int(x[1]) + 4, int(y[0]) + 4)
+            # On the darkest shade, since a strong burst's skirts are bright.
+            _write(plot, np.ones_like(dots), *corner, 0, 0)
+            _write(plot, dots, *corner, 0, _MARK)
 
     for place, dots in _ticks(across):
         image[bottom : bottom + 6, _LEFT + place] = _INK

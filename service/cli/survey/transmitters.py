@@ -1,5 +1,6 @@
 """Bursts as a channel list, with one row for each transmitter."""
 
+import logging
 import math
 import statistics
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from chanbank.config.resolve import Span
 from chanbank.dsp.processors.survey.findings import Burst
 from chanbank.service.outputs.survey.ladder import rung_for
 
+log = logging.getLogger(__name__)
 _MOST_WIDTH_RATIO = 4
 
 
@@ -24,14 +26,16 @@ class _Sender:
 def channel_list(bursts: Sequence[Burst], span: Span, resolution: float) -> bytes:
     """Each row's width and rate are those of a capture, so what decodes from one decodes from the other."""
     lines = ["Name,Frequency (Hz),Bandwidth (Hz),Rate,Bursts,Seconds,Peak dB"]
-    for sender in sorted(map(_sender, _gathered(bursts, resolution)), key=lambda each: each.center):
+    senders = sorted(map(_sender, _gathered(bursts, resolution)), key=lambda each: each.center)
+    if below := sum(sender.center < 0 for sender in senders):
+        log.warning("a channel list cannot hold the %d transmitter(s) below 0 Hz; give the true --center", below)
+    for sender in senders[below:]:
         low, high = span.bands[0]
         center = min(max(sender.center, math.ceil(low)), math.floor(high))
         width, rate = rung_for(sender.bandwidth, resolution, high - low, span.rate)
         seconds = sum(burst.stop - burst.start for burst in sender.bursts) / float(span.rate)
-        name = f"{center / 1000:.0f}".replace("-", "minus")
         lines.append(
-            f"{name}kHz,{center},{math.floor(width)},{math.ceil(rate)},"
+            f"{center / 1000:.0f}kHz,{center},{math.floor(width)},{math.ceil(rate)},"
             f"{len(sender.bursts)},{seconds:.3f},{max(burst.power_db for burst in sender.bursts):.1f}"
         )
     return "".join(f"{line}\n" for line in lines).encode()
