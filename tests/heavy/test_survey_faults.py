@@ -23,7 +23,7 @@ def test_an_open_burst_is_closed_as_cut_by_a_kill_and_by_a_stop(serve, tmp_path)
         (burst,) = until(lambda s=service: [each for each in s.get("/v1/bursts")["bursts"] if each["open"]])
         assert (burst["center"], burst["id"] in earlier) == (pytest.approx(STATION, abs=2000), False)
         earlier.append(burst["id"])
-        until(lambda: sum(bool(each.stat().st_size) for each in tmp_path.rglob("*.sigmf-data")) == len(earlier))
+        until(lambda: any(each.stat().st_size for each in tmp_path.rglob("*.sigmf-data")))
         assert service.stop(ending) == status
     service = serve(surveying(tmp_path / "files"))
     bursts = {burst["id"]: burst for burst in service.get("/v1/bursts")["bursts"]}

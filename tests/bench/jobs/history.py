@@ -37,7 +37,7 @@ def ask(session, folder, rows):
     # The service's own survey is of another band and a later time, which every query's bounds leave out.
     plan = {
         "source": {"kind": "sim", "rate": 100_000, "center": "100M"},
-        "server": {"recordings_dir": str(folder), "survey": {}},
+        "server": {"recordings_dir": str(folder), "survey": {"keep_bytes": "9G"}},
     }
     with start(plan, session.folder) as service:
         pid = service.process.pid
