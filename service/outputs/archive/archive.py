@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from chanbank.config.errors import ChanbankError, PlanError, UnavailableError
-from chanbank.config.recording import RecordingSettings
+from chanbank.config.recording import RecordingRequest, RecordingSettings
 from chanbank.drivers.files.facts import Facts
 from chanbank.service.outputs.archive import disk, lending, shelves
 from chanbank.service.outputs.archive.catalogue import Search
@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 _TURN_SECONDS, _IDLE_SECONDS, _CLOCK_SECONDS = 0.02, 1, 60
 _CATCHING_UP_SECONDS, _PATIENCE_SECONDS = 0.1, 10
-_ROWS_EACH_TURN, _MOST_WAITING = 1024, 2**16
+_MOST_WAITING = 2**16
 
 
 class Archive(Loop):
@@ -59,7 +59,7 @@ class Archive(Loop):
         It raises FileExistsError if anything else has that name, and ChanbankError if it cannot be written.
         """
         try:
-            claim = Claim(shelves.take(self.folder / name, reuse), settings)
+            claim = Claim(shelves.take(self.folder / name, reuse, isinstance(settings, RecordingRequest)), settings)
         except FileExistsError:
             raise
         except OSError as error:
@@ -132,7 +132,7 @@ class Archive(Loop):
 
     def _ask(self, work: Callable[[Stocktaking], Result], doing: str) -> Result:
         def answer(stock: Stocktaking) -> Result:
-            self._take_news(stock, len(self._finished))
+            self._take_news(stock)
             # Requests go before steps, and must not keep retention from its turn.
             if time.monotonic() > self._tended_at + _IDLE_SECONDS:
                 self._tend(stock)
@@ -145,10 +145,10 @@ class Archive(Loop):
         except OSError as error:
             raise UnavailableError(f"cannot {doing}: {error.strerror}") from None
 
-    def _take_news(self, stock: Stocktaking, most: int) -> None:
+    def _take_news(self, stock: Stocktaking) -> None:
         while self._doubted:
             stock.doubt(self._doubted.popleft())
-        for _ in range(min(most, len(self._finished))):
+        for _ in range(len(self._finished)):
             row = self._finished.popleft()
             if claim := self._claim_of(row.spot.shelf):
                 claim.settle(row.bytes)
@@ -169,10 +169,12 @@ class Archive(Loop):
     def _tend(self, stock: Stocktaking) -> float:
         """Returns how long to rest. Only stocktaking can wait, and it leaves half the time to other threads."""
         catalogue, claims, self._tended_at = stock.catalogue, list(self._claims.values()), time.monotonic()
-        self._take_news(stock, _ROWS_EACH_TURN)
+        self._take_news(stock)
         self.file_count, own_bytes = catalogue.totals()
         self.quota.presume(own_bytes)
         stock.advance(_TURN_SECONDS)
+        # A file that it has just found still counts as being written too, and others would go in its stead.
+        self._take_news(stock)
         behind = [self.retention.enforce(stock, claim, _TURN_SECONDS) for claim in claims if not self._doubted]
         if time.monotonic() > self._clock_saved_at + _CLOCK_SECONDS:
             self._clock_saved_at = time.monotonic()
@@ -189,7 +191,7 @@ class Archive(Loop):
 
     def _finish(self) -> None:
         def save(stock: Stocktaking) -> None:
-            self._take_news(stock, len(self._finished))
+            self._take_news(stock)
             stock.catalogue.commit(always=True)
 
         with contextlib.suppress(OSError, UnavailableError):

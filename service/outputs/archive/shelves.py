@@ -9,7 +9,7 @@ import secrets
 import stat
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from chanbank.config.errors import ChanbankError
@@ -27,6 +27,8 @@ class Shelf:
     path: Path
     key: str
     """Marks the folder, and every file that is written to it."""
+    posted: bool = field(default=False, compare=False)
+    """A request made it, so it is not the folder of a planned recording that has the same name."""
 
 
 def marked(path: Path) -> tuple[Shelf, str] | None:
@@ -37,7 +39,7 @@ def marked(path: Path) -> tuple[Shelf, str] | None:
         with open(_open_marker(path, os.O_RDONLY), "rb") as file:
             found = json.loads(file.read(_LONGEST_MARKER))
         if found["format"] == FORMAT and found["key"].isalnum() and (path.name + found["recording"]).isprintable():
-            return Shelf(path.name, path, found["key"]), found["recording"]
+            return Shelf(path.name, path, found["key"], found.get("posted") is True), found["recording"]
     except (FileNotFoundError, NotADirectoryError, PermissionError):
         return None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
@@ -58,21 +60,21 @@ def all_in(folder: Path) -> list[Shelf]:
     return [found[0] for name in names if (found := marked(folder / name))]
 
 
-def take(path: Path, reuse: bool) -> Shelf:
-    """A new one, or with `reuse` the one that was made under this name. Anything else is a FileExistsError."""
+def take(path: Path, reuse: bool, posted: bool) -> Shelf:
+    """A new one, or with `reuse` the one that this recording made. Anything else is a FileExistsError."""
     try:
-        return _make(path)
+        return _make(path, posted)
     except FileExistsError:
-        if reuse and (found := marked(path)) and found[1] == path.name:
+        if reuse and (found := marked(path)) and (found[1], found[0].posted) == (path.name, posted):
             return found[0]
         raise
 
 
-def _make(path: Path) -> Shelf:
+def _make(path: Path, posted: bool) -> Shelf:
     """It is marked under a hidden name first, so that no crash leaves it unmarked."""
     if os.path.lexists(path):
         raise FileExistsError(path)
-    shelf = Shelf(path.name, path, secrets.token_hex(8))
+    shelf = Shelf(path.name, path, secrets.token_hex(8), posted)
     draft = path.with_name(f".new-{shelf.key}")
     draft.mkdir(parents=True)
     try:
@@ -90,9 +92,10 @@ def _make(path: Path) -> Shelf:
 
 def mark(shelf: Shelf, folder: Path) -> None:
     draft = folder / f"{MARKER}.{secrets.token_hex(4)}"
+    fields = {"format": FORMAT, "recording": shelf.name, "key": shelf.key, "posted": shelf.posted}
     try:
         with draft.open("x") as file:
-            file.write(json.dumps({"format": FORMAT, "recording": shelf.name, "key": shelf.key}) + "\n")
+            file.write(json.dumps(fields) + "\n")
             file.flush()
             os.fsync(file.fileno())
         draft.rename(folder / MARKER)

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from chanbank.config.errors import ChanbankError
+from chanbank.config.recording import RecordingRequest
 from chanbank.service.outputs.archive import quota
 from chanbank.service.outputs.archive.shelves import MARKER
 from support.archives import Kept, tree
@@ -32,6 +33,20 @@ def test_a_recording_reuses_only_its_own_folder(tmp_path):
             kept.claim("calls", reuse=False)
         assert kept.claim("calls") == kept.shelf
         assert [shelf.name for shelf in kept.archive.shelves()] == ["calls", "copy"]
+
+
+def test_a_planned_recording_and_a_posted_one_do_not_take_each_others_folders(tmp_path):
+    request = RecordingRequest(channels=["*"], resume=True)
+    with Kept(tmp_path) as kept:
+        posted = kept.archive.claim("posted", request, reuse=False)
+        # The marker that is made again must say the same.
+        (posted.path / MARKER).unlink()
+        kept.archive.spend(posted, 1)
+        with pytest.raises(FileExistsError):
+            kept.claim("posted", keep_seconds=1)
+        with pytest.raises(FileExistsError):
+            kept.archive.claim("calls", request, reuse=True)
+        assert kept.archive.claim("posted", request, reuse=True) == posted
 
 
 @pytest.mark.parametrize(("owner", "step"), [(os, "fsync"), (Path, "rename")])
@@ -77,6 +92,19 @@ def test_a_folder_that_goes_while_recording_is_marked_again(tmp_path, how):
         assert kept.shelf not in list(kept.archive.unattended())
     with Kept(tmp_path / "out", keep_bytes=5000) as again:
         assert (again.shelf, again.times(recording="old")) == (kept.shelf, [0, 1, 2] * (how == "moved"))
+
+
+def test_a_file_that_is_found_before_it_is_told_of_counts_once(tmp_path):
+    def tend(stock):
+        advance = stock.advance
+        stock.advance = lambda _: ([kept.give(at=at) for at in range(3)], stock.recheck(kept.shelf), advance(60))
+        kept.archive._tend(stock)
+        del stock.advance
+
+    with Kept(tmp_path, keep_bytes=5000) as kept:
+        kept.settle()
+        kept.archive.call(lambda: kept.archive._upkeep.run(tend))
+        assert kept.times() == [0, 1, 2]
 
 
 def test_nothing_is_spent_on_a_symlink_that_takes_the_folders_place(tmp_path):
