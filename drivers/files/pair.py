@@ -25,6 +25,13 @@ def write_metadata(path: str, text: bytes) -> None:
         raise
 
 
+def overwrite_metadata(path: str, text: bytes) -> bool:
+    """For a full disk, since it takes no new room. Spaces fill the rest. Returns whether the text fitted."""
+    with open(os.open(path, os.O_WRONLY | os.O_NOFOLLOW), "wb") as file:
+        size = os.fstat(file.fileno()).st_size
+        return len(text) <= size and bool(file.write(text.ljust(size)))
+
+
 def create(path: str, data: bytes) -> None:
     """Make a whole new file or none. An old one is unlinked, which spares whatever else links to it."""
     with contextlib.suppress(FileNotFoundError):

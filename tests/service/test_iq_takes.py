@@ -159,9 +159,12 @@ def test_after_a_failure_the_file_is_partial_and_its_loss_exact(tmp_path, monkey
             raise ChanbankError("full")
         feeder.spent.append(size)
 
+    def no_room(*_):
+        raise OSError(errno.ENOSPC, "full")
+
     def write_some(descriptor, data):
         if not (room := 20_003 - os.fstat(descriptor).st_size):
-            raise OSError(errno.ENOSPC, "full")
+            no_room()
         return write(descriptor, data[:room])
 
     if full == "quota":
@@ -172,6 +175,8 @@ def test_after_a_failure_the_file_is_partial_and_its_loss_exact(tmp_path, monkey
     feeder.feed(6000, 8000)
     with pytest.raises((OSError, ChanbankError), match="full"):
         feeder.take.flush()
+    if full == "disk":
+        monkeypatch.setattr("chanbank.drivers.files.pair.create", no_room)
     feeder.close(9000, failed=True)
     (pair,) = feeder.pairs()
     assert (pair.partial, pair.true, len(pair.captures), len(pair.samples) >= 2500) == (True, True, 1, True)

@@ -1,6 +1,7 @@
 """One SigMF pair while it is being recorded. No file stays open."""
 
 import contextlib
+import errno
 import math
 import os
 from collections import deque
@@ -13,7 +14,7 @@ import numpy as np
 from chanbank.config.errors import ChanbankError
 from chanbank.drivers.files.facts import Facts
 from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, Description
-from chanbank.drivers.files.pair import STORED, write_metadata
+from chanbank.drivers.files.pair import STORED, overwrite_metadata, write_metadata
 from chanbank.dsp.kernels.arrays import Samples
 from chanbank.service.streaming.ring import Ring
 
@@ -21,7 +22,7 @@ from chanbank.service.streaming.ring import Ring
 MOST_CAPTURES = 4096
 _CLOCK_SECONDS = 60
 _CLOSING_BYTES = 1024
-"""Spaces that end unfinished metadata, so that it can be finished when the quota has run out and been recounted."""
+"""Spaces that end unfinished metadata, so that it can be finished when the disk or the quota has run out."""
 _FEWEST_BYTES = 4096
 
 
@@ -184,7 +185,13 @@ class GrowingPair:
         if growth > 0:
             self._spend(growth)
             self._meta_bytes += growth
-        write_metadata(self.meta_path, text)
+        try:
+            write_metadata(self.meta_path, text)
+        except OSError as error:
+            is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+            if reserve or not (is_full and self.readable and overwrite_metadata(self.meta_path, text)):
+                raise
+            return
         if growth < 0:
             self._spend(growth)
             self._meta_bytes += growth
