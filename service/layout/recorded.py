@@ -12,25 +12,35 @@ Members = dict[str, set[int]]
 
 def recorded_members(settings: RecordingSettings, plan: Plan, groups: Mapping[str, Group], strict: bool) -> Members:
     """A channel that is missing, has no audio to record or is past the limit is refused if `strict`, else left out."""
+    found, lacks = members_and_lacks(settings, plan, groups)
+    if strict and lacks:
+        raise PlanError(lacks[0], "channels")
+    return found
+
+
+def members_and_lacks(
+    settings: RecordingSettings, plan: Plan, groups: Mapping[str, Group]
+) -> tuple[Members, list[str]]:
+    """What can be recorded, and each reason why something that was asked for cannot."""
     found: Members = {}
-    room = MOST_RECORDED_CHANNELS
+    room, lacks = MOST_RECORDED_CHANNELS, list[str]()
     for asked in settings.channels:
         for channel in (*plan.banks, *plan.tuners) if asked == EVERY_CHANNEL else (asked,):
             name = channel.partition("/")[0]
             entry = plan.entry(name)
             members = groups[name].members_named(channel) if entry else range(0)
             if not (entry and members and (entry.audio or not settings.is_audio)):
-                if strict and asked != EVERY_CHANNEL:
+                if asked != EVERY_CHANNEL:
                     lack = f"{channel} has no `audio` to record as {settings.format}"
-                    raise PlanError(lack if members else f"there is no channel {channel}", "channels")
+                    lacks.append(lack if members else f"there is no channel {channel}")
                 continue
             fresh = [member for member in members[: 2 * MOST_RECORDED_CHANNELS] if member not in found.get(name, ())]
-            if strict and len(fresh) > room:
-                raise PlanError(f"the limit is {MOST_RECORDED_CHANNELS:,} recorded channels", "channels")
+            if len(fresh) > room:
+                lacks.append(f"the limit is {MOST_RECORDED_CHANNELS:,} recorded channels")
             if fresh := fresh[:room]:
                 found.setdefault(name, set()).update(fresh)
                 room -= len(fresh)
-    return found
+    return found, list(dict.fromkeys(lacks))
 
 
 def check_planned_recordings(plan: Plan, groups: Mapping[str, Group]) -> None:

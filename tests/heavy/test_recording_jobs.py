@@ -130,6 +130,52 @@ def test_with_no_room_a_post_is_refused_and_a_planned_recording_waits(serve, tmp
     assert count + resumed["lost_samples"] == pytest.approx(between, abs=2)
 
 
+@pytest.mark.parametrize("ballast", [3_000_000, 2_980_000])
+def test_a_wait_for_room_is_counted_while_it_lasts_and_up_to_the_stop(receive, tmp_path, monkeypatch, ballast):
+    monkeypatch.setattr("chanbank.service.outputs.recording.job._RETRY_SECONDS", 0.1)
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/ballast").write_bytes(bytes(ballast))
+    receiver, _ = receive(plan_for(tmp_path, recordings={"site": {"channels": ["t"]}}, recordings_bytes="3M"), "t")
+    job = receiver.recorder.jobs["site"]
+    until(lambda: job.ledger.lost_seconds > 1.5)
+    events = told(receiver)
+    receiver.stop()
+    kept = sum(count for _, count in pairs(tmp_path))
+    assert (job.state, kept > 0, "recording_lost" in dict(events)) == ("failed", ballast < 3_000_000, True)
+    assert kept + job.ledger.lost_samples == pytest.approx(job.stop_asked[1] * RATE / 200_000, abs=2)
+
+
+def test_a_recording_that_flows_keeps_no_other_waiting(receive, tmp_path, monkeypatch):
+    # As under a steady flow, where the thread is woken only with a batch in its queue.
+    attend = recorder.Recorder._attend
+    monkeypatch.setattr(recorder.Recorder, "_attend", lambda self, ready: self._queue and attend(self, ready))
+    plan = plan_for(tmp_path, recordings={"site": {"channels": ["t"]}})
+    receiver, _ = receive(plan, "t")
+    job = receiver.recorder.begin(RecordingRequest(channels=["*"], format="wav"))
+    receiver.recorder._ask_to_stop(job)
+    assert job.finished.wait(PATIENCE)
+
+
+def test_a_recording_says_what_the_plan_keeps_it_from_doing(serve, tmp_path):
+    recordings = {
+        "named": {"channels": ["t"]},
+        "mute": {"channels": "*", "format": "wav"},
+        "roomy": {"channels": "*", "split": 60, "keep_bytes": "50G"},
+        "endless": {"channels": "*", "keep_seconds": 60},
+        "sound": {"channels": "*", "split": 60, "keep_bytes": "5G"},
+    }
+    service = serve(plan_for(tmp_path, recordings=recordings))
+    service.ask("PUT", "/v1/tuners/other", TUNER)
+    service.http.delete("/v1/tuners/t").raise_for_status()
+    until(lambda: service.get("/v1/recordings/named")["notices"])
+    notices = {each["name"]: each["notices"] for each in service.get("/v1/recordings")["recordings"]}
+    assert notices.pop("sound") == []
+    words = {"named": "no channel t", "mute": "`audio`", "roomy": "10,000,000,000", "endless": "`split`"}
+    assert {name: [words[name] in text for text in texts] for name, texts in notices.items()} == {
+        name: [True] for name in words
+    }
+
+
 @pytest.mark.parametrize("until_seconds", [2, 4])
 def test_what_a_stalled_disk_costs_is_in_the_file_the_reply_and_the_events(
     receive, tmp_path, monkeypatch, until_seconds

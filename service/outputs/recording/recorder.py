@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 GRACE_SECONDS = 5
 _REMEMBERED = 256
 _TURN_SECONDS, _FLUSH_BYTES = 0.25, 2**26
-_CHANNELS_EACH_TURN = 256
+_CHANNELS_EACH_TURN, _REVIEW_SECONDS = 256, 0.1
 _PATIENCE_SECONDS, _IDLE_SECONDS, _LAST_IDLE_SECONDS = 10, 2, 0.5
 
 
@@ -50,7 +50,7 @@ class Recorder(Outlet):
         self.syncer = Syncer(self.archive.folder, server.sync_seconds / 2)
         self._resumable = Resumable(Path(server.state_dir)) if server.state_dir else None
         self._longest_turn = min(1, server.sync_seconds / 4)
-        self._flushed_at, self._flushed_bytes = 0.0, 0
+        self._flushed_at, self._flushed_bytes, self._reviewed_at = 0.0, 0, 0.0
         self._moved_at, self._idle_seconds = time.monotonic(), float(_IDLE_SECONDS)
         self.forgotten_loss = 0
         """The lost samples of recordings that are no longer listed."""
@@ -130,7 +130,7 @@ class Recorder(Outlet):
         return [job for job in self.jobs.values() if job.state == "recording"]
 
     def _is_over(self, job: RecordingJob) -> bool:
-        return job.state != "recording" and not (job.lasting and not job.stop_asked)
+        return job.finished.is_set() and not (job.lasting and not job.stop_asked)
 
     def _recover(self, shelf: Shelf) -> None:
         for recovery in (iq_recovery, sound_recovery):
@@ -174,12 +174,12 @@ class Recorder(Outlet):
 
     @contextlib.contextmanager
     def _guarding(self, job: RecordingJob) -> Iterator[None]:
-        state = job.state
+        before = job.state, job.finished.is_set()
         try:
             yield
         except (OSError, ChanbankError) as error:
             job.fail(error, self._engine.now())
-        if job.state != state:
+        if (job.state, job.finished.is_set()) != before:
             if job.shelf and self._is_over(job):
                 self.archive.release(job.shelf)
             self.syncer.note_writing()
@@ -219,14 +219,15 @@ class Recorder(Outlet):
         job.open(self._engine.layout, (ring, index if job.retry_at or job.start_time_ns else ring.contents.joined_at))
         return True
 
+    def _step(self) -> None:
+        super()._step()
+        # While any recording flows, only a batch wakes this thread, and so `_attend` never finds the queue empty.
+        if time.monotonic() > self._reviewed_at + _REVIEW_SECONDS:
+            self._review_all()
+
     def _attend(self, ready: dict[Any, int]) -> None:
+        self._review_all()
         jobs = [job for job in self.jobs.values() if not self._is_over(job)]
-        # Asked before the queue is, so that all which came before is in it.
-        engine = self._engine
-        layout, ended = engine.layout, engine.demand == engine.demand_met and engine.told_end
-        for job in () if self._queue else jobs:
-            with self._guarding(job):
-                self._review(job, layout, ended)
         channels = sum(len(job.channels) for job in jobs)
         turn = min(self._longest_turn, _TURN_SECONDS * max(1, channels / _CHANNELS_EACH_TURN))
         if time.monotonic() > self._flushed_at + turn or self._bytes_out > self._flushed_bytes + _FLUSH_BYTES:
@@ -237,6 +238,16 @@ class Recorder(Outlet):
                         job.take.flush()
                         self.syncer.note_writing()
                 job.tell_of_loss()
+
+    def _review_all(self) -> None:
+        # Asked before the queue is, so that all which came before is in it.
+        engine = self._engine
+        layout, ended = engine.layout, engine.demand == engine.demand_met and engine.told_end
+        if not self._queue:
+            self._reviewed_at = time.monotonic()
+            for job in [job for job in self.jobs.values() if not self._is_over(job)]:
+                with self._guarding(job):
+                    self._review(job, layout, ended)
 
     def _review(self, job: RecordingJob, layout: Layout, ended: bool) -> None:
         """With nothing queued: follow the plan, end what will get no more samples, and start what is waiting."""
@@ -249,7 +260,9 @@ class Recorder(Outlet):
             ended or stalled or job.deserted or (job.stop_asked and not (job.take and job.channels))
         ):
             job.conclude(job.stop_asked or engine.now())
-        elif job.lasting and not (job.take or ended) and time.monotonic() >= job.retry_at:
+        elif job.state == "failed" and (job.stop_asked or ended):
+            job.give_up(job.stop_asked or engine.now())
+        elif job.lasting and not (job.take or engine.ended) and time.monotonic() >= job.retry_at:
             self._open(job)
 
     def _finish(self) -> None:

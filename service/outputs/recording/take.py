@@ -31,12 +31,18 @@ class Ledger:
     """The same in seconds, summed over the channels."""
     notices: list[str] = field(default_factory=list)
 
+    def note(self, recording: str, text: str) -> None:
+        log.warning("recording %s, %s", recording, text)
+        self.notices = [*self.notices[1 - _KEPT_NOTICES :], text]
+
 
 class Interval:
     """When a take starts and stops, in seconds of the present run. They are the source's times, not the workers'."""
 
-    def __init__(self, ring: Ring, index: int, seconds: float | None) -> None:
+    def __init__(self, ring: Ring, index: int, seconds: float | None, after_loss: bool = False) -> None:
         self.ring, self.start = ring, index / ring.span.rate
+        self.after_loss = after_loss
+        """All before the start has been counted as lost, so the count goes on from just there."""
         self.stop = None if seconds is None else self.start + Fraction(repr(seconds))
         self.seen = Fraction(0)
         """The latest time that any channel has reached. The take keeps it up to date."""
@@ -107,5 +113,4 @@ class Take(ABC):
         self.ledger.lost_seconds += float(samples / rate)
 
     def _notice(self, text: str) -> None:
-        log.warning("recording %s, %s", self._shelf.name, text)
-        self.ledger.notices = [*self.ledger.notices[1 - _KEPT_NOTICES :], text]
+        self.ledger.note(self._shelf.name, text)

@@ -52,6 +52,8 @@ class RecordedChannel:
             first = due = math.ceil(self.kept_to * rate / self.rate)
         elif self.late and index is not None:
             first = due = index
+        elif interval.after_loss:
+            first = due = math.ceil(interval.start * rate)
         elif lead or not interval.start:
             first, due = max(0, math.ceil((interval.start - lead) * rate)), math.ceil(interval.start * rate)
         else:

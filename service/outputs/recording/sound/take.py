@@ -196,7 +196,7 @@ class SoundTake(Take):
         if not self._unheard or channel not in self._unheard:
             return first
         self._unheard.remove(channel)
-        return start if first > start + _STARTING_SECONDS * rate else first
+        return start if self.interval.after_loss or first > start + _STARTING_SECONDS * rate else first
 
     def _save(self, spool: Spool) -> None:
         size = spool.size
