@@ -168,6 +168,14 @@ def test_repeated_bursts_are_one_row_of_the_list(survey, tmp_path):
     assert all(10_000 < float(tuner.bandwidth) < 70_000 for tuner in tuners)
 
 
+def test_the_list_of_a_recording_with_no_centre_can_be_read(survey, tmp_path, caplog):
+    air().tofile(tmp_path / "in.cf32")
+    survey(tmp_path / "in.cf32", "--rate", RATE, "--list", tmp_path / "found.csv")
+    (tuner,) = load_plan({}, list_flags={"path": str(tmp_path / "found.csv")}).tuners.values()
+    assert float(tuner.center) == pytest.approx(80_000, abs=2000)
+    assert "1 transmitter(s) below 0 Hz; give the true --center" in caplog.text
+
+
 def test_a_longer_recording_and_a_longer_burst_take_no_more_memory(survey, tmp_path):
     peaks = []
     for seconds in (6, 18):
@@ -217,6 +225,16 @@ def test_a_quiet_or_tiny_recording_has_a_picture_and_no_bursts(command, tmp_path
     printed = command("survey", pair(tmp_path / "in", samples), "--plot", tmp_path / "a.png", "--force")
     assert printed.startswith(b"0 bursts in ")
     assert pixels(tmp_path / "a.png").size
+
+
+@pytest.mark.parametrize("plot", [False, True])
+def test_what_could_not_be_measured_is_not_passed_off_as_quiet(survey, tmp_path, caplog, plot):
+    samples, flags = air(), ["--plot", tmp_path / "a.png", "--force"] * plot
+    survey(pair(tmp_path / "whole", samples), *flags)
+    assert "surveyed" not in caplog.text
+    samples[round(0.81 * RATE) :] = np.nan
+    assert len(survey(pair(tmp_path / "spoilt", samples), *flags)) == 1
+    assert "only 40% of" in caplog.text
 
 
 def test_tap_gives_a_file_as_it_is_or_at_another_rate_and_one_gain(command, tmp_path):
