@@ -11,8 +11,9 @@ from chanbank.dsp.kernels.surveying.tracks import RINGS, TRACKS, VACANT, YOUNG, 
 STRANGER, KIN, WEAKER, STRONGER = range(4)
 """The last two are for a pair whose weaker one is near, and on only with the other. It may be a sideband."""
 _SLACK_CELLS, _BRIEF_CELLS = 4, 24
+_BRIEF_SHIFT = 0.4
 _SIDEBAND_WIDTHS = 8
-_FLICKER_CELLS, _FLICKER_DEPTH = 10, 3000
+_FLICKER_CELLS, _FLICKER_LENGTH, _FLICKER_BINS, _FLICKER_DEPTH = 10, 2.5, 12, 3000
 _LEAST_DEPTH = 0.1
 _TOUCHING_BINS, _LEAST_BRIDGE = 5, 0.12
 
@@ -65,7 +66,7 @@ def _alternate(own: Any, theirs: Any, start: int, stop: int, together: bool) -> 
     count, first, second, total, least, _ = _changes(own, theirs, start, stop)
     fit, many = -2 * total / (first + second), total < 4 * least
     sure = fit > (0.5 if many else 0.9) and _evidence(fit, count) > (3 if together and fit > 0.9 else 14)
-    return sure and _unbroken(own, theirs, start, stop)
+    return bool(sure and _unbroken(own, theirs, start, stop))
 
 
 @inlined
@@ -95,7 +96,7 @@ def _share_briefly(own: Any, theirs: Any, start: int, stop: int, noise: float) -
     level, cells = sums / count, stop - start
     unsteady = (squares - sums * level) / (count - 1) / level**2
     swing = (share_squares - shares**2 / cells) / (cells - 1)
-    return bool(unsteady < 0.003 + 3 * noise / level and swing > 0.02 + 4 * max(unsteady, noise / level))
+    return bool(unsteady < 0.003 + 3 * noise / level and swing > 0.02 + 8 * unsteady + 3 * noise / level)
 
 
 @inlined
@@ -135,10 +136,18 @@ def _in_shadow(weak: Any, strong: Any) -> bool:
 
 
 @inlined
-def _flickered(weak: Any, strong: Any) -> bool:
-    """For a moment, a skirt may be higher on one side than on the other, and pass for a neighbour."""
-    brief = weak.stop - weak.start <= _FLICKER_CELLS and strong.power > _FLICKER_DEPTH * weak.power
-    return bool(brief and _gap(weak, strong) <= 2 * _TOUCHING_BINS and _in_shadow(weak, strong))
+def _flickered(weak: Any, strong: Any, powers: Any, start: int) -> bool:
+    """For a moment, a skirt may be higher on one side than on the other, and pass for a neighbour.
+
+    `powers` are the weak one's, from the cell `start` on.
+    """
+    if strong.power < _FLICKER_DEPTH * weak.power or _gap(weak, strong) > _FLICKER_BINS or not _in_shadow(weak, strong):
+        return False
+    total, top = 0.0, 0.0
+    for power in powers[max(weak.start - start, 0) : max(weak.stop - start, 0)]:
+        if power > 0:
+            total, top = total + power, max(top, power)
+    return bool(weak.stop - weak.start <= _FLICKER_CELLS or total < _FLICKER_LENGTH * top)
 
 
 @inlined
@@ -149,7 +158,7 @@ def _judge(track: Any, other: Any, own: Any, theirs: Any, rings: Any, start: int
     in_turn = min(track.stop, other.stop) <= max(track.start, other.start) + _SLACK_CELLS
     if in_turn and (was_click(track, _width(other)) or was_click(other, _width(track))):
         return STRANGER
-    if _flickered(track, other) or _flickered(other, track):
+    if _flickered(track, other, own, start) or _flickered(other, track, theirs, start):
         return KIN
     # A young track that lies mostly within the other's band.
     if -2 * gap > (narrower if young else _width(track) if track.state == YOUNG else _width(other)):
@@ -166,7 +175,7 @@ def _judge(track: Any, other: Any, own: Any, theirs: Any, rings: Any, start: int
     twins = gap < shift and wider < 4 * narrower + 8
     if twins and _alternate(own, theirs, max(earliest + 6, first - 24), min(latest - 6, last + 24), together):
         return KIN
-    if young and gap < shift and latest - earliest <= _BRIEF_CELLS and first < last:
+    if young and gap < _BRIEF_SHIFT * shift and latest - earliest <= _BRIEF_CELLS and first < last:
         noise = rings[1][(start + first) % len(rings[1])] * rings[2][track.low]
         # Two faint strangers could pass for it, but together they would not stand above the noise between them.
         clear = energy + their_energy > 4 * noise * (gap + narrower + wider) * max(latest - earliest - 6, 1)
