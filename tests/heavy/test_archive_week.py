@@ -41,8 +41,9 @@ def test_a_week_of_calls(tmp_path, monkeypatch):
         times = kept.times()
         assert sum(row.bytes for row in kept.rows()) == size
     assert times == [round(call * WEEK / CALLS, 3) for call in range(CALLS - len(times), CALLS)]
-    (memory, descriptors), (last_memory, last_descriptors) = usages[CHECKS // 2], usages[-1]
+    memory, descriptors = zip(*usages, strict=True)
     print(f"{len(times)} files kept, {time.process_time() - began:.0f} s of CPU, {usages=}, {catalogues=}")
-    assert last_memory < memory + 4 * 2**20
-    assert last_descriptors == descriptors
+    assert memory[-1] < memory[CHECKS // 2] + 4 * 2**20
+    # The count of the quota holds one while it walks.
+    assert max(descriptors) <= descriptors[0] + 1
     assert catalogues[-1] < 1.1 * catalogues[CHECKS // 2] + 2**18

@@ -18,6 +18,7 @@ class Claim:
 
     def __init__(self, shelf: Shelf, settings: RecordingSettings) -> None:
         self.shelf, self.keep_seconds, self.keep_bytes = shelf, settings.keep_seconds, settings.keep_bytes
+        self.began = time.time()
         self.writing = self.spent = 0
         """The bytes of unfinished files, and all that were ever spent."""
         self.finished = 0

@@ -86,11 +86,8 @@ class Stocktaking:
         old = self.catalogue.at(spot)
         if old and old[0].id == row.id:
             was_own, born = old[0].own, old[1]
-        elif (since := self.catalogue.unread_since(spot.shelf)) is not None:
-            # What is dated in the future was written before the clock was set back, so before the rest.
-            was_own, born = False, since - bool(status and status.st_mtime > time.time() + _FUTURE_SECONDS)
         else:
-            was_own, born = False, self.catalogue.clock.now()
+            was_own, born = False, self._birth(spot.shelf, status.st_mtime if status else 0)
         row = replace(row, own=bool(row.own and row.facts and (was_own or disk.is_in_place(spot, row.facts))))
         if not old or old[0] != row:
             self.catalogue.put(row, born)
@@ -101,6 +98,15 @@ class Stocktaking:
         if self._told.get(shelf.name) != (text := f"cannot {doing}: {error.strerror}"):
             self._told[shelf.name] = text
             log.warning("recording %s: %s", printable(shelf.name), text)
+
+    def _birth(self, shelf: Shelf, written: float) -> int:
+        """Of a file that has no row. While a shelf is first read, it is older than those that are being finished."""
+        since, claim = self.catalogue.unread_since(shelf), self._claims.get(shelf.name)
+        if since is not None and written > time.time() + _FUTURE_SECONDS:
+            # It was written before the clock was set back, so before the rest.
+            return since - 1
+        # One that has just been finished may be found before it is announced.
+        return self.catalogue.clock.now() if since is None or (claim and written > claim.began) else since
 
     def _steps(self) -> Steps:
         if whole := self._round_due:

@@ -6,8 +6,12 @@ import time
 
 import pytest
 
+from chanbank.config.recording import RecordingSettings
 from chanbank.service.outputs.archive import ages
+from chanbank.service.outputs.archive.archive import Archive
+from chanbank.service.runtime.events import EventBus
 from support.archives import START_NS, Kept, give, tree, write
+from support.service import until
 
 DAY, YEAR = 86_400, 365 * 86_400
 
@@ -69,6 +73,20 @@ def test_the_oldest_go_with_both_halves_and_the_folders_that_they_leave_empty(tm
         assert tree(tmp_path) == wanted - {"."}
         assert kept.archive.retention.deleted["keep_bytes"] == 7
         assert kept.archive.quota.used == sum(map(size_of, paths[7:]))
+
+
+def test_a_file_that_is_found_before_it_is_announced_is_not_taken_for_the_oldest(tmp_path):
+    archive = Archive(tmp_path, 10**9, EventBus())
+    shelf = archive.claim("calls", RecordingSettings(channels=["*"], keep_bytes=5000), reuse=True)
+    paths = [*(give(archive, shelf, at=at) for at in range(3)), write(shelf, at=3)[0]]
+    os.utime(paths[-1], (time.time() + 1,) * 2)
+    archive.start(print)
+    try:
+        until(lambda: archive.retention.deleted["keep_bytes"])
+    finally:
+        archive.stop()
+        archive.join(30)
+    assert left(paths) == [1, 2, 3]
 
 
 def test_what_is_being_written_counts_until_it_is_found_to_be_gone(tmp_path):
