@@ -80,7 +80,7 @@ def test_vectors_of_16_lanes_give_right_samples_on_any_cpu(tmp_path):
     wide = {"NUMBA_CPU_FEATURES": f"+avx512f,{features},-avx512f", "NUMBA_CACHE_DIR": str(tmp_path)}
     code = "import sys, pytest; from chanbank.dsp.kernels.emitting import LANES; assert LANES == 16; "
     code += "sys.exit(pytest.main(sys.argv[1:]))"
-    files = "tests/dsp/test_transforms.py", "tests/dsp/test_stages.py", "tests/service/test_routes.py"
+    files = "tests/dsp/test_transforms.py", "tests/dsp/test_stages.py", "tests/heavy/slow/test_routes.py"
     chosen = "test_transforms or test_stages or block_size or nan or narrow"
     line = [sys.executable, "-c", code, "-q", "-p", "no:cacheprovider", f"--basetemp={tmp_path}/tests", "-k", chosen]
     result = subprocess.run([*line, *files], cwd=ROOT, env=os.environ | wide, capture_output=True, text=True)

@@ -254,14 +254,6 @@ def test_moving_a_tuner_makes_no_step(serve, crowd):
     assert_block(blocks[-1], TONE, phase=service.channels()["t"]["phase"])
 
 
-def test_a_tuner_is_as_good_as_new_after_1000_retunes(serve):
-    service = serve({"source": simulated(TONE), "tuners": {"t": {"center": TONE - 700, "rate": "12k"}}})
-    for center in np.random.default_rng(0).uniform(99.3e6, 100.7e6, 1000):
-        service.ask("PATCH", "/v1/tuners/t", {"center": center})
-    service.ask("PATCH", "/v1/tuners/t", {"center": TONE - 700})
-    assert_block(next(service.subscribe("t")), TONE, phase=service.channels()["t"]["phase"])
-
-
 def test_a_retune_starts_a_new_run_and_keeps_tuners_on_their_frequency(serve):
     service = serve(PLAN | {"tuners": {"t": {"center": TONE - 1000, "rate": "12k"}}})
     subscription = service.subscribe("t")

@@ -1,4 +1,4 @@
-"""Overload, bad samples and unruly clients."""
+"""Overload, bad samples, unruly clients and endless changes."""
 
 import itertools
 import json
@@ -223,3 +223,11 @@ def test_a_repeated_line_is_left_out_and_counted():
     records = [logging.makeLogRecord({"msg": "lost %d", "args": (n,), "created": n}) for n in range(32)]
     passed = [record.getMessage() for record in records if limit.filter(record)]
     assert passed == [*(f"lost {n}" for n in range(5)), "lost 30 (and 25 like it)", "lost 31"]
+
+
+def test_a_tuner_is_as_good_as_new_after_1000_retunes(serve):
+    service = serve({"source": simulated(TONE), "tuners": {"t": {"center": TONE - 700, "rate": "12k"}}})
+    for center in np.random.default_rng(0).uniform(99.3e6, 100.7e6, 1000):
+        service.ask("PATCH", "/v1/tuners/t", {"center": center})
+    service.ask("PATCH", "/v1/tuners/t", {"center": TONE - 700})
+    assert_block(next(service.subscribe("t")), TONE, phase=service.channels()["t"]["phase"])
