@@ -83,6 +83,13 @@ def test_a_neighbour_50_db_down_and_10_khz_away_is_measured(way):
     assert min(burst.power_db for burst in found) == pytest.approx(10 * np.log10(band.power(weak)), abs=1)
 
 
+def test_a_strong_burst_is_not_lost_to_a_weak_one_at_its_end():
+    strong = [Sent(0.15 + 0.1003 * n, 0.05, 0, 42e3, 60, "fsk") for n in range(8)]
+    weak = [Sent(sent.start + 0.046, 0.008, 58e3, 29e3, 10) for sent in strong]
+    found = find(Band(1, strong + weak, rate=RATE))
+    assert Band(1, strong, rate=RATE).score(found)[0] == []
+
+
 def test_wide_neighbours_that_start_together_stay_apart():
     band = Band(0.6, [Sent(0.2, 0.2, -145e3, 250e3, 15), Sent(0.2, 0.3, 145e3, 250e3, 12)], rate=1_200_000)
     assert band.score(find(band)) == ([], [])

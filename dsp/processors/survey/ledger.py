@@ -131,7 +131,7 @@ class TrackLedger:
         if track["state"] == LISTED:
             for bins in (max(0, low - TAIL), max(0, track["low"] - TAIL)), (track["high"] + TAIL, high + TAIL):
                 self._spectra[slot, slice(*bins)] += self._sum(part["start"], track["summed"], *bins)
-        elif powers[0] < _WORTH_WIDENING * powers[1]:
+        elif self._sum(track["start"], track["stop"], track["low"], track["high"]).sum() < _WORTH_WIDENING * powers[1]:
             self._tracks[slot] = part
             track["state"] = YOUNG
             return
