@@ -36,6 +36,7 @@ class Outlet(Loop, Sink):
         self._losing: set[Roster | Cast] = set()
         self._queue: collections.deque[tuple[Callable[[], None], int]] = collections.deque()
         self._bytes_in = self._bytes_out = 0
+        self._queue_scale = 1.0
         self._bell, self._bell_pull = socket.socketpair()
         self._bell_pull.setblocking(False)
         self._poller = zmq.Poller()
@@ -75,7 +76,9 @@ class Outlet(Loop, Sink):
         self._enqueue(functools.partial(self._play, sounds), sounds)
 
     def _overflows(self) -> bool:
-        if self._holds_up or self._bytes_in - self._bytes_out <= _MOST_QUEUED_BYTES:
+        # A gap costs a sink time of its own. Were the queue left nearly full, each would bring on the next.
+        most = _MOST_QUEUED_BYTES * self._queue_scale / (4 if self._losing else 1)
+        if self._holds_up or self._bytes_in - self._bytes_out <= most:
             self._losing.clear()
             return False
         log.warning("the %s is too slow, and loses samples", self._name)

@@ -33,6 +33,8 @@ _REMEMBERED = 256
 _TURN_SECONDS, _FLUSH_BYTES = 0.25, 2**26
 _CHANNELS_EACH_TURN, _REVIEW_SECONDS = 256, 0.1
 _PATIENCE_SECONDS, _IDLE_SECONDS, _LAST_IDLE_SECONDS = 10, 2, 0.5
+# Making a thousand pairs, or noting a loss in each, takes about a second. So the queue holds 3 s of a wide recording.
+_RATE_OF_USUAL_QUEUE, _LARGEST_QUEUE_SCALE = 5e6, 4
 
 
 class _Wanted(dict[str, set[int]]):
@@ -119,7 +121,10 @@ class Recorder(Outlet):
                 self._events.emit("recording_failed", recording=job.name, reason=reason)
 
     def share(self, layout: Layout, ended: bool) -> Share:
-        return _Wanted(layout, [job for job in self._recording() if not job.settings.is_audio])
+        wanted = _Wanted(layout, [job for job in self._recording() if not job.settings.is_audio])
+        rate = sum(float(layout.groups[name].rate) * len(members) for name, members in wanted.items())
+        self._queue_scale = min(_LARGEST_QUEUE_SCALE, max(1, rate / _RATE_OF_USUAL_QUEUE))
+        return wanted
 
     def audio_share(self, layout: Layout, ended: bool) -> Share:
         return _Wanted(layout, [job for job in self._recording() if job.settings.is_audio])
