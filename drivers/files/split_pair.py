@@ -98,6 +98,13 @@ class SplitPair:
         finally:
             os.close(descriptor)
 
+    def drop_if_empty(self) -> None:
+        """Other programs cannot open an empty data file."""
+        with contextlib.suppress(OSError):
+            if not os.path.getsize(self.data_path):
+                os.unlink(self.meta_path)
+                os.unlink(self.data_path)
+
     def _describe(self, description: Description) -> None:
         text = description.encode()
         write_metadata(self.meta_path, text)

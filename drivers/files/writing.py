@@ -76,6 +76,8 @@ class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
                     pair.write()
             except ChanbankError as error:
                 failure = failure or error
+        for pair in pairs if failure or not finished else ():
+            pair.drop_if_empty()
         if failure:
             raise failure
         if finished and pairs:

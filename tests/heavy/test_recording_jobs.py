@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import subprocess
 import threading
 import time
 from pathlib import Path
@@ -12,7 +13,7 @@ import sigmf
 from chanbank.config.recording import RecordingRequest
 from chanbank.service.outputs import outlet
 from chanbank.service.outputs.recording import recorder, syncing
-from support.service import PATIENCE, assert_one_line, run, until, write_plan
+from support.service import COMMAND, PATIENCE, assert_one_line, run, until, write_plan
 
 RATE = 8000
 TUNER = {"center": "100.02M", "rate": RATE}
@@ -230,3 +231,19 @@ def test_what_is_written_is_synced_and_an_idle_service_leaves_the_disk_alone(rec
     ended = time.monotonic()
     until(lambda: syncs[-1] > ended or not syncer._written)
     assert not syncer.failures
+
+
+def test_on_a_disk_that_turns_read_only_a_recording_waits_and_a_post_is_refused(serve, tmp_path):
+    folder, command = tmp_path / "out", ["unshare", "--mount", *COMMAND]
+    service = serve(plan_for(tmp_path, recordings={"site": {"channels": ["t"]}}), command=command)
+
+    def beside_it(*line):
+        subprocess.run(["nsenter", "--mount", "--target", str(service.process.pid), *line], check=True)
+
+    until(lambda: service.get("/v1/recordings/site")["bytes"])
+    beside_it("mount", "-o", "bind,ro", folder, folder)
+    until(lambda: "only reading" in service.get("/v1/recordings/site")["reason"])
+    refusal = service.http.post("/v1/recordings", json={"channels": ["t"]})
+    assert (refusal.status_code, "only reading" in refusal.text) == (503, True)
+    beside_it("umount", "--lazy", folder)
+    until(lambda: service.get("/v1/recordings/site")["state"] == "recording")

@@ -50,6 +50,8 @@ class Quota:
             raise self._refusal()
         if not self.disk_has_room():
             raise ChanbankError("the disk that holds recordings_dir is full")
+        if self._folder.exists() and not os.access(self._folder, os.W_OK):
+            raise ChanbankError("recordings_dir cannot be written: its disk or its permissions allow only reading")
 
     def disk_has_room(self) -> bool:
         try:

@@ -115,14 +115,21 @@ def test_running_out_of_room_gives_one_line_and_whole_samples(tmp_path, ramp):
     assert open_recording(str(tmp_path / "door")).partial
 
 
+def test_a_channel_that_got_nothing_before_a_failure_leaves_no_empty_pair(tmp_path, ramp):
+    files = ChannelFiles(tmp_path, bank(2), None)
+    files.append("band/1", ramp, 0)
+    files.close(finished=False)
+    assert sorted(path.name for path in (tmp_path / "band").iterdir()) == ["1.sigmf-data", "1.sigmf-meta"]
+    assert validated(tmp_path / "band/1").get_global_field("chanbank:partial")
+
+
 def test_no_sample_after_a_gap_is_written_if_the_gap_cannot_be(tmp_path, ramp):
     files = ChannelFiles(tmp_path, DOOR, START)
     files.append("door", ramp[:5], 0)
     files.append("door", ramp[:5], 100)
     with limited(resource.RLIMIT_FSIZE, 200), pytest.raises(ChanbankError):
         files.close()
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["door.sigmf-data", "door.sigmf-meta"]
-    assert (tmp_path / "door.sigmf-data").stat().st_size == 0
+    assert not list(tmp_path.iterdir())
 
 
 def test_samples_are_synced_before_the_mark_goes_and_the_metadata_after(tmp_path, monkeypatch, ramp):
