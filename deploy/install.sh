@@ -73,7 +73,7 @@ fi
 
 if [ "$purpose" = heavy ]; then
     packages+=(direwolf dump1090-mutability ffmpeg gnuais gnuradio multimon-ng wsjtx)
-    packages+=(nginx-light)
+    packages+=(curl jq nginx-light)
     packages+=(buildah crun mmdebstrap strace systemd)
     if grep -qs bookworm /etc/os-release; then
         # What Debian 12's docker-compose imports.
