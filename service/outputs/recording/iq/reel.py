@@ -93,7 +93,9 @@ class GrowingPair:
             parts.append(part := piece.samples[: self.limit - piece.index])
             description.add(len(part), piece.index, piece.center, piece.ring.time_ns, piece.apart, piece.lost, paused)
             if piece.ring.clock_offset is not None:
-                description.add_clock(piece.index, piece.ring.clock_offset)
+                # The reading is of the source's newest sample, however long this piece has waited.
+                newest = piece.ring.contents.head * piece.rate // piece.ring.span.rate
+                description.add_clock(newest, piece.ring.clock_offset)
         samples = np.ascontiguousarray(parts[0] if len(parts) == 1 else np.concatenate(parts), STORED)
         before = self.count
         try:
