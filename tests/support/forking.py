@@ -9,6 +9,7 @@ import gc
 import json
 import os
 import runpy
+import signal
 import socket
 import subprocess
 import sys
@@ -107,6 +108,9 @@ def _fork_on_request(line):
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # As from a terminal, even if the tests run in the background or under nohup, which ignore these.
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # Only the tests install SciPy, and pyFFTW and numba load it if they find it.
     sys.modules["scipy"] = None
     gc.disable()
