@@ -14,6 +14,7 @@ import pytest
 from chanbank.config.errors import ChanbankError, UnavailableError
 from chanbank.dsp.processors.survey.findings import FrequencyAxis
 from chanbank.service.outputs.archive import ages
+from support.service import until
 from support.surveys import (
     SECOND,
     add,
@@ -272,5 +273,6 @@ def test_a_full_quota_is_told_once_deletes_nothing_and_lets_bursts_close(tmp_pat
         add(store, wide_rows([50]))
         assert stored_bursts(store) == [burst("carrier", 0, 500)]
         (tmp_path / "recording").unlink()
-        add(store, wide_rows([51]))
-        assert (starts(store)[-1], store.error) == (at(510), None)
+        # A full quota is counted again only after a short rest.
+        until(lambda: add(store, wide_rows([51])) or not store.error)
+        assert starts(store)[-1] == at(510)
