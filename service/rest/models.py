@@ -139,7 +139,7 @@ class Losses(Reply):
     """By cause, over all channels that were being consumed."""
 
 
-class Status(OutputFigures):
+class StreamFigures(Reply):
     version: str
     ready: bool
     trouble: str | None
@@ -177,6 +177,11 @@ class Status(OutputFigures):
     """Source samples that were NaN or infinite."""
     reopenings: int
     clock: Clock
+
+
+# The last base's keys come first, and a person looks for `ready` at the start of the reply.
+class Status(OutputFigures, StreamFigures):
+    """Load, latency and losses, then events and the other outputs."""
 
 
 class Health(Reply):
