@@ -1,19 +1,20 @@
 // The console: each part starts itself, and they meet in the store.
 
-import { startAudio } from "./audio.js";
-import { startEditor } from "./editor.js";
-import { startGestures } from "./gestures.js";
-import { startOverlay } from "./overlay.js";
-import { startRecordings } from "./recording.js";
-import { startResponse } from "./response.js";
-import { startSource } from "./source.js";
-import { startSpectrum } from "./spectrum.js";
-import { startStatus } from "./status.js";
-import { update } from "./store.js";
-import { startTable } from "./table.js";
-import { startTheme } from "./theme.js";
-import { startView } from "./view.js";
-import { startWaterfall } from "./waterfall.js";
+import { startRecordings } from "./channels/recording.js";
+import { startTable } from "./channels/table.js";
+import { startEditor } from "./editors/editor.js";
+import { startResponse } from "./editors/response.js";
+import { startSource } from "./editors/source.js";
+import { startStatus } from "./link/status.js";
+import { update } from "./page/store.js";
+import { startTheme } from "./page/theme.js";
+import { startGestures } from "./scope/gestures.js";
+import { startOverlay } from "./scope/overlay.js";
+import { startSpectrum } from "./scope/spectrum.js";
+import { startViews } from "./page/views.js";
+import { startView } from "./scope/view.js";
+import { startWaterfall } from "./scope/waterfall.js";
+import { startAudio } from "./site/audio.js";
 
 startTheme(() => update({ theme: document.documentElement.dataset.theme }));
 // First, since the others draw within the view that it sets for each plan.
@@ -29,3 +30,4 @@ startSource();
 startAudio();
 startRecordings();
 startStatus();
+startViews();

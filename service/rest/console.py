@@ -33,7 +33,7 @@ def get_documentation(request: Request) -> Response:
     return _send("docs.html", request)
 
 
-@router.get("/console/{name}")
+@router.get("/console/{name:path}")
 def get_console_file(name: str, request: Request) -> Response:
     if name not in _files() or name.endswith(".html"):
         raise HTTPException(404, "the console has no such file")
@@ -42,7 +42,7 @@ def get_console_file(name: str, request: Request) -> Response:
 
 @functools.cache
 def _files() -> dict[str, Path]:
-    return {path.name: path for path in _FOLDER.iterdir() if path.suffix in _MEDIA_TYPES}
+    return {path.relative_to(_FOLDER).as_posix(): path for path in _FOLDER.rglob("*") if path.suffix in _MEDIA_TYPES}
 
 
 def _send(name: str, request: Request) -> Response:

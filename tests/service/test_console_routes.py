@@ -4,6 +4,7 @@ import contextlib
 import io
 import re
 import wave
+from urllib.parse import urljoin
 
 import numpy as np
 import pytest
@@ -48,10 +49,10 @@ def test_the_pages_load_only_their_own_files_by_relative_urls(service):
             path
         )
         assert service.http.get(path, headers={"If-None-Match": reply.headers["etag"]}).status_code == 304
-        names = set(re.findall(r'"(?:console|\.)/([\w.]+)"', reply.text)) - seen
+        names = {urljoin(path, name) for name in re.findall(r'"((?:console|\.\.?)/[\w./]+)"', reply.text)} - seen
         seen |= names
-        waiting += [f"/console/{name}" for name in names]
-    assert {"table.js", "schema.js", "theme.css"} <= seen
+        waiting += names
+    assert {"/console/channels/table.js", "/console/site/files.js", "/console/page/theme.css"} <= seen
     assert service.http.get("/console/main.js").headers["content-type"].startswith("text/javascript")
 
 

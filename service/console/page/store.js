@@ -1,0 +1,35 @@
+// What the parts of the page share. Each listens for the keys that it shows.
+
+export const state = {
+  /** The name of the view on show, such as "spectrum" or "files". */
+  shown: "spectrum",
+  /** Whether the service is known to refuse this page's changes. */
+  readOnly: false,
+  status: null,
+  /** The reply to GET /v1/plan. */
+  plan: null,
+  /** Each bank and tuner by name. */
+  groups: new Map(),
+  /** The id of the chosen channel. */
+  chosen: null,
+  /** The frequencies on screen, and the place of their zone in the source's bands. */
+  view: null,
+  /** A tuner's centre and width while it is being dragged. */
+  draft: null,
+  listening: null,
+  recordings: { enabled: false, recordings: [] },
+  theme: null,
+};
+
+const listeners = [];
+
+export function watch(keys, listener) {
+  listeners.push([keys, listener]);
+}
+
+export function update(changes) {
+  Object.assign(state, changes);
+  for (const [keys, listener] of listeners) {
+    if (keys.some((key) => key in changes)) listener();
+  }
+}

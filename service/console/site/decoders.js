@@ -1,0 +1,3 @@
+// Decoders' states and lines.
+
+export function start(root) {}

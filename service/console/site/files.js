@@ -1,0 +1,3 @@
+// Calls and other files.
+
+export function start(root) {}

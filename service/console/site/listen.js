@@ -1,0 +1,3 @@
+// Listening as on a scanner.
+
+export function start(root) {}

@@ -1,0 +1,3 @@
+// The survey, as a waterfall of the past.
+
+export function start(root) {}
