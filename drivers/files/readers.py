@@ -1,10 +1,12 @@
 """The bytes of a recording's samples, in order and in whole frames."""
 
+import bisect
 import contextlib
 import logging
 import time
 from collections.abc import Iterator
 
+from chanbank.config.errors import SourceError
 from chanbank.drivers.files import wav
 from chanbank.drivers.files.gaps import NO_GAP, Gap
 from chanbank.drivers.files.header import Opener
@@ -15,6 +17,7 @@ from chanbank.drivers.source import READ_TIMEOUT, Read
 log = logging.getLogger(__name__)
 _LONGEST_TRAILER = 2**20
 """More than this after a piped WAV's samples is not a tag."""
+_DROPPED_AT_ONCE = 2**20
 
 
 class FileReader:
@@ -22,9 +25,12 @@ class FileReader:
         self._recording, self._loop = recording, loop
         self._resources = contextlib.ExitStack()
         self._stream = self._resources.enter_context(opener())
-        self._stretches = self._each_stretch()
+        self.seek(0)
+
+    def seek(self, index: int) -> None:
+        self._stretches = self._each_stretch(index)
         self._left, self._gap = 0, NO_GAP
-        self._fruitful = False
+        self._fruitful = index > 0
 
     def read(self, out: memoryview) -> Read:
         frame, filled, gap = self._recording.frame_bytes, 0, NO_GAP
@@ -49,7 +55,7 @@ class FileReader:
     def _advance(self) -> bool:
         stretch = next(self._stretches, None)
         if stretch is None and self._loop and self._fruitful:
-            self._stretches = self._each_stretch()
+            self._stretches, self._fruitful = self._each_stretch(0), False
             stretch = next(self._stretches, None)
         if stretch is None:
             return False
@@ -57,12 +63,21 @@ class FileReader:
         self._stream.seek(offset)
         return True
 
-    def _each_stretch(self) -> Iterator[tuple[int, int, Gap]]:
-        """Offset, size and the gap before it."""
-        for extent in self._recording.extents:
-            if size := extent.size - extent.size % self._recording.frame_bytes:
-                for number in range(extent.count):
-                    yield extent.offset + number * extent.stride, size, NO_GAP if number else extent.gap
+    def _each_stretch(self, index: int) -> Iterator[tuple[int, int, Gap]]:
+        """Offset, size and the gap before it, from `index` on."""
+        extents, ends, frame = self._recording.extents, self._recording.ends, self._recording.frame_bytes
+        gap = NO_GAP
+        for place in range(bisect.bisect_right(ends, index), len(extents)):
+            extent = extents[place]
+            each = extent.size // frame
+            first = ends[place] - each * extent.count
+            if index < first:
+                gap += extent.gap.scaled_to(min(first - index, extent.gap.samples))
+            if each:
+                passed, into = divmod(max(0, index - first), each)
+                for number in range(passed, extent.count):
+                    yield extent.offset + number * extent.stride + into * frame, (each - into) * frame, gap
+                    into, gap = 0, NO_GAP
 
 
 def _after(gap: Gap, count: int, ended: bool) -> Read:
@@ -77,6 +92,15 @@ class PipeReader:
         self._trailer = 0
         self._unchecked = recording.container == "raw"
         self._ended = False
+        self._index = 0
+
+    def seek(self, index: int) -> None:
+        if index < self._index:
+            raise SourceError(f"{self._recording.name} is a pipe, which cannot go back to sample {index:,}")
+        frame = self._recording.frame_bytes
+        scratch = memoryview(bytearray(min(index - self._index, -(-_DROPPED_AT_ONCE // frame)) * frame))
+        while self._index < index and not self._ended:
+            self.read(scratch[: (index - self._index) * frame])
 
     def read(self, out: memoryview) -> Read:
         """Wait up to READ_TIMEOUT for the first sample, then take only what has already come."""
@@ -103,6 +127,7 @@ class PipeReader:
                 self._warn("it starts with a WAV header, which is being read as samples; give --format wav")
         if self._ended and (self._partial or self._left):
             self._warn(f"the stream is cut off, {self._left or frame - len(self._partial):,} byte(s) short")
+        self._index += filled // frame
         return Read(filled // frame, ended=self._ended)
 
     def close(self) -> None:

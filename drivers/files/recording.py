@@ -1,11 +1,14 @@
 """A recording with every value settled, and how it is described."""
 
+import functools
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from chanbank.config.errors import SourceError
 from chanbank.config.units import exact_text, show
 from chanbank.drivers.encodings import Encoding
 from chanbank.drivers.files import times
@@ -52,6 +55,26 @@ class StoredRecording:
         if isinstance(self.stream, Pipe):
             return None
         return sum(extent.size // self.frame_bytes * extent.count for extent in self.extents)
+
+    @functools.cached_property
+    def ends(self) -> list[int]:
+        """The index that follows each extent. Indices begin at 0, and count what is left out as well."""
+        spans = (extent.gap.samples + extent.size // self.frame_bytes * extent.count for extent in self.extents)
+        return list(itertools.accumulate(spans))
+
+    @property
+    def end(self) -> int | None:
+        """The index that follows the last sample. None for a pipe."""
+        if isinstance(self.stream, Pipe):
+            return None
+        return self.ends[-1] if self.ends else 0
+
+    def index_at(self, time_ns: int) -> int:
+        """The index of the sample nearest to a UTC time. It may lie outside the recording."""
+        if self.start_time_ns is None or self.rate is None:
+            lacking = "its sample rate" if self.rate is None else "when it began"
+            raise SourceError(f"{self.name} does not state {lacking}, so a UTC time cannot be found in it")
+        return round((time_ns - self.start_time_ns) * self.rate / times.SECOND)
 
     @property
     def lost(self) -> int:

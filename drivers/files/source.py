@@ -72,6 +72,16 @@ class FileSource(Source):
         encoding.decode(stored, out[: result.count])
         return result
 
+    def seek(self, index: int) -> None:
+        """Go on from `index`, which counts gaps too. The rest of a gap that holds it is the next read's `lost`.
+
+        Past the end, the next read has ended. Pipes and compressed files are read up to there. A pipe cannot go back.
+        """
+        if index < 0:
+            raise SourceError(f"{self.recording.name} begins at sample 0, so it has no sample {index:,}")
+        with reading(self.recording.name):
+            self._reader.seek(index)
+
     def rewind(self) -> None:
         """Begin a file again. A pipe goes on."""
         if not isinstance(stream := self.recording.stream, Pipe):
