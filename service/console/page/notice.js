@@ -6,14 +6,17 @@ import { byId, element } from "./dom.js";
 const MILLISECONDS = 8000;
 let timer;
 
-export function notify(text, { bad = false, action, label } = {}) {
+/** `actions` has a function for each button, by its label. */
+export function notify(text, { bad = false, actions = {} } = {}) {
   const clear = () => byId("notice").replaceChildren();
-  const click = () => {
-    clear();
-    attempt(action);
-  };
-  const button = action && element("button", { click }, label);
-  byId("notice").replaceChildren(element("p", { class: bad && "bad" }, text, button));
+  const buttons = Object.entries(actions).map(([label, action]) => {
+    const click = () => {
+      clear();
+      attempt(action);
+    };
+    return element("button", { click }, label);
+  });
+  byId("notice").replaceChildren(element("p", { class: bad && "bad" }, text, buttons));
   clearTimeout(timer);
   timer = setTimeout(clear, MILLISECONDS);
 }
@@ -21,7 +24,7 @@ export function notify(text, { bad = false, action, label } = {}) {
 /** Run something that the user asked for, and tell them if it is refused. */
 export async function attempt(action) {
   try {
-    await action();
+    return await action();
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     notify(error.message, { bad: true });

@@ -1,6 +1,6 @@
 // The running plan, its channels, and changes to it.
 
-import { ask, get } from "../link/api.js";
+import { Refusal, ask, refusalIn, send } from "../link/api.js";
 import { state, update } from "../page/store.js";
 
 let latestLoad = Promise.resolve();
@@ -27,10 +27,20 @@ export function freeName(stem) {
   return `${stem}${number}`;
 }
 
+/** With the `etag` that names it in If-Match. */
+async function fetchPlan() {
+  const reply = await send("GET", "v1/plan");
+  if (!reply.ok) throw await refusalIn(reply);
+  const plan = await reply.json().catch(() => {
+    throw new Refusal(0, "the reply was cut short, or was not JSON");
+  });
+  return { ...plan, etag: reply.headers.get("ETag") ?? `"${plan.revision}"` };
+}
+
 /** Loads take turns, so that an old plan never arrives after a new one. */
 export function loadPlan() {
   const load = async () => {
-    const plan = await get("v1/plan");
+    const plan = await fetchPlan();
     const groups = new Map();
     for (const table of ["banks", "tuners"]) {
       for (const [name, resolved] of Object.entries(plan.resolved[table])) {
@@ -53,7 +63,7 @@ export function loadPlan() {
 
 export async function change(method, path, body, query) {
   // A PUT would replace whatever someone else has just made under that name.
-  const headers = method === "PUT" ? { "If-Match": `"${state.plan.revision}"` } : {};
+  const headers = method === "PUT" ? { "If-Match": state.plan.etag } : {};
   await ask(method, path, body, { query, headers });
   await loadPlan();
 }

@@ -2,29 +2,33 @@
 
 import { attempt, notify } from "../page/notice.js";
 import { state, update } from "../page/store.js";
-import { clamp, roundStep, show, written } from "../page/units.js";
-import { band, viewWidth } from "../scope/view.js";
+import { roundStep, show, written } from "../page/units.js";
+import { viewWidth } from "../scope/view.js";
+import { Stale, submit, submitInTurn } from "./changes.js";
 import { change, choose, freeName, routeOf } from "./plan.js";
+import { inTurn } from "./turns.js";
 
 const PASSBAND_SHARE = 0.8;
-let queue = Promise.resolve();
-
-function inTurn(action) {
-  const run = () => attempt(action);
-  queue = queue.then(run, run);
-  return queue;
-}
 
 /** Wide enough to see and to grasp at the present zoom. */
 export const newBandwidth = () => roundStep(viewWidth() / 60);
 
-export function addTuner(center) {
-  const tuner = { center: written(clamp(center, ...band())), bandwidth: written(newBandwidth()) };
-  return inTurn(async () => {
+/** Resolves to the new tuner's name, or to undefined once the user has been told of a refusal. */
+export function addTuner(center, bandwidth = newBandwidth()) {
+  const table = { center: written(center), bandwidth: written(bandwidth) };
+  const add = async () => {
     const name = freeName("tuner");
-    await change("PUT", routeOf({ table: "tuners", name }), tuner);
+    try {
+      await submitInTurn({ path: routeOf({ table: "tuners", name }), seen: null, table, says: `Added ${name}` });
+    } catch (error) {
+      // Another client was first with that name.
+      if (error instanceof Stale) return add();
+      throw error;
+    }
     choose(name);
-  });
+    return name;
+  };
+  return attempt(() => inTurn(add));
 }
 
 /** Send the draft. Drafts that a newer one overtakes while they wait are dropped. */
@@ -34,7 +38,7 @@ export function commitDraft() {
     if (state.draft !== draft && state.draft?.name === draft.name) return;
     const tuner = state.groups.get(draft.name);
     try {
-      if (tuner) await reshape(tuner, draft);
+      if (tuner) await attempt(() => reshape(tuner, draft));
     } finally {
       if (state.draft === draft) update({ draft: null });
     }
@@ -56,14 +60,5 @@ async function reshape(tuner, { center, bandwidth, shift }) {
   if (now && "rate" in patch) notify(`${tuner.name} now runs at ${show(now.rate, "S/s")}.`);
 }
 
-export function remove(group) {
-  const restore = async () => {
-    if (state.groups.has(group.name)) return notify(`The name ${group.name} is in use again.`, { bad: true });
-    await change("PUT", routeOf(group), group.written);
-    choose(group.name);
-  };
-  return inTurn(async () => {
-    await change("DELETE", routeOf(group));
-    notify(`Deleted ${group.name}.`, { label: "Undo", action: restore });
-  });
-}
+export const remove = (group) =>
+  attempt(() => submit({ path: routeOf(group), seen: group.written, table: null, says: `Deleted ${group.name}` }));

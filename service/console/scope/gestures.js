@@ -3,6 +3,7 @@
 import { byId } from "../page/dom.js";
 import { state, update } from "../page/store.js";
 import { clamp, roundStep, snap } from "../page/units.js";
+import { startHistory } from "../plan/history.js";
 import { choose, findChannel } from "../plan/plan.js";
 import { addTuner, commitDraft, remove } from "../plan/tuning.js";
 import { targetAt } from "./overlay.js";
@@ -122,6 +123,7 @@ function key(event) {
 }
 
 export function startGestures() {
+  startHistory();
   const handlers = {
     pointerdown: press,
     pointermove: move,

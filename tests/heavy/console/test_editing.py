@@ -44,7 +44,7 @@ def test_a_tuner_is_added_moved_widened_and_deleted(serve, visit):
     console.press("Delete")
     hear(socket, lambda header: header["flags"] & ENDED)
     expect(console.row("tuner1")).to_have_count(0)
-    console.press("Undo")
+    console.press("Undo", "#notice")
     assert hear(socket, bool)["rate"] == widened["rate"]
 
 
