@@ -40,6 +40,10 @@ def _code(value: object) -> object:
     return value
 
 
+Ctcss = Annotated[Number, AfterValidator(_tone)]
+Dcs = Annotated[str, BeforeValidator(_code)]
+
+
 def _switch_or_table(value: Any, _: ValidatorFunctionWrapHandler) -> bool | AudioSquelchSettings:
     """A union's own error would name both of its sides."""
     if isinstance(value, bool | AudioSquelchSettings):
@@ -57,9 +61,9 @@ class AudioSettings(Table):
     """Audio samples per second. 8,000, or 48,000 for `wfm` and `fm`."""
     squelch: Annotated[bool | AudioSquelchSettings, WrapValidator(_switch_or_table)] | None = None
     """Send only while a station is heard. On for `am` and `nfm`."""
-    ctcss: Annotated[Number, AfterValidator(_tone)] | None = None
+    ctcss: Ctcss | None = None
     """Open only on this tone, in Hz."""
-    dcs: Annotated[str, BeforeValidator(_code)] | None = None
+    dcs: Dcs | None = None
     """Open only on this code, such as "023N"."""
     agc: Switch | None = None
     """Keep the level steady. On for `am`, `usb`, `lsb` and `cw`."""
