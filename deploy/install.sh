@@ -73,7 +73,7 @@ fi
 
 if [ "$purpose" = heavy ]; then
     packages+=(direwolf dump1090-mutability ffmpeg gnuais gnuradio multimon-ng wsjtx)
-    packages+=(curl jq nginx-light)
+    packages+=(curl firefox-esr jq nginx-light)
     packages+=(buildah crun mmdebstrap strace systemd)
     if grep -qs bookworm /etc/os-release; then
         # What Debian 12's docker-compose imports.
@@ -130,4 +130,8 @@ fi
 
 if $browser; then
     .venv/bin/pip install -q --require-hashes -r tests/heavy/console/requirements.txt
+fi
+
+if [ "$purpose" = heavy ]; then
+    .venv/bin/pip install -q --require-hashes -r tests/heavy/requirements.txt
 fi

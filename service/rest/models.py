@@ -146,6 +146,8 @@ class StreamFigures(Reply):
     """Why samples are not flowing."""
     uptime_seconds: float
     revision: int
+    etag: str = ""
+    """That of the plan. Unlike `revision`, it differs after a restart with another plan."""
     run: str
     """The header's `run` in decimal. It is text because JavaScript would round it."""
     index: int
@@ -165,6 +167,8 @@ class StreamFigures(Reply):
     """Distinct ZeroMQ topics and prefixes."""
     subscribers: int
     """ZeroMQ connections."""
+    awaited_subscribers: int = 0
+    """How many more must subscribe before an unpaced source starts. 0 once it has, and for any other source."""
     private_tuners: int
     rtl_tcp_clients: int
     samples_in: int

@@ -80,17 +80,13 @@ class Options:
     force: bool
     if_match: str | None
 
-    def accepts(self, revision: int) -> bool:
-        tags = [tag.strip().removeprefix("W/").strip('"') for tag in (self.if_match or "*").split(",")]
-        return "*" in tags or str(revision) in tags
-
 
 async def _options(
     request: Request,
     _: Annotated[None, CHANGING],
     dry_run: Annotated[bool, Query(description="Check and prepare the change, but do not make it.")] = False,
     force: Annotated[bool, Query(description="Make it even if the machine seems too small for it.")] = False,
-    if_match: Annotated[str | None, Header(description="Refuse the change unless this is the revision.")] = None,
+    if_match: Annotated[str | None, Header(description="Refuse the change unless this is the ETag or revision.")] = None,
 ) -> Options:
     # A mistyped dry run must not become a real one.
     for key in request.query_params.keys() - {"dry_run", "force"}:

@@ -27,7 +27,7 @@ def test_replies_give_what_was_written_and_what_is_in_force(unchanged):
     tuner = reply.json()
     resolved = tuner.pop("resolved")
     assert tuner == {"center": "100.1M", "rate": "13M/240", "revision": 1}
-    assert reply.headers["etag"] == '"1"'
+    assert reply.headers["etag"].startswith('"1-')
     assert (resolved["rate"], resolved["rate_exact"], resolved["ripple_db"]) == (13e6 / 240, "162500/3", 0.1)
 
 
@@ -122,7 +122,7 @@ def test_defaults_are_worked_out_again_after_each_change(serve):
 def test_if_match_refuses_a_stale_change(serve):
     service = serve(PLAN)
     tag = {"If-Match": service.http.get("/v1/banks/b").headers["etag"]}
-    assert service.http.patch("/v1/banks/b", json={"count": 8}, headers=tag).headers["etag"] == '"2"'
+    assert service.http.patch("/v1/banks/b", json={"count": 8}, headers=tag).headers["etag"].startswith('"2-')
     assert service.http.delete("/v1/banks/b", headers=tag).status_code == 412
     assert service.get("/v1/banks/b")["count"] == 8
 

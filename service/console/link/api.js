@@ -4,12 +4,18 @@ import { askForToken, token } from "./token.js";
 
 const READ_MILLISECONDS = 6000;
 const CHANGE_MILLISECONDS = 120000;
+const PASSING = [0, 429, 502, 503, 504];
 
 /** `status` is 0 when no reply came. */
 export class Refusal extends Error {
   constructor(status, detail, field = "") {
     super(detail);
     Object.assign(this, { status, field });
+  }
+
+  /** Whether the same request may well succeed in a moment. */
+  get passing() {
+    return PASSING.includes(this.status);
   }
 
   get reason() {
@@ -52,12 +58,16 @@ export async function refusalIn(reply) {
   return new Refusal(reply.status, String(body?.detail ?? `the reply was HTTP ${reply.status}`), body?.field);
 }
 
-export async function ask(method, path, body, options = {}) {
-  const reply = await send(method, path, { ...options, body: body && JSON.stringify(body) });
+/** Throws the refusal, if it is one. */
+export async function jsonOf(reply) {
   if (!reply.ok) throw await refusalIn(reply);
   return reply.json().catch(() => {
     throw new Refusal(0, "the reply was cut short, or was not JSON");
   });
+}
+
+export async function ask(method, path, body, options = {}) {
+  return jsonOf(await send(method, path, { ...options, body: body && JSON.stringify(body) }));
 }
 
 export const get = (path, query) => ask("GET", path, undefined, { query });
