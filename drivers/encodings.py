@@ -33,10 +33,11 @@ class Encoding:
         """The stored bytes are the samples as they stand."""
         return self.dtype == np.float32 and self.full_scale == 1 and not self.zero and not self.q_first
 
-    def decode(self, stored: NDArray[Any], out: NDArray[Any]) -> None:
+    def decode(self, stored: NDArray[Any], out: NDArray[Any], compiled: bool = True) -> None:
         """Convert the bytes of len(out) samples into `out`: complex64, or float32 when real."""
         values, floats = self._unpack(stored) if self.packed else stored.view(self.dtype), out.view(np.float32)
-        if self.dtype in _COMMON and not self.q_first and values.shape == floats.shape and values.flags.c_contiguous:
+        common = self.dtype in _COMMON and not self.q_first
+        if compiled and common and values.shape == floats.shape and values.flags.c_contiguous:
             # Imported here, because subscribers only encode, and do without numba.
             from chanbank.dsp.kernels.converting import convert
 

@@ -3,21 +3,15 @@
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.config.errors import PlanError, SourceError
 from chanbank.config.resolve import Span, span_of
 from chanbank.config.source import SourceSettings
 from chanbank.config.units import show
-from chanbank.drivers.files.header import reading
 from chanbank.drivers.files.opening import NOTHING, Stated, open_recording
-from chanbank.drivers.files.pipe import Pipe
-from chanbank.drivers.files.readers import FileReader, PipeReader
+from chanbank.drivers.files.samples import SampleReader
 from chanbank.drivers.source import Read, Source
-from chanbank.dsp.kernels.arrays import aligned
-
-_MOST_STORED_BYTES = 2**24
 
 
 class FileSource(Source):
@@ -26,16 +20,10 @@ class FileSource(Source):
     live = False
 
     def __init__(self, settings: SourceSettings, given: Stated | None = None, fallback: Stated = NOTHING) -> None:
-        self._written, self._loop = Stated.written_in(settings), settings.loop
+        self._written = Stated.written_in(settings)
         self.recording = recording = open_recording(settings.path or "", given or self._written, fallback)
         self.start_time_ns = recording.start_time_ns
-        self._stored = np.empty(0, np.uint8)
-        self._reader: FileReader | PipeReader
-        with reading(recording.name):
-            if isinstance(recording.stream, Pipe):
-                self._reader = PipeReader(recording, recording.stream)
-            else:
-                self._reader = FileReader(recording, recording.stream, settings.loop)
+        self._reader = SampleReader(recording, settings.loop)
         try:
             self.span = self._first_span(settings)
         except BaseException:
@@ -57,37 +45,19 @@ class FileSource(Source):
         self.preview(settings)
 
     def read(self, out: NDArray[Any]) -> Read:
-        encoding, frame = self.recording.encoding, self.recording.frame_bytes
-        with reading(self.recording.name):
-            if encoding.native and frame == encoding.sample_bytes:
-                return self._reader.read(out.view(np.uint8).data)
-            size = min(len(out), max(1, _MOST_STORED_BYTES // frame)) * frame
-            if len(self._stored) < size:
-                # NumPy's own start 16 bytes into a page, and some AMD CPUs copy a file there eight times slower.
-                self._stored = aligned((size,), np.uint8)
-            result = self._reader.read(self._stored[:size].data)
-        stored = self._stored[: result.count * frame]
-        if frame != encoding.sample_bytes:
-            stored = stored.reshape(-1, frame)[:, : encoding.sample_bytes].ravel()
-        encoding.decode(stored, out[: result.count])
-        return result
+        return self._reader.read(out)
 
     def seek(self, index: int) -> None:
         """Go on from `index`, which counts gaps too. The rest of a gap that holds it is the next read's `lost`.
 
         Past the end, the next read has ended. Pipes and compressed files are read up to there. A pipe cannot go back.
         """
-        if index < 0:
-            raise SourceError(f"{self.recording.name} begins at sample 0, so it has no sample {index:,}")
-        with reading(self.recording.name):
-            self._reader.seek(index)
+        self._reader.seek(index)
 
     def rewind(self) -> None:
         """Begin a file again. A pipe goes on."""
-        if not isinstance(stream := self.recording.stream, Pipe):
-            self._reader.close()
-            with reading(self.recording.name):
-                self._reader = FileReader(self.recording, stream, self._loop)
+        if self.recording.end is not None:
+            self.seek(0)
 
     def close(self) -> None:
         self._reader.close()

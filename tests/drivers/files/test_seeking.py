@@ -1,4 +1,3 @@
-import json
 import os
 import struct
 import tarfile
@@ -18,19 +17,6 @@ def timeline(source):
         parts += [np.full(read.lost, np.nan, np.complex64), out[: read.count].copy()]
         if read.ended:
             return np.concatenate(parts)
-
-
-@pytest.fixture
-def gapped(tmp_path, ramp):
-    captures = [
-        {"core:sample_start": 0, "core:global_index": 1000, "core:datetime": "2024-03-09T14:05:07Z"},
-        {"core:sample_start": 30, "core:global_index": 1037},
-        {"core:sample_start": 31, "core:global_index": 1050},
-    ]
-    overall = {"core:datatype": "cf32_le", "core:sample_rate": 1000}
-    ramp.tofile(tmp_path / "x.sigmf-data")
-    (tmp_path / "x.sigmf-meta").write_text(json.dumps({"global": overall, "captures": captures}))
-    return tmp_path / "x.sigmf-meta"
 
 
 @pytest.fixture
