@@ -7,10 +7,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 from chanbank.config.addresses import check_endpoint, check_url
 from chanbank.config.converter import Converter
 from chanbank.config.errors import PlanError
-from chanbank.config.model import Frequency, Number, Switch, Table, Width, check_channel_id
+from chanbank.config.model import Frequency, Number, Switch, Table, Whole, Width, check_channel_id
 from chanbank.config.units import as_written, hertz, show
 
 HIGHEST_ZONE = 1000
+MOST_AWAITED = 10_000
 
 
 def _zones(value: Any) -> int | list[int]:
@@ -115,6 +116,8 @@ class SourceSettings(Table):
     loop: Switch = False
     pace: Switch = True
     """Play in real time. Otherwise, as fast as the slowest subscriber reads."""
+    subscribers: Annotated[Whole, Field(ge=1, le=MOST_AWAITED)] = 1
+    """Without `pace`, it starts once this many have subscribed."""
 
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
     noise_db: Decibels = -60
@@ -137,6 +140,10 @@ class SourceSettings(Table):
             raise PlanError("must be a whole number from 0 to 255", "channel")
         if self.agc and (self.gain is not None or self.gains):
             raise PlanError("cannot be on together with `gain` or `gains`; remove one", "agc")
+        if self.subscribers > 1 and self.pace:
+            raise PlanError(
+                "needs pace = false, since a source that plays in real time waits for nobody", "subscribers"
+            )
         self._check_converter()
         return self
 
@@ -194,8 +201,8 @@ class SourceSettings(Table):
 CONVERTER_KEYS = {"offset", "high_side", "invert"}
 COMMON_KEYS = {"kind", "rate", "center", "real", "nyquist_zone", "dc_removal", "iq_correction", *CONVERTER_KEYS}
 KIND_KEYS = {
-    "sim": {"seed", "noise_db", "signals", "pace"},
-    "file": {"path", "format", "loop", "pace"},
+    "sim": {"seed", "noise_db", "signals", "pace", "subscribers"},
+    "file": {"path", "format", "loop", "pace", "subscribers"},
     "rtl_tcp": {"address", "gain", "agc", "ppm"},
     "upstream": {"url", "channel", "zmq", "token_file", "ca_file", "bandwidth"},
     "soapy": {

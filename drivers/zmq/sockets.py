@@ -6,7 +6,7 @@ import logging
 import os
 import socket as network
 from collections.abc import Container, Iterator
-from typing import Any
+from typing import Any, cast
 
 import zmq
 
@@ -44,6 +44,8 @@ class PublishingSocket:
         self, endpoint: str, queue_length: int, curve: CurveServer | None = None, most_peers: int = 128
     ) -> None:
         self.prefixes: frozenset[bytes] = frozenset()
+        self._subscribed: dict[int, int | None] = {}
+        """The descriptor of each connection that has subscribed, and its inode, which a later one will not share."""
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self.queue_length = queue_length
         # CURVE's handshake counts as a message, and is longer than a subscription.
@@ -65,6 +67,11 @@ class PublishingSocket:
     def peers(self) -> int:
         return len(self._limit.admitted)
 
+    @property
+    def subscribers(self) -> int:
+        """The peers that have subscribed to anything, and are still connected."""
+        return sum(inode is not None and _inode(number) == inode for number, inode in self._subscribed.items())
+
     def register(self, poller: zmq.Poller) -> None:
         poller.register(self.socket, zmq.POLLIN)
 
@@ -73,15 +80,21 @@ class PublishingSocket:
         if self.socket not in ready:
             return False, set()
         before, prefixes, fresh = self.prefixes, set(self.prefixes), set()
-        for event, *_ in _waiting(self.socket):
+        connections: set[int] = set()
+        for frame, *_ in _waiting(self.socket):
+            event = frame.bytes
             if event[:1] == b"\x00":
                 prefixes.discard(event[1:])
             elif event[:1] == b"\x01" and (len(prefixes) < MOST_SUBSCRIPTIONS or event[1:] in prefixes):
                 prefixes.add(event[1:])
                 fresh.add(event[1:])
+                with contextlib.suppress(zmq.ZMQError):
+                    connections.add(cast(int, frame.get(zmq.SRCFD)))
             elif event[:1] == b"\x01":
                 log.warning("a subscription was ignored: the limit is %d topics", MOST_SUBSCRIPTIONS)
         self.prefixes = frozenset(prefixes)
+        if connections:
+            self._subscribed = self._subscribed | {number: _inode(number) for number in connections}
         return self.prefixes != before, fresh
 
     def close(self) -> None:
@@ -91,11 +104,18 @@ class PublishingSocket:
             self._context.term()
 
 
-def _waiting(socket: zmq.Socket[bytes]) -> Iterator[list[bytes]]:
+def _waiting(socket: zmq.Socket[bytes]) -> Iterator[list[zmq.Frame]]:
     """A bounded number, so that a flood does not keep the caller from its other work."""
     with contextlib.suppress(zmq.Again):
         for _ in range(5000):
-            yield socket.recv_multipart(zmq.DONTWAIT)
+            yield socket.recv_multipart(zmq.DONTWAIT, copy=False)
+
+
+def _inode(descriptor: int) -> int | None:
+    try:
+        return os.fstat(descriptor).st_ino
+    except OSError:
+        return None
 
 
 def listen_tcp(address: str, purpose: str) -> network.socket:

@@ -13,7 +13,7 @@ LARGEST_PAYLOAD = 2**20
 FAMILIES = ("cf32", "cs16", "gr")
 AUDIO, PCM = "audio", "pcm"
 """Families of int16 sound. The first sends nothing while the squelch is closed, and the second sends silence."""
-POWER, ACTIVITY, REFUSED = "power", "activity", "refused"
+POWER, ACTIVITY, REFUSED, BEGUN = "power", "activity", "refused", "begun"
 """Families that carry no samples."""
 PRIVATE = "@"
 
@@ -43,6 +43,10 @@ HEADER_FIELDS = np.dtype([(name, f"<{code}") for name, code in zip(Header._field
 
 def topic(family: str, channel: str) -> str:
     return f"{family}/{channel}/"
+
+
+BEGUN_TOPIC = f"{BEGUN}/".encode()
+"""Subscribing to it asks whether an unpaced source has started already. Only a yes is answered."""
 
 
 def private_channel(center: Fraction, rate: Fraction, bandwidth: Fraction | None = None) -> str:

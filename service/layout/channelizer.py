@@ -1,6 +1,8 @@
 """The channelizer as a library: arrays in, arrays out."""
 
+import functools
 import operator
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +19,21 @@ from chanbank.service.runtime.pool import Pool
 Outputs = dict[str, NDArray[np.complex64]]
 
 
+@dataclass(frozen=True, slots=True)
+class ChannelInfo:
+    """One row of a channelizer's output. Frequencies are in Hz."""
+
+    id: str
+    """Such as "band/7" or "door"."""
+    name: str
+    """Of its bank or tuner, which is the key of its array."""
+    row: int | None
+    """Its place in a bank's array. A tuner's array has no rows."""
+    center: float
+    bandwidth: float
+    rate: float
+
+
 class Channelizer:
     """Cut a stream of samples into the banks and tuners of a plan.
 
@@ -31,11 +48,11 @@ class Channelizer:
         self._conjugates: bool = self._layout.span.conjugated
 
     @classmethod
-    def _of(cls, layout: Layout, workers: int | None = None) -> "Channelizer":
+    def _of(cls, layout: Layout, workers: int | None = None, start: int = 0) -> "Channelizer":
         """For the samples of an open source, which are upright already."""
         channelizer = cls.__new__(cls)
         channelizer._conjugates = False
-        channelizer._begin(layout, workers, 0)
+        channelizer._begin(layout, workers, start)
         return channelizer
 
     def _begin(self, layout: Layout, workers: int | None, start: int) -> None:
@@ -56,6 +73,16 @@ class Channelizer:
         self._history = np.zeros(0, sample_type(layout.span.real))
         self._held = 0
         self._ended = False
+
+    @functools.cached_property
+    def channels(self) -> tuple[ChannelInfo, ...]:
+        """Every channel, in the order of the rows: each bank's from its lowest frequency, and then the tuners."""
+        return tuple(
+            ChannelInfo(group.channel_id(row), name, row if group.is_bank else None, center, *sizes)
+            for name, group in self._layout.groups.items()
+            for sizes in [(float(group.bandwidth), float(group.rate))]
+            for row, center in enumerate(group.centers(range(group.count)))
+        )
 
     def process(self, samples: ArrayLike) -> Outputs:
         """Take the next samples, and return every output that is now complete.

@@ -34,11 +34,12 @@ class Activity:
                 continue
             track, rows = found
             samples, whole = batch.samples[rows], rows.stop - rows.start == track.group.count
+            # First, so that a channel's last `close` comes before the message that tells its end.
+            if name in activity:
+                yield from self._events(batch, track, samples)
             if name in power and whole:
                 flags = 0 if batch.flags is None else int(np.bitwise_or.reduce(batch.flags[rows]))
                 yield _envelope(wire.POWER, batch, track, 0, batch.index, flags), _levels(samples)
-            if name in activity:
-                yield from self._events(batch, track, samples)
 
     def _events(self, batch: Batch, track: Track, samples: Samples) -> Iterator[Multipart]:
         group, run = track.group, batch.ring.run

@@ -33,6 +33,7 @@ class BareEndpoints(Senders):
         for listener in self._listeners.values():
             listener.socket.xpub_nodrop = int(engine.lossless)
             listener.register(self._poller)
+        engine.audiences.append(lambda: sum(listener.subscribers for listener in self._listeners.values()))
 
     def announcements(self) -> list[str]:
         listeners = self._listeners.items()

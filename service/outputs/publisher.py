@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from chanbank.drivers.encodings import encoding_named
 from chanbank.drivers.zmq import sockets, wire
 from chanbank.drivers.zmq.sending import send_rows
+from chanbank.service.control.drafts import MOST_PRIVATE_TUNERS
 from chanbank.service.control.wishes import RTL_TCP, Wishes
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.activity import Activity
@@ -50,6 +51,8 @@ class Publisher(Outlet):
         self._socket = listener.socket
         self._socket.xpub_nodrop = 1
         listener.register(self._poller)
+        engine.audiences.append(lambda: listener.subscribers)
+        engine.awaits_tuners = self._awaits_tuners
 
     def share(self, layout: Layout, ended: bool) -> Demands:
         fresh = {self._fresh.popleft() for _ in range(len(self._fresh))}
@@ -64,6 +67,12 @@ class Publisher(Outlet):
     def has_squelch(self, share: Share) -> bool:
         return bool(cast(Demands, share).activity)
 
+    def _awaits_tuners(self) -> bool:
+        """Some subscriber's own tuner has been neither made nor refused yet. Any thread may ask."""
+        answered = self._engine.layout.private.keys() | self._wishes.refusals.keys()
+        # Far past the limit, a wish gets no answer at all.
+        return len(answered) < MOST_PRIVATE_TUNERS and not self._own_tuners <= answered
+
     def _patience(self) -> int | None:
         return 100 if self._own_tuners else None
 
@@ -76,6 +85,8 @@ class Publisher(Outlet):
                 self._wishes.want(channel, wire.private_tuner(channel) if channel in asked else None)
             self._own_tuners = asked
             self._wishes.demand_changed()
+            if wire.BEGUN_TOPIC in fresh and self._engine.lossless and self._engine.begun:
+                self._tell_begun()
         # Repeated, for a subscriber that comes later.
         if self._own_tuners and time.monotonic() > self._refused_at + _REFUSAL_SECONDS:
             refusals = self._wishes.refusals
@@ -83,6 +94,12 @@ class Publisher(Outlet):
                 header = wire.HEADER.pack(wire.VERSION, wire.Flag.ENDED, 0, 0, 0, time.time_ns(), 0, 0)
                 self._send_one([wire.topic(wire.REFUSED, channel).encode() + header, refusals[channel].encode()], 0)
                 self._refused_at = time.monotonic()
+
+    def _tell_begun(self) -> None:
+        ring, index = self._engine.now()
+        span = ring.span
+        header = wire.VERSION, 0, 0, ring.run, index, ring.time_ns(index, span.rate), span.rate, span.center
+        self._send_one([wire.BEGUN_TOPIC + wire.HEADER.pack(*header), b""], 0)
 
     def _take(self, batches: Sequence[Batch], born: float) -> None:
         # A burst may outrun even a healthy subscriber's queue, which is worth a part of the block's own time.

@@ -65,6 +65,7 @@ class RtlTcpServer(Outlet):
         self._listener = listen_tcp(address, "rtl_tcp")
         self._listener.setblocking(False)
         self._poller.register(self._listener.fileno(), zmq.POLLIN)
+        engine.audiences.append(lambda: len(self.share(engine.layout, False)))
 
     def announcements(self) -> list[str]:
         return [f"rtl_tcp on {address_text(self._listener.getsockname())}"]

@@ -1,4 +1,4 @@
-"""Banks and tuners have the same four routes."""
+"""Banks and tuners have the same five routes."""
 
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -10,6 +10,7 @@ from chanbank.config.loading import merge_patch
 from chanbank.config.model import NAME_PATTERN
 from chanbank.config.plan import Bank, Tuner
 from chanbank.service.layout.layout import Layout
+from chanbank.service.layout.summary import Reply
 from chanbank.service.rest import models
 from chanbank.service.rest.changes import View, change, reply
 from chanbank.service.rest.models import Json
@@ -19,7 +20,11 @@ Name = Annotated[str, Path(json_schema_extra={"pattern": f"^{NAME_PATTERN}$"})]
 
 
 def table_router(
-    table: str, model: type[Bank | Tuner], replied: type[models.Estimated], summarise: Callable[[Layout, str], Any]
+    table: str,
+    model: type[Bank | Tuner],
+    replied: type[models.Estimated],
+    listed: type[Reply],
+    summarise: Callable[[Layout, str], Any],
 ) -> APIRouter:
     router = APIRouter(prefix="/v1")
     noun, route = model.__name__.lower(), f"/{table}/{{name}}"
@@ -35,6 +40,12 @@ def table_router(
             return written | {"resolved": summarise(layout, name)}
 
         return of
+
+    def list_all(receiver: Running) -> Response:
+        def of(layout: Layout) -> Json:
+            return {table: {name: view(name)(layout) for name in getattr(layout.plan, table)}}
+
+        return reply(of, receiver.engine.layout)
 
     def get(receiver: Running, name: Name) -> Response:
         return reply(view(name), receiver.engine.layout)
@@ -61,6 +72,10 @@ def table_router(
         (patch, f"Change a {noun} by a JSON merge patch", {"openapi_extra": takes(model, True)}),
         (delete, f"Delete a {noun}", {"response_model": models.Deleted}),
     ]
+    title = f"List the {table}"
+    router.add_api_route(
+        f"/{table}", list_all, response_model=listed, summary=title, name=f"list_{table}", tags=[table]
+    )
     for handler, title, more in routes:
         method = handler.__name__
         named: Json = {"response_model": replied, "summary": title, "name": f"{method}_{noun}", "tags": [table], **more}

@@ -4,7 +4,7 @@ import collections
 import itertools
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from chanbank.drivers.zmq.wire import Flag
@@ -28,8 +28,8 @@ log = logging.getLogger(__name__)
 
 _MOST_LAG_SECONDS = 2
 _CATCH_UP_SAMPLES = 2**19
-# Time for the rest of a first subscriber's subscriptions to arrive, before an unpaced source starts.
-_GATHERING_SECONDS = 0.2
+# Time for the rest of a subscriber's subscriptions to arrive, before an unpaced source starts.
+_GATHERING_SECONDS, _COUNTING_SECONDS = 0.2, 0.05
 
 
 class Pacemaker(Protocol):
@@ -50,6 +50,11 @@ class Engine(Loop):
         self.lossless = not ingest.source.live
         """The source can wait, so it does for every sink."""
         self.pacemaker: Pacemaker | None = None
+        self.audiences: list[Callable[[], int]] = []
+        """Each counts one output's clients, towards the source's `subscribers`."""
+        self.awaits_tuners: Callable[[], bool] = lambda: False
+        self.begun = not self.lossless
+        """The source waits no longer for its `subscribers`."""
         self.places = Places(Program(layout), ingest.ring)
         self._late_ends: dict[str, list[Batch]] = {}
         """Those of a renumbered bank's old ids, which wait for the first samples of the new ones."""
@@ -58,6 +63,8 @@ class Engine(Loop):
         self.demand = self.demand_met = 0
         """These differ while a sink wants something that the program may not have."""
         self._begin_run()
+        if (awaited := layout.plan.source.subscribers) > 1:
+            log.info("the source starts once it has %d subscribers", awaited)
 
     @property
     def layout(self) -> Layout:
@@ -66,6 +73,15 @@ class Engine(Loop):
     @property
     def ring(self) -> Ring:
         return self.places.ring
+
+    @property
+    def awaited(self) -> int:
+        """How many more must subscribe before the source starts. If one is enough, any consumer will do."""
+        if self.begun:
+            return 0
+        if (wanted := self.layout.plan.source.subscribers) == 1:
+            return int(not (self.places.lanes or self.pacemaker))
+        return max(0, wanted - sum(count() for count in self.audiences))
 
     def expect_program(self) -> None:
         """A sink wants something else. A source that can wait does so until the program for that has come."""
@@ -132,17 +148,26 @@ class Engine(Loop):
 
     def _step(self) -> None:
         live, contents, lanes = self._ingest.source.live, self.ring.contents, self.places.lanes
-        pacemaker, holding = self.pacemaker, self._hold_until - time.monotonic()
+        if not self.begun and (lanes or self.pacemaker):
+            self._gather()
+        pacemaker = self.pacemaker
         pulled = not pacemaker.holds_back(self.ring, self.position) if pacemaker else lanes
         wanted = live or (pulled and self.demand == self.demand_met)
-        if self.ended or holding > 0 or not wanted or any(sink.full() for sink in self.places.program.sinks):
-            self._wait(holding if holding > 0 else None)
+        gathering = time.monotonic() < self._hold_until or (pulled and not self.begun)
+        if self.ended or gathering or not wanted or any(sink.full() for sink in self.places.program.sinks):
+            self._wait(_COUNTING_SECONDS if gathering else None)
         elif not self._advance(contents, live):
             self._wait()
         elif not live:
             self._ingest.follow(self.ring, self.position)
             if pacemaker:
                 pacemaker.wake()
+
+    def _gather(self) -> None:
+        if self.awaited or self.awaits_tuners():
+            self._hold_until = time.monotonic() + _GATHERING_SECONDS
+        else:
+            self.begun = time.monotonic() >= self._hold_until
 
     def _advance(self, contents: Contents, live: bool) -> bool:
         """Take the next block, step over a gap or end the stream. Return False if there is nothing to do yet."""

@@ -1,4 +1,4 @@
-"""A channel that did not exist at the time, computed from what the ring still holds."""
+"""A channel's past, whether or not it existed then, computed from what the ring still holds."""
 
 import math
 from collections.abc import Generator
@@ -9,9 +9,11 @@ from chanbank.config.plan import Plan, Tuner
 from chanbank.drivers.files.metadata import Description
 from chanbank.drivers.files.writing import archive
 from chanbank.dsp.graph.ready import output_limit
+from chanbank.dsp.graph.route import Route
 from chanbank.service.layout.layout import lay_out
 from chanbank.service.streaming import past
 from chanbank.service.streaming.engine import Engine
+from chanbank.service.streaming.lanes import phasors
 
 MOST_SAMPLES = 2**25
 NAME = "rewind"
@@ -20,11 +22,26 @@ NAME = "rewind"
 def rewind(
     engine: Engine, tuner: Tuner, seconds: float, ago: float | None, start_ns: int | None
 ) -> Generator[bytes, None, None]:
-    """A SigMF archive of `seconds` of signal, which begin at `start_ns`, or `ago` seconds ago, or end now."""
-    span = engine.ring.span
-    route = lay_out(Plan(tuners={NAME: tuner}), span).routes[NAME]
-    demand = route.whole
-    # Only now, since the ring moves on while a filter is designed.
+    """For a tuner that is not in the plan. Its filter is designed first, since the ring moves on meanwhile."""
+    route = lay_out(Plan(tuners={NAME: tuner}), engine.ring.span).routes[NAME]
+    return rewind_route(engine, route, seconds, ago, start_ns)
+
+
+def rewind_route(
+    engine: Engine,
+    route: Route,
+    seconds: float,
+    ago: float | None,
+    start_ns: int | None,
+    member: int = 0,
+    turns: float = 0,
+    label: str | None = None,
+) -> Generator[bytes, None, None]:
+    """A SigMF archive of `seconds` of signal, which begin at `start_ns`, or `ago` seconds ago, or end now.
+
+    `turns` is the phase of a tuner that has been moved, so that these samples join on to its live ones.
+    """
+    span, demand = route.span, route.demand([member])
     ring, now = engine.now()
     contents = ring.contents
     if ring.span != span:
@@ -55,7 +72,11 @@ def rewind(
     whole = sum(len(outputs) for _, outputs in past.between_gaps(contents, route, wanted))
     if not pieces or sum(len(samples) for _, samples in pieces) < whole:
         raise UnavailableError("those samples were lost, or overwritten while they were read")
-    description = Description("Rewind", rate)
+    description, due, center = Description("Rewind", rate, label=label), start, route.group.center(member)
     for index, samples in pieces:
-        description.add(len(samples), index, route.group.first, ring.time_ns)
+        if turns:
+            samples *= phasors([turns])[0]
+        description.add(len(samples), index, center, ring.time_ns, lost=index - due)
+        due = index + len(samples)
+    description.lost_after = wanted.stop - due
     return archive(NAME, description, [samples for _, samples in pieces])

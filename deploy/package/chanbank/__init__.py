@@ -10,14 +10,15 @@ if TYPE_CHECKING:
     from chanbank.config.errors import ChanbankError, PlanError
     from chanbank.drivers.zmq.subscriber import Block, subscribe
     from chanbank.service.client.client import Client
-    from chanbank.service.layout.channelizer import Channelizer
+    from chanbank.service.layout.channelizer import ChannelInfo, Channelizer
 
-__all__ = ["Block", "ChanbankError", "Channelizer", "Client", "PlanError", "subscribe"]
+__all__ = ["Block", "ChanbankError", "ChannelInfo", "Channelizer", "Client", "PlanError", "subscribe"]
 
 # Imported on first use, so that a subscriber does not load numba.
 _HOMES = {
     "Block": "drivers.zmq.subscriber",
     "ChanbankError": "config.errors",
+    "ChannelInfo": "service.layout.channelizer",
     "Channelizer": "service.layout.channelizer",
     "Client": "service.client.client",
     "PlanError": "config.errors",
