@@ -1,6 +1,5 @@
 """What every table of a plan has in common: its field types, and its errors."""
 
-import difflib
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
@@ -16,6 +15,8 @@ from pydantic import (
 )
 
 from chanbank.config.errors import PlanError
+from chanbank.config.hints import key_hint
+from chanbank.config.scalars import plain
 from chanbank.config.text import printable
 from chanbank.config.units import Written, as_written, hertz
 
@@ -50,6 +51,13 @@ Whole = Annotated[int, Field(strict=True)]
 Switch = Annotated[bool, Field(strict=True)]
 
 
+def _with_plain_numbers(value: Any) -> Any:
+    """One level is enough, since a table inside does the same."""
+    if type(value) is dict:
+        return {key: plain(each) for key, each in value.items()}
+    return [plain(each) for each in value] if type(value) in (list, tuple) else plain(value)
+
+
 class Table(BaseModel):
     """A frozen table that remembers which keys were written, and refuses unknown ones."""
 
@@ -60,12 +68,12 @@ class Table(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         if not isinstance(data, Mapping):
             return data
-        known = list(cls.model_fields)
+        known = cls.model_fields
         for key in data:
             if key not in known:
-                nearest = difflib.get_close_matches(str(key).lower()[:80], known, n=1, cutoff=0)[0]
-                raise PlanError(f"unknown key; the nearest known key is {nearest!r}", printable(key, _LONGEST_QUOTE))
-        return {key: value for key, value in data.items() if value is not None}
+                hint = key_hint(str(key)[:_LONGEST_QUOTE], cls)
+                raise PlanError(f"unknown key; {hint}" if hint else "unknown key", printable(key, _LONGEST_QUOTE))
+        return {key: _with_plain_numbers(value) for key, value in data.items() if value is not None}
 
     @classmethod
     def parse(cls, data: object, place: str = "") -> Self:

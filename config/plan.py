@@ -8,6 +8,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from chanbank.config.audio import AudioSettings
 from chanbank.config.errors import PlanError
+from chanbank.config.hints import found_at
 from chanbank.config.model import Frequency, Name, Number, Table, Whole, Width
 from chanbank.config.server import ServerSettings
 from chanbank.config.source import Decibels, SourceSettings
@@ -90,6 +91,7 @@ class Tuner(ChannelSettings):
         return self
 
 
+@found_at("")
 class Plan(Table):
     """A source, and the banks and tuners cut from it."""
 

@@ -7,6 +7,8 @@ import re
 from decimal import Decimal
 from fractions import Fraction
 
+from chanbank.config.scalars import meant, plain
+
 Written = int | float | str
 """A frequency or rate as the user wrote it."""
 
@@ -20,6 +22,7 @@ _TEXT = re.compile(rf"([+-]?{_NUMBER})\s*([kKMGg]?)\s*{_UNIT}?(?:\s*/\s*({_NUMBE
 
 def as_written(value: object) -> Written:
     """Check that `value` is a frequency, and give it in a form that TOML and JSON can hold."""
+    value = plain(value)
     if isinstance(value, bool) or not isinstance(value, str | Decimal | numbers.Real):
         raise ValueError('expected a number in Hz, or text such as "12.5k", "433.92 MHz" or "13M/24"')
     written: Written
@@ -35,13 +38,14 @@ def as_written(value: object) -> Written:
 
 @functools.lru_cache(maxsize=16384, typed=True)
 def hertz(value: Written) -> Fraction:
-    """Read 48000, 0.1, "12.5k", "2.4 MS/s" or "13M/24" exactly."""
+    """Read 48000, 0.1, "12.5k", "2.4 MS/s" or "13M/24" exactly. A float such as 25e3 / 3 is that fraction."""
+    value = plain(value)
     if isinstance(value, str):
         result = _parse(value)
     elif isinstance(value, float) and not math.isfinite(value):
         raise ValueError(f"{value} is not a frequency")
     else:
-        result = Fraction(repr(value) if isinstance(value, float) else value)
+        result = meant(value) if isinstance(value, float) else Fraction(value)
     if abs(result) > LARGEST or 0 < abs(result) < Fraction(1, LARGEST):
         raise ValueError("the size of a frequency must be 0, or from 1e-13 to 1e13 Hz")
     return result

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from chanbank.config.audio import AudioSettings, Mode
 from chanbank.config.errors import PlanError
+from chanbank.config.hints import found_at
 from chanbank.config.plan import CutSettings
 from chanbank.config.source import Text
 from chanbank.config.units import hertz
@@ -61,6 +62,7 @@ def _audio(value: Any) -> bool | dict[str, Any]:
 Column = Annotated[Text, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 
 
+@found_at("[lists]")
 class ChannelList(CutSettings):
     """A file, what it does not settle, and defaults for its tuners."""
 
@@ -74,6 +76,10 @@ class ChannelList(CutSettings):
     separator: Annotated[Literal["tab", "semicolon", "bar", "comma"], BeforeValidator(_separator)] | None = None
     within: Annotated[Text, AfterValidator(_range)] | None = None
     """Keep only the frequencies in LOW..HIGH."""
+    airband: Literal["names", "frequencies"] | None = None
+    """What values such as 118.605 MHz are: the names of 8.33 kHz channels, or exact."""
+    disabled: Literal["keep", "omit"] | None = None
+    """What becomes of rows that the list marks as skipped or off."""
     audio: Annotated[bool | dict[str, Any], PlainValidator(_audio)] = False
     """Give each tuner `audio` and a `label` from its row. A table's keys come before the row's."""
 

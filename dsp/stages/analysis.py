@@ -47,7 +47,8 @@ class AnalysisBank(Stage):
 
     def __init__(self, taps: ArrayLike, paths: int, hop: int, *, real: bool = False) -> None:
         prototype = centred_taps(taps)
-        self._paths, self._hop, self._real = whole_number("paths", paths), whole_number("hop", hop), real
+        paths, hop, real = whole_number("paths", paths), whole_number("hop", hop), bool(real)
+        self._paths, self._hop, self._real = paths, hop, real
         self._size = size = widened_paths(paths, real)
         self._in_lanes, item = fits_lanes(size, real), 4 if real else 8
         # A transform in lanes doubles a real frame by itself.

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from chanbank.config.scalars import plain
 from chanbank.dsp.kernels.arrays import Samples, aligned
 from chanbank.dsp.kernels.mixing import TABLE_PITCH, fill_tables, mix
 from chanbank.dsp.stages.geometry import Geometry
@@ -18,7 +19,7 @@ def frequency_word(top: int, bottom: int) -> int:
 
 
 def word_of(frequency: Fraction | float) -> int:
-    return frequency_word(*Fraction(frequency).as_integer_ratio())
+    return frequency_word(*Fraction(plain(frequency)).as_integer_ratio())
 
 
 def as_arrays(settings: Sequence[tuple[int, complex]]) -> tuple[NDArray[np.uint64], NDArray[np.complex128]]:
@@ -34,7 +35,7 @@ class Mixer(Stage):
     """
 
     def __init__(self, *, real: bool = False) -> None:
-        self._real, self._geometry = real, Geometry(Fraction(1), 0, 1)
+        self._real, self._geometry = bool(real), Geometry(Fraction(1), 0, 1)
 
     def __call__(
         self, samples: ArrayLike, frequency: Fraction | float, gain: complex = 1, *, start: int = 0

@@ -54,7 +54,7 @@ class BandSelector(Stage):
 
     def __init__(self, taps: ArrayLike, decimation: int) -> None:
         prototype = centred_taps(taps)
-        self._decimation = whole_number("decimation", decimation)
+        self._decimation = decimation = whole_number("decimation", decimation)
         self._weights = window_weights(2 * prototype, TAP_MULTIPLE)
         length = len(self._weights)
         self._real, self._geometry = True, Geometry(Fraction(decimation), length - 1 - len(prototype) // 2, length)

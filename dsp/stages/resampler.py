@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from chanbank.config.scalars import plain
 from chanbank.dsp.kernels.arrays import Samples, address, aligned_copy
 from chanbank.dsp.kernels.filters import decimate, resample
 from chanbank.dsp.stages.geometry import Geometry
@@ -27,10 +28,10 @@ class Resampler(Stage):
     """
 
     def __init__(self, taps: ArrayLike, step: Fraction | int, phases: int = 1) -> None:
-        prototype, step = centred_taps(taps), Fraction(step)
+        prototype, step = centred_taps(taps), Fraction(plain(step))
         if step <= 0:
             raise ValueError(f"step must be above 0, not {step}")
-        self._phases = whole_number("phases", phases)
+        self._phases = phases = whole_number("phases", phases)
         self._cubic = (step * phases).denominator != 1
         nodes = _NODES if self._cubic else np.zeros(1, int)
         middle = len(prototype) // 2

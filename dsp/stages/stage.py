@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from chanbank.config.scalars import plain
 from chanbank.dsp.kernels.arrays import Samples, address, empty_rows, sample_type
 from chanbank.dsp.stages.geometry import Geometry
 
@@ -29,7 +30,7 @@ class Stage(ABC):
 
     def _apply(self, samples: ArrayLike, start: int, settings: Sequence[Any] = (None,)) -> Samples:
         """Every output whose time lies within `samples`, with zeros beyond both ends. Shape [..., setting, sample]."""
-        signal = np.asarray(samples)
+        signal, start = np.asarray(samples), plain(start)
         if not signal.ndim or (self._real and np.iscomplexobj(signal)):
             raise ValueError(f"{type(self).__name__} takes an array of {'real' if self._real else 'complex'} samples")
         count, rows = signal.shape[-1], math.prod(signal.shape[:-1])

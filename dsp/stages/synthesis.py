@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from chanbank.config.scalars import plain
 from chanbank.dsp.kernels.arrays import Samples, address, aligned_copy, empty_rows
 from chanbank.dsp.kernels.lanes import lane_transform
 from chanbank.dsp.kernels.scratch import scratch
@@ -24,7 +25,7 @@ class SynthesisBank(Stage):
 
     def __init__(self, taps: ArrayLike, paths: int) -> None:
         prototype = centred_taps(taps)
-        if whole_number("paths", paths) % 2:
+        if (paths := whole_number("paths", paths)) % 2:
             raise ValueError(f"paths must be even, not {paths}")
         self._hop = hop = paths // 2
         # An even number of hops, so that it turns no slot.
@@ -37,7 +38,7 @@ class SynthesisBank(Stage):
 
     def __call__(self, channels: ArrayLike, slots: Sequence[int], weights: ArrayLike = 1, *, start: int = 0) -> Samples:
         """complex64[sample] from index `start` x hop, for channels [channel, sample] that begin at index `start`."""
-        rows = np.asarray(channels)
+        rows, start = np.asarray(channels), plain(start)
         if rows.ndim != 2 or len(rows) != len(slots):
             raise ValueError(f"channels must be [channel, sample], with a row for each of the {len(slots)} slots")
         count, before = rows.shape[1], self._geometry.before
