@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from chanbank.config.addresses import check_endpoint, check_url
+from chanbank.config.audio import Ctcss, Dcs
 from chanbank.config.converter import Converter
 from chanbank.config.errors import PlanError
 from chanbank.config.model import Frequency, Number, Switch, Table, Whole, Width, check_channel_id
@@ -53,6 +54,10 @@ class Signal(Table):
     """The peak deviation, for `fm`."""
     depth: Annotated[Number, Field(ge=0, le=1)] = 0.8
     """The modulation depth, for `am`."""
+    ctcss: Ctcss | None = None
+    """A squelch tone to send as well, in Hz, for `fm`."""
+    dcs: Dcs | None = None
+    """The same for a code, such as "023N"."""
     period_seconds: Annotated[Number, Field(ge=0.001, le=1e6)] | None = None
     """Send in bursts, one at the start of each period."""
     duty: Annotated[Number, Field(gt=0, le=1)] = 0.25
@@ -129,7 +134,8 @@ class SourceSettings(Table):
     def _consistent(self) -> Self:
         for key in sorted(self.model_fields_set - COMMON_KEYS - KIND_KEYS[self.kind]):
             kinds = " or ".join(f'"{kind}"' for kind, keys in KIND_KEYS.items() if key in keys)
-            raise PlanError(f'needs kind = {kinds}, but this source is "{self.kind}"', key)
+            hint = "; to try a plan without its radio, use serve --simulate" * (self.kind == "sim")
+            raise PlanError(f'needs kind = {kinds}, but this source is "{self.kind}"{hint}', key)
         if self.kind == "file" and not self.path:
             raise PlanError('is required when kind = "file"', "path")
         if self.kind == "rtl_tcp" and not self.address:

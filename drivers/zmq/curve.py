@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import re
 import struct
 import threading
 from pathlib import Path
@@ -15,6 +16,7 @@ from chanbank.config.errors import ChanbankError
 
 log = logging.getLogger(__name__)
 KeyFile = str | os.PathLike[str]
+_KEY_TEXT = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
 # A client that is told 400 never connects again. After 300 it does, once its handshake has timed out.
 _ADMITTED, _TRY_AGAIN, _REFUSED = b"200", b"300", b"400"
 
@@ -49,12 +51,23 @@ def _load(path: KeyFile, secret: bool) -> tuple[bytes, bytes]:
     return public, private or b""
 
 
+def _spelled_out(key: KeyFile) -> bytes | None:
+    """A public key that is given as its 40 characters. A file of that name comes first."""
+    if not (isinstance(key, str) and _KEY_TEXT.fullmatch(key)) or key.endswith(".key") or os.path.lexists(key):
+        return None
+    try:
+        z85.decode(key.encode())
+    except struct.error:
+        return None
+    return key.encode()
+
+
 def secure_client(socket: zmq.Socket[bytes], server_key: KeyFile | None, client_key: KeyFile | None) -> None:
     server_key = server_key or os.environ.get("CHANBANK_SERVER_KEY")
     client_key = client_key or os.environ.get("CHANBANK_CLIENT_KEY")
     if server_key and client_key:
         socket.curve_publickey, socket.curve_secretkey = _load(client_key, secret=True)
-        socket.curve_serverkey = _load(server_key, secret=False)[0]
+        socket.curve_serverkey = _spelled_out(server_key) or _load(server_key, secret=False)[0]
     elif server_key or client_key:
         raise ChanbankError("CURVE needs both the server's public key and the client's secret key")
 
@@ -64,6 +77,7 @@ class CurveServer:
 
     def __init__(self, key: KeyFile, clients: KeyFile) -> None:
         self._keys, self._clients = _load(key, secret=True), Path(clients)
+        self.public_key = self._keys[0].decode()
         if not self._clients.is_dir():
             raise ChanbankError(f"{clients} is not a folder of clients' public keys")
 

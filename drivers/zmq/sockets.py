@@ -48,6 +48,7 @@ class PublishingSocket:
         """The descriptor of each connection that has subscribed, and its inode, which a later one will not share."""
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self.queue_length = queue_length
+        self.public_key = curve.public_key if curve else None
         # CURVE's handshake counts as a message, and is longer than a subscription.
         options = {"maxmsgsize": 512 if curve else LONGEST_SUBSCRIPTION, "xpub_verbose": 1, "sndhwm": queue_length}
         self.socket = open_socket(zmq.XPUB, self._context, handshake_ivl=_HANDSHAKE_MILLISECONDS, **options)

@@ -18,6 +18,7 @@ from chanbank.service.layout.layout import Layout
 from chanbank.service.layout.summary import list_channels
 from chanbank.service.outputs.subscriptions import subscription_counts
 from chanbank.service.rest import models
+from chanbank.service.rest.etags import etag_of
 from chanbank.service.rest.models import Json
 from chanbank.service.rest.requests import Running
 from chanbank.service.rest.turns import MEASURING
@@ -65,7 +66,7 @@ def get_channels(
             lead, piece = b",", following
         yield lead + to_json(piece)[1:] + b"}"
 
-    return StreamingResponse(text(), media_type="application/json", headers={"ETag": f'"{revision}"'})
+    return StreamingResponse(text(), media_type="application/json", headers={"ETag": etag_of(layout)})
 
 
 def _channels(
