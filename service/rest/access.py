@@ -2,6 +2,7 @@
 
 import hmac
 import ipaddress
+import json
 import logging
 import os
 import re
@@ -9,7 +10,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
-from starlette.responses import JSONResponse
+from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from chanbank.config.addresses import MAPPED_PREFIX, is_loopback
@@ -21,8 +22,9 @@ from chanbank.service.rest.signing import LinkSigner, is_link
 log = logging.getLogger(__name__)
 
 _SHORTEST_TOKEN = 8
-_OPEN_PATHS = re.compile(r"/(|docs|openapi\.json|healthz|readyz|console/.*)")
-_PAGES = ("/", "/docs")
+_OPEN_PATHS = re.compile(r"/(|docs/?|openapi\.json|healthz|readyz|console/.*)")
+_PAGES = ("/", "/docs", "/docs/")
+_HOSTS_KEY = "server.allowed_hosts"
 _READING = ("GET", "HEAD", "OPTIONS")
 
 
@@ -48,29 +50,33 @@ class Access:
         text = text.replace(" ", "+")
         return any(token.decode().rstrip("=") in text for token in (*self._writers, *self._readers))
 
+    def may_change(self, headers: Headers) -> bool:
+        return not self.has_tokens or _offers(headers, self._writers)
+
     def refusal(self, method: str, path: str, headers: Headers, query: bytes = b"") -> tuple[int, str] | None:
         host = headers.get("host", "")
         name = _host_name(f"//{host}")
         # A page elsewhere can point its own name at this machine, but it cannot make a browser send another.
         known = name in self._hosts or (is_loopback(name) and not name.startswith(MAPPED_PREFIX))
         if not known and (self._local or (self._hosts and not _is_address(name))):
-            return 403, "this Host is not allowed; server.allowed_hosts lists the names that are"
+            return 403, f"this Host is not allowed; {_HOSTS_KEY} lists the names that are"
         # Another site may use a link that it was given, but it cannot make one.
         if is_link(method, path, query):
             return (403, fault) if (fault := self.links.fault(path, query)) else None
         if self._is_from_elsewhere(method, path, headers):
-            return 403, "requests from other sites are not allowed; server.allowed_hosts lists the names that are"
+            return 403, f"requests from other sites are not allowed; {_HOSTS_KEY} lists the names that are"
         if not self.has_tokens or (method in _READING and _OPEN_PATHS.fullmatch(path)):
             return None
-        offered = offered_token(headers)
-        if any(hmac.compare_digest(offered, known) for known in self._writers):
+        if self.may_change(headers):
             return None
-        if not any(hmac.compare_digest(offered, known) for known in self._readers):
+        if not _offers(headers, self._readers):
             return 401, "this needs a token, sent as Authorization: Bearer TOKEN"
         return None if method in _READING else (403, "this token may only read")
 
     def _is_from_elsewhere(self, method: str, path: str, headers: Headers) -> bool:
-        if (origin := headers.get("origin")) is not None:
+        # A browser gives an Origin for the console's own modules, which must load to tell that it is not allowed.
+        is_module = method == "GET" and path.startswith("/console/")
+        if (origin := headers.get("origin")) is not None and not (is_module and _may_be_same_origin(headers)):
             return origin.partition("://")[2] != headers.get("host", "") and _host_name(origin) not in self._hosts
         # What an <img> or <audio> asks for has no Origin.
         if headers.get("sec-fetch-site") not in ("cross-site", "same-site"):
@@ -86,16 +92,37 @@ class Guard:
         self._app, self._access = app, access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal = self._access.refusal(scope["method"], scope["path"], Headers(scope=scope), scope["query_string"])
+        headers = Headers(scope=scope)
+        refusal = self._access.refusal(scope["method"], scope["path"], headers, scope["query_string"])
         if refusal is None:
             scope.setdefault("state", {})["access"] = self._access
             await self._app(scope, receive, send)
             return
         status, reason = refusal
-        if status == 403 or "authorization" in Headers(scope=scope):
+        if status == 403 or "authorization" in headers:
             log.warning("a request from %s was refused: %s", (scope.get("client") or ["?"])[0], reason)
-        challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else None
-        await JSONResponse({"detail": reason, "field": ""}, status, challenge)(scope, receive, send)
+        await _refusal_reply(status, reason, scope["path"], headers)(scope, receive, send)
+
+
+def _refusal_reply(status: int, reason: str, path: str, headers: Headers) -> Response:
+    field = _HOSTS_KEY if _HOSTS_KEY in reason else ""
+    if field and path in _PAGES and "text/html" in headers.get("accept", ""):
+        name = _host_name(headers.get("origin") or f"//{headers.get('host', '')}")
+        advice = "If this is your service's name or its proxy's, put it in the plan and restart the service:"
+        text = f"chanbank: {reason}.\n\n{advice}\n\n[server]\nallowed_hosts = {json.dumps([name])}\n"
+        return PlainTextResponse(text, status, {"X-Content-Type-Options": "nosniff"})
+    challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else None
+    return JSONResponse({"detail": reason, "field": field}, status, challenge)
+
+
+def _may_be_same_origin(headers: Headers) -> bool:
+    """Over plain HTTP a browser does not say."""
+    return headers.get("sec-fetch-site", "same-origin") == "same-origin"
+
+
+def _offers(headers: Headers, tokens: list[bytes]) -> bool:
+    offered = offered_token(headers)
+    return any(hmac.compare_digest(offered, known) for known in tokens)
 
 
 def offered_token(headers: Headers) -> bytes:

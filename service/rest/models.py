@@ -6,6 +6,7 @@ from pydantic import ConfigDict
 
 from chanbank.config.plan import Bank, Tuner
 from chanbank.config.source import SourceSettings
+from chanbank.service.layout.admission import Overload
 from chanbank.service.layout.summary import BankSummary, Estimate, Reply, SpanSummary, TunerSummary
 from chanbank.service.rest.figures import OutputFigures
 
@@ -15,6 +16,8 @@ class Refusal(Reply):
     """One line that names the cause."""
     field: str = ""
     """The dotted path of the value at fault, if there is one."""
+    overload: Overload | None = None
+    """Only when the plan is too much for this machine, which `force=true` overrides."""
 
 
 class Estimated(Reply):
@@ -146,13 +149,15 @@ class StreamFigures(Reply):
     """Why samples are not flowing."""
     uptime_seconds: float
     revision: int
-    etag: str = ""
+    etag: str
     """That of the plan. Unlike `revision`, it differs after a restart with another plan."""
     run: str
     """The header's `run` in decimal. It is text because JavaScript would round it."""
     index: int
     """The source's next sample."""
     zmq: str
+    curve_public_key: str | None = None
+    """With CURVE: the service's public key, for `tap --server-key`."""
     workers: int
     load: float
     """Seconds of work for each second of signal, lately. Above 1, the workers are falling behind."""

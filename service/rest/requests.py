@@ -11,6 +11,7 @@ from starlette.types import Receive
 from chanbank.config.errors import PlanError
 from chanbank.config.loading import exact_decimal
 from chanbank.service.receiver import Receiver
+from chanbank.service.rest.examples import EXAMPLES
 from chanbank.service.rest.models import Json
 from chanbank.service.rest.turns import CHANGING
 
@@ -86,7 +87,9 @@ async def _options(
     _: Annotated[None, CHANGING],
     dry_run: Annotated[bool, Query(description="Check and prepare the change, but do not make it.")] = False,
     force: Annotated[bool, Query(description="Make it even if the machine seems too small for it.")] = False,
-    if_match: Annotated[str | None, Header(description="Refuse the change unless this is the ETag or revision.")] = None,
+    if_match: Annotated[
+        str | None, Header(description="Refuse the change unless this is the ETag or revision.")
+    ] = None,
 ) -> Options:
     # A mistyped dry run must not become a real one.
     for key in request.query_params.keys() - {"dry_run", "force"}:
@@ -101,6 +104,7 @@ ChangeOptions = Annotated[Options, Depends(_options)]
 
 def takes(model: type[BaseModel], patch: bool = False) -> Json:
     """Declare the body that a route reads for itself."""
-    schema = {"$ref": f"#/components/schemas/{model.__name__}{'Patch' if patch else ''}"}
+    name = model.__name__ + "Patch" * patch
+    content = {"schema": {"$ref": f"#/components/schemas/{name}"}, "example": EXAMPLES[name]}
     kinds = ["application/json", "application/merge-patch+json"][: 1 + patch]
-    return {"requestBody": {"required": True, "content": {kind: {"schema": schema} for kind in kinds}}}
+    return {"requestBody": {"required": True, "content": dict.fromkeys(kinds, content)}}

@@ -8,6 +8,7 @@ from fastapi import APIRouter
 
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest import models
+from chanbank.service.rest.etags import etag_of
 from chanbank.service.rest.figures import figures_of
 from chanbank.service.rest.requests import Running
 
@@ -29,6 +30,7 @@ def status_of(receiver: Receiver) -> models.Status:
         trouble=trouble,
         uptime_seconds=time.monotonic() - receiver.started,
         revision=layout.revision,
+        etag=etag_of(layout),
         run=str(ring.run),
         index=ring.contents.head,
         zmq=receiver.publisher.listener.endpoint,

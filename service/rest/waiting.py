@@ -1,11 +1,14 @@
-"""HTTP until the service is there: alive, not ready, and why."""
+"""HTTP until the service is there: alive, not ready, and why. The console is served, to say so too."""
 
+from fastapi import FastAPI, Request
 from starlette.responses import JSONResponse
 from starlette.types import Receive, Scope, Send
 
 from chanbank.config.source import SourceSettings
 from chanbank.drivers.upstream.directory import Directory
 from chanbank.drivers.upstream.watch import wait_for
+from chanbank.service.rest import console, rights
+from chanbank.service.rest.redirects import RelativeRedirects
 from chanbank.service.rest.server import HttpServer
 from chanbank.service.runtime.supervisor import Supervisor
 from chanbank.service.runtime.systemd import report_waiting
@@ -14,12 +17,21 @@ from chanbank.service.runtime.systemd import report_waiting
 class Waiting:
     def __init__(self) -> None:
         self._reason = ""
+        self._app = FastAPI(openapi_url=None)
+        for resource in (console, rights):
+            self._app.include_router(resource.router)
+        self._app.add_middleware(RelativeRedirects)
+        for status in (404, 405):
+            self._app.add_exception_handler(status, self._tell)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        alive = scope["path"] == "/healthz"
+        await self._app(scope, receive, send)
+
+    async def _tell(self, request: Request, _: Exception) -> JSONResponse:
+        alive = request.scope["path"] == "/healthz"
         reply = JSONResponse({"status": "ok"}) if alive else JSONResponse({"detail": self._reason, "field": ""}, 503)
         reply.headers["Connection"] = "close"
-        await reply(scope, receive, send)
+        return reply
 
     def await_upstream(self, source: SourceSettings, http: HttpServer, supervisor: Supervisor) -> None:
         """The plan cannot be laid out until this returns, but probes must not take that for a hang."""

@@ -169,3 +169,17 @@ def test_spectrum_and_channel_agree_in_every_nyquist_zone(serve):
         assert (found, power) == (pytest.approx(frequency, abs=width), pytest.approx(-6.02, abs=0.1))
         loudest = max(service.channels(power=True).values(), key=lambda channel: channel["power_db"])
         assert loudest["center"] == frequency - 3000
+
+
+def test_an_etag_outlives_a_restart_only_with_the_same_plan(serve):
+    first = serve(PLAN)
+    etag = first.get("/v1/status")["etag"]
+    assert {first.http.get(path).headers["etag"] for path in ("/v1/plan", "/v1/source", "/v1/channels")} == {etag}
+    assert first.http.patch("/v1/banks/b?dry_run=true", json={"count": 8}).headers["etag"] == etag
+    first.stop()
+    other, same = serve(PLAN | {"banks": {"b": {"count": 2}}}), serve(PLAN)
+    assert other.http.delete("/v1/banks/b", headers={"If-Match": etag}).status_code == 412
+    assert same.http.delete("/v1/banks/b", headers={"If-Match": f'"7", W/{etag}'}).status_code == 200
+    for bare, status in [('"2"', 412), ('"1"', 200), ("2", 200), ("2", 412)]:
+        body = {"gain_db": other.get("/v1/status")["revision"]}
+        assert other.http.patch("/v1/banks/b", json=body, headers={"If-Match": bare}).status_code == status
