@@ -8,10 +8,12 @@ const LIMITS = { minimum: "at least", exclusiveMinimum: "above", maximum: "at mo
 export const prose = (text = "") =>
   text.split("`").map((part, index) => (index % 2 ? element("code", {}, part) : part));
 
+export const nameOf = ({ $ref }) => $ref.split("/").at(-1);
+
 export function typeOf(schema = {}) {
   const choices = schema.anyOf ?? schema.oneOf;
   if (schema.$ref) {
-    const name = schema.$ref.split("/").at(-1);
+    const name = nameOf(schema);
     return [element("a", { href: `#${name}` }, name)];
   }
   if (choices) return choices.flatMap((choice, index) => [index ? " or " : "", ...typeOf(choice)]);
@@ -32,7 +34,7 @@ export function fieldRow(name, schema, required, description, ...more) {
   const cells = [
     element("code", {}, name),
     typeOf(schema),
-    [...prose(description), " ", element("span", { class: "faint" }, notes.filter(Boolean).join(", "))],
+    [...prose(description ?? merged.description), " ", element("span", { class: "faint" }, notes.filter(Boolean).join(", "))],
     ...more,
   ];
   return element(
@@ -42,9 +44,12 @@ export function fieldRow(name, schema, required, description, ...more) {
   );
 }
 
+export function fieldTable(schema) {
+  const row = ([key, field]) => fieldRow(key, field, schema.required?.includes(key));
+  return element("table", {}, Object.entries(schema.properties ?? {}).map(row));
+}
+
 export function schemaEntry(name, schema) {
-  const row = ([key, field]) => fieldRow(key, field, schema.required?.includes(key), field.description);
-  const fields = element("table", {}, Object.entries(schema.properties ?? {}).map(row));
-  const body = element("div", {}, element("p", {}, prose(schema.description)), fields);
+  const body = element("div", {}, element("p", {}, prose(schema.description)), fieldTable(schema));
   return element("details", { id: name }, element("summary", {}, element("code", {}, name)), body);
 }

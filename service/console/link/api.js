@@ -1,69 +1,26 @@
-// Requests to the service. Every URL is relative, so that a proxy may serve it under any path.
+// Requests with the page's token, which is asked for when that is what they lack.
 
-import { askForToken, token } from "./token.js";
+import { HOSTS_KEY } from "./connection.js";
+import { isReading, jsonOf, Refusal, refusalIn, request } from "./request.js";
+import { askForToken, replaceToken, token } from "./token.js";
 
-const READ_MILLISECONDS = 6000;
-const CHANGE_MILLISECONDS = 120000;
-const PASSING = [0, 429, 502, 503, 504];
+export { jsonOf, Refusal, refusalIn };
 
-/** `status` is 0 when no reply came. */
-export class Refusal extends Error {
-  constructor(status, detail, field = "") {
-    super(detail);
-    Object.assign(this, { status, field });
-  }
-
-  /** Whether the same request may well succeed in a moment. */
-  get passing() {
-    return PASSING.includes(this.status);
-  }
-
-  get reason() {
-    return this.message.startsWith(`${this.field}: `) ? this.message.slice(this.field.length + 2) : this.message;
-  }
-}
-
-/** The reply, whatever its status. It asks for a token, and tries again, when that is what is missing. */
-export async function send(method, path, { query, body, headers, signal } = {}) {
-  const search = String(new URLSearchParams(query));
+/** The reply, whatever its status. */
+export async function send(method, path, options = {}) {
+  const deliberate = !isReading(method) && !options.query?.dry_run;
   for (;;) {
     const used = token.get();
-    const reply = await fetch(search ? `${path}?${search}` : path, {
-      method,
-      body,
-      cache: "no-store",
-      signal: signal ?? AbortSignal.timeout(method === "GET" ? READ_MILLISECONDS : CHANGE_MILLISECONDS),
-      headers: {
-        ...headers,
-        ...(body && { "Content-Type": "application/json" }),
-        ...(used && { Authorization: `Bearer ${used}` }),
-      },
-    }).catch(() => {
-      throw new Refusal(0, "the service does not answer");
-    });
+    const reply = await request(method, path, used, options);
     if (reply.status === 401) {
-      const reason = used ? "That token was not accepted." : "This service needs a token.";
-      if (used === token.get() && !(await askForToken(reason, false))) return reply;
-    } else if (reply.status === 403 && used && method !== "GET" && !query?.dry_run) {
-      const { message } = await refusalIn(reply.clone());
-      if (!(await askForToken(`The change was refused: ${message}`, true))) return reply;
+      if (used === token.get() && !(await replaceToken(deliberate))) return reply;
+    } else if (reply.status === 403 && used && deliberate) {
+      const { message, field } = await refusalIn(reply.clone());
+      if (field === HOSTS_KEY || !(await askForToken(`The change was refused: ${message}.`))) return reply;
     } else {
       return reply;
     }
   }
-}
-
-export async function refusalIn(reply) {
-  const body = await reply.json().catch(() => null);
-  return new Refusal(reply.status, String(body?.detail ?? `the reply was HTTP ${reply.status}`), body?.field);
-}
-
-/** Throws the refusal, if it is one. */
-export async function jsonOf(reply) {
-  if (!reply.ok) throw await refusalIn(reply);
-  return reply.json().catch(() => {
-    throw new Refusal(0, "the reply was cut short, or was not JSON");
-  });
 }
 
 export async function ask(method, path, body, options = {}) {

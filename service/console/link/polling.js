@@ -31,6 +31,7 @@ export function poll(task, pause, view) {
     timer = setTimeout(run, Math.max(least, again ? 0 : pause(performance.now() - begun)));
   }
   document.addEventListener("visibilitychange", run);
+  watch(["reconnected"], run);
   if (view) watch(["shown"], run);
   queueMicrotask(run);
   return run;

@@ -1,77 +1,77 @@
-// The service's health. It also notices when the plan has changed.
+// Polling the service's status, and showing the connection's state. It also notices when the plan has changed.
 
-import { byId, element, setText } from "../page/dom.js";
-import { state, update } from "../page/store.js";
-import { show } from "../page/units.js";
+import { byId, setText } from "../page/dom.js";
+import { state, update, watch } from "../page/store.js";
 import { loadPlan } from "../plan/plan.js";
+import { loadRights, startAccess } from "./access.js";
 import { get } from "./api.js";
+import { learnFailure, learnStatus } from "./connection.js";
+import { showFigures } from "./figures.js";
 import { poll } from "./polling.js";
 
-const ALARM_MILLISECONDS = 10000;
-const counters = new Map();
-let planRun = null;
+/** Between two statuses that are closer than this, even a moving source may not have moved. */
+const STILL_SECONDS = 0.5;
+let planLoaded = null;
+let rightsKnown = false;
+let progress = null;
 
 export function startStatus() {
-  poll(refresh, () => 1000);
+  startAccess();
+  watch(["connection"], showConnection);
+  addEventListener(
+    "online",
+    poll(refresh, () => 1000),
+  );
 }
 
 async function refresh() {
-  let status;
-  try {
-    status = await get("v1/status");
-  } catch (error) {
-    if (error.status !== 429) showHealth("Disconnected", `No connection: ${error.message}. Trying again.`);
+  const status = await get("v1/status").catch((error) => {
+    rightsKnown = false;
+    learnFailure(error);
     throw error;
-  }
-  showHealth(status.ready ? "Live" : "No samples", status.ready ? "" : `No samples: ${status.trouble}.`);
+  });
+  if (status.uptime_seconds < state.status?.uptime_seconds) rightsKnown = false;
   showFigures(status);
   update({ status });
-  // After a restart the same revision may be another plan.
-  if (status.revision !== state.plan?.revision || status.run !== planRun) {
-    await loadPlan();
-    planRun = status.run;
+  try {
+    await Promise.all([followRights(), followPlan(status)]);
+  } finally {
+    learnStatus(status, awaited(status));
   }
 }
 
-function showHealth(word, trouble) {
+/** They change only with a restart, or with the token. */
+async function followRights() {
+  if (!rightsKnown) await loadRights();
+  rightsKnown = true;
+}
+
+/** A new run may have another tuning under the same plan. */
+async function followPlan({ etag, run, revision }) {
+  if (planLoaded === etag + run && revision === state.plan?.revision) return;
+  await loadPlan();
+  planLoaded = etag + run;
+}
+
+/** What an unpaced source waits for, if it stands still. */
+function awaited(status) {
+  const { index, uptime_seconds: time, awaited_subscribers: more } = status;
+  const unread = !(status.active_channels || status.private_tuners || status.survey);
+  if (!progress || time < progress.time) progress = { index, time, still: unread };
+  else if (time > progress.time + STILL_SECONDS) progress = { index, time, still: index === progress.index };
+  if (state.plan?.source.pace !== false || !(progress.still || more)) return "";
+  const readers = unread ? "something to read a channel" : "its slowest reader";
+  return `the source has pace = false, and waits for ${more > 1 || (more && !unread) ? subscribers(more) : readers}`;
+}
+
+const subscribers = (count) => `${count} more subscriber${count > 1 ? "s" : ""}`;
+
+function showConnection() {
+  const { word, tone, stale, banner } = state.connection;
   setText(byId("connection"), word);
-  byId("connection").className = trouble ? "bad" : "good";
-  setText(byId("trouble"), trouble);
-  byId("trouble").hidden = !trouble;
-  document.body.classList.toggle("stale", Boolean(trouble));
-  document.title = trouble ? `${word} · chanbank` : "chanbank";
-}
-
-/** A total of counts by cause, which is an alarm for a while after it grows. */
-function counter(name, ...tables) {
-  const causes = tables.flatMap(Object.entries).filter(([, count]) => count);
-  const total = causes.reduce((sum, [, count]) => sum + count, 0);
-  const before = counters.get(name) ?? { total, grew: -Infinity };
-  const grew = total > before.total ? performance.now() : before.grew;
-  counters.set(name, { total, grew });
-  const detail = causes.map(([cause, count]) => `${cause}: ${count.toLocaleString()}`).join("\n");
-  return [name, show(total, "", 3), performance.now() - grew < ALARM_MILLISECONDS, detail];
-}
-
-function showFigures(status) {
-  const { latency, lost } = status;
-  const figures = [
-    ["Load", `${Math.round(100 * status.load)}%`, status.load > 0.9, "Work for each second of signal"],
-    [
-      "Latency",
-      latency ? `${latency.median_ms.toFixed(0)} ms` : "–",
-      false,
-      latency && `p99 ${latency.p99_ms.toFixed(0)} ms`,
-    ],
-    counter("Source loss", lost.source_samples),
-    counter("Channel loss", lost.channel_samples),
-    counter("Clipped", status.clipped),
-    status.non_finite > 0 && counter("Not finite", { samples: status.non_finite }),
-    status.reopenings > 0 && counter("Reopened", { times: status.reopenings }),
-    ["Active", `${status.active_channels}/${status.channels}`, false, "Channels being computed"],
-    ["Subscribers", String(status.subscribers), false, "ZeroMQ connections"],
-  ];
-  const item = ([name, text, alarm, title]) =>
-    element("div", { title }, element("dt", {}, name), element("dd", { class: alarm && "bad" }, text));
-  byId("figures").replaceChildren(...figures.filter(Boolean).map(item));
+  byId("connection").className = tone;
+  setText(byId("trouble"), banner);
+  Object.assign(byId("trouble"), { hidden: !banner, className: tone === "bad" ? "" : "mild" });
+  document.body.classList.toggle("stale", stale);
+  document.title = word === "Live" ? "chanbank" : `${word} · chanbank`;
 }

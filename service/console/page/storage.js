@@ -15,7 +15,7 @@ export function kept(area, name) {
     get: () => value,
     set(next) {
       value = next;
-      attempt((storage) => storage.setItem(key, next));
+      attempt((storage) => (next === null ? storage.removeItem(key) : storage.setItem(key, next)));
     },
   };
 }

@@ -5,6 +5,10 @@ export const state = {
   shown: "spectrum",
   /** Whether the service is known to refuse this page's changes. */
   readOnly: false,
+  /** The connection's state, from link/connection.js. */
+  connection: null,
+  /** Counts the times that the service has answered again after a failure. Errors that have passed clear then. */
+  reconnected: 0,
   status: null,
   /** The reply to GET /v1/plan. */
   plan: null,
