@@ -78,6 +78,14 @@ def from_double(value: float) -> Fraction:
     return exact
 
 
+def written_form(value: Fraction) -> Written:
+    """As a plan would have it: whole, a decimal, or else a fraction."""
+    if value.denominator == 1:
+        return int(value)
+    decimal = Decimal(value.numerator) / value.denominator
+    return str(decimal) if decimal == value else exact_text(value)
+
+
 def exact_text(value: Fraction) -> str:
     return f"{value.numerator}/{value.denominator}"
 

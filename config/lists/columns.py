@@ -13,7 +13,9 @@ from chanbank.config.lists.squelches import ToneColumns
 
 # Patterns for a heading, once it is lower-case words.
 _FREQUENCY = r"fre[qck]|частота|\b(qrg|[kmg]?hz|cent(er|re)|rx|downlink)\b"
-_OTHER_HERTZ = r"tone|ctcss|dt?cs|offset|step|shift|width|spacing|transmit|input|uplink|\b(tx|bw|pl|rate|band|name)\b"
+_OTHER_HERTZ = (
+    r"tone|ctcss|dt?cs|offset|step|shift|width|spacing|transmit|input|uplink|\b(tx|bw|pl|rate|band|name|dg ?id)\b"
+)
 _NAMES = (
     r"^(channel ?)?name$",
     r"name\b|\b(nom|nombre|nome|naam|navn|namn|nazwa)\b",
@@ -22,6 +24,7 @@ _NAMES = (
     r"^(channel|chan|ch|kanal|canal|id)( no| number)?$",
     r"^description$",
 )
+CHIRP_HEADINGS = "location", "frequency", "duplex|rtonefreq|tstep"
 _WIDTHS = {"bandwidth": r"^(band ?width|width|bw)\b", "rate": r"^(sample ?)?rate\b"}
 
 
@@ -36,10 +39,11 @@ class Sheet:
     mode: int | None
     widths: dict[str, int]
     """The columns that give `bandwidth` or `rate`."""
-
-    @property
-    def from_chirp(self) -> bool:
-        return _is_chirp(self.header)
+    unit: str = ""
+    """Of the frequencies, where the program that wrote it has only one. Hz is that of its widths too."""
+    second_name: int | None = None
+    """For rows whose name is empty."""
+    zero_is_blank: bool = False
 
 
 def find_columns(rows: list[ListRow], settings: ChannelList) -> Sheet:
@@ -112,16 +116,11 @@ def _name_column(header: ListRow, data: list[ListRow], settings: ChannelList, ta
     for pattern in _NAMES:
         if found := [column for column in headed(header, pattern) if column not in taken]:
             return _only(found, header, data, "names", "name_column")
-    if _is_chirp(header):
+    if all(headed(header, f"^({each})$") for each in CHIRP_HEADINGS):
         return None
     free = [column for column in _columns(data) if column not in taken]
     wordy = [column for column in free if any(row.cell(column) and not numeral(row.cell(column)) for row in data)]
     return _only(wordy or free, header, data, "names", "name_column") if free else None
-
-
-def _is_chirp(header: ListRow) -> bool:
-    headings = set(map(heading_words, header.cells))
-    return {"location", "frequency"} <= headings and bool({"duplex", "rtonefreq", "tstep"} & headings)
 
 
 def _only(found: Sequence[int], header: ListRow, data: list[ListRow], content: str, key: str) -> int:

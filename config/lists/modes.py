@@ -25,11 +25,28 @@ _SPELLINGS = {
 }
 _AUDIO_MODES = {spelling: mode for mode, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _BANDS = {"wfm": (76_000_000, 108_000_000), "am": (108_000_000, 137_000_000)}
+# Other programs' modes, once they are spelled without gaps. RadioReference ends an encrypted one with E.
+_OTHER_WIDTHS = {
+    r"(P(ROJECT)?25|DMR|NXDN|DPMR|MOTOTRBO|TRBO)(48|96|P[12])?E?|DSTAR|YSF|C4FM|FUSION|VW|DR|M17|DSB": 10_000,
+    r"FME|TELM|TETRA|EDACS|LTR|POCSAG": 20_000,
+    r"APT": 40_000,
+    r"SSB|[LU]SBD(ATA)?|DATA[LU]SB|RTTY[LU]SB": 6_400,
+}
+
+
+def mode_width(cell: str) -> int | None:
+    spelling = _spelling(cell)
+    others = (width for pattern, width in _OTHER_WIDTHS.items() if re.fullmatch(pattern, spelling))
+    return MODE_WIDTHS.get(spelling) or MODE_WIDTHS.get(_AUDIO_MODES.get(spelling, "").upper()) or next(others, None)
 
 
 def audio_mode(cell: str, center: Fraction) -> str | None:
     """A radio that is set to Auto goes by the band."""
-    spelling = re.sub(r"[\W_]", "", unaccented(cell).upper())
+    spelling = _spelling(cell)
     if spelling == "AUTO":
         return next((mode for mode, (low, high) in _BANDS.items() if low <= center < high), "nfm")
     return _AUDIO_MODES.get(spelling)
+
+
+def _spelling(cell: str) -> str:
+    return re.sub(r"[\W_]", "", unaccented(cell).upper())

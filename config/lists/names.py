@@ -3,7 +3,7 @@
 import collections
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 _LONGEST = 64
 # Letters that Unicode does not decompose.
@@ -20,18 +20,18 @@ def valid_name(label: str) -> str:
     return "-".join(re.findall(r"\w+", unaccented(label), re.ASCII))[:_LONGEST].rstrip("-")
 
 
-def unique_names(names: Sequence[str], taken: Iterable[str]) -> list[str]:
-    """Repeats end in -2, -3 and so on. Case does not count, since names become files."""
-    used = {name.lower() for name in taken}
-    written = {name.lower() for name in names}
+def unique_names(names: Sequence[str], taken: Iterable[str], fold: Callable[[str], str] = str.lower) -> list[str]:
+    """Repeats end in -2, -3 and so on. As a rule case does not count, since names become files."""
+    used = {fold(name) for name in taken}
+    written = {fold(name) for name in names}
     repeats = collections.Counter[str]()
     unique = []
     for name in names:
         choice = name
-        while choice.lower() in used or (choice != name and choice.lower() in written):
-            repeats[name.lower()] += 1
-            suffix = f"-{repeats[name.lower()] + 1}"
+        while fold(choice) in used or (choice != name and fold(choice) in written):
+            repeats[fold(name)] += 1
+            suffix = f"-{repeats[fold(name)] + 1}"
             choice = name[: _LONGEST - len(suffix)] + suffix
-        used.add(choice.lower())
+        used.add(fold(choice))
         unique.append(choice)
     return unique

@@ -1,9 +1,11 @@
 """The rows of a CSV file, whatever separates its cells."""
 
 import csv
+import functools
 import io
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from chanbank.config.lists.numerals import numeral
@@ -24,7 +26,7 @@ class ListRow:
     def filled(self) -> int:
         return sum(map(bool, self.cells))
 
-    @property
+    @functools.cached_property
     def numeric(self) -> bool:
         return any(map(numeral, self.cells))
 
@@ -42,12 +44,12 @@ def read_rows(text: str, separator: str | None) -> tuple[list[ListRow], str]:
     if stated := re.match(r'\s*"?sep=(.)"?[,;\t ]*$', text, re.IGNORECASE | re.MULTILINE):
         mark, text = mark or stated[1], "\n" * stated[0].count("\n") + text[stated.end() :]
     mark = mark or _find_separator(text[:_SAMPLED_CHARACTERS])
-    return _split(text, mark, careful=True), mark
+    return split_rows(text, mark, careful=True), mark
 
 
 def _find_separator(text: str) -> str:
     """The one that frees a number in the most rows. A comma loses a tie, since it may be a decimal mark."""
-    tables = {mark: _split(text, mark) for mark in SEPARATORS.values()}
+    tables = {mark: split_rows(text, mark) for mark in SEPARATORS.values()}
     scores = {mark: sum(row.numeric and len(row.cells) > 1 for row in rows) for mark, rows in tables.items()}
     best = max(scores, key=scores.__getitem__)
     whole = [row for row in tables["\t"] if row.numeric]
@@ -61,16 +63,16 @@ def _find_separator(text: str) -> str:
     return "," if above[-1].filled > 1 else "\t"
 
 
-def _split(text: str, mark: str, careful: bool = False) -> list[ListRow]:
+def split_rows(text: str, mark: str, careful: bool = False, clean: Callable[[str], str] | None = None) -> list[ListRow]:
     reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=mark != " ")
     rows, line = [], 1
     try:
         for cells in reader:
             # A quote that is never closed takes in the rows below it.
             taken = [part for cell in cells for part in cell.split("\n")[1:] if mark in part] if careful else []
-            if any(numeral(_clean(piece)) for part in taken for piece in part.split(mark)):
+            if any(numeral(clean_cell(piece)) for part in taken for piece in part.split(mark)):
                 raise ListError("a quoted cell runs on into the next rows; close its quote", line)
-            if (row := ListRow(line, [_clean(cell) for cell in cells])).filled:
+            if (row := ListRow(line, [*map(clean or clean_cell, cells)])).filled:
                 rows.append(row)
             line = reader.line_num + 1
     except csv.Error as error:
@@ -78,7 +80,7 @@ def _split(text: str, mark: str, careful: bool = False) -> list[ListRow]:
     return rows
 
 
-def _clean(cell: str) -> str:
+def clean_cell(cell: str) -> str:
     """Drop what cannot be seen, and the marks that make a spreadsheet keep a number as text."""
     if not cell.isascii():
         cell = "".join(character for character in cell if unicodedata.category(character) != "Cf")

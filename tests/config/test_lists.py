@@ -137,11 +137,14 @@ def test_chirp_gives_unit_and_widths(tuners, caplog):
         "RPT-1": {"center": 146_940_000, "bandwidth": 10_000},
         "7074000": {"center": 7_074_000, "bandwidth": 6_400},
     }
-    assert not caplog.messages
+    assert ["line 3: marked as skipped" in message for message in caplog.messages] == [True]
     assert [each.get("bandwidth") for each in tuners(CHIRP, rate="16k").values()] == [None, 10_000, 6_400]
     assert {each["bandwidth"] for each in tuners(CHIRP, bandwidth="9k").values()} == {"9k"}
-    with pytest.raises(PlanError, match=r"line 4.*'SSTV'.*--bandwidth"):
-        tuners(CHIRP.replace("USB", "SSTV"))
+
+
+def test_one_unknown_mode_does_not_stop_a_list(tuners, caplog):
+    assert [each["bandwidth"] for each in tuners(CHIRP.replace("USB", "SSTV")).values()] == [20_000, 10_000, 10_000]
+    assert "line 4: no width is known for the mode 'SSTV', so it is 10 kHz" in caplog.text
 
 
 def test_a_row_has_the_last_word_on_its_width(tuners):

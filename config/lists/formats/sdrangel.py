@@ -1,0 +1,21 @@
+"""The CSV of SDRangel's Frequency Scanner."""
+
+from dataclasses import replace
+
+from chanbank.config.lists.entries import ListFile, Listing
+from chanbank.config.lists.headings import headed
+from chanbank.config.lists.sheets import header_with, sheet_listing, sheet_of
+
+_SCANNER_WIDTH = 25_000
+"""What the scanner starts with. A row's empty width stands for that setting, which is not in the file."""
+
+
+def read(file: ListFile) -> Listing | None:
+    header = header_with(file, "freq hz", "enable", "notes")
+    if not header or headed(header, "name"):
+        return None
+    sheet = sheet_of(file, frequency_column="Freq (Hz)", name_column="Notes")
+    widths = {"bandwidth": found[0]} if (found := headed(header, "^ch bw")) else {}
+    annotation = next(iter(headed(header, "^annotation$")), None)
+    listing = sheet_listing(file, replace(sheet, unit="Hz", widths=sheet.widths | widths, second_name=annotation))
+    return replace(listing, omits_disabled=True, usual_width=_SCANNER_WIDTH)
