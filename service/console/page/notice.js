@@ -2,13 +2,16 @@
 
 import { Refusal } from "../link/api.js";
 import { byId, element } from "./dom.js";
+import { watch } from "./store.js";
 
 const MILLISECONDS = 8000;
 let timer;
+let lapses = false;
 
-/** `actions` has a function for each button, by its label. */
-export function notify(text, { bad = false, actions = {} } = {}) {
-  const clear = () => byId("notice").replaceChildren();
+const clear = () => byId("notice").replaceChildren();
+
+/** `actions` has a function for each button, by its label. A `passing` fault is cleared when the network is back. */
+export function notify(text, { bad = false, passing = false, actions = {} } = {}) {
   const buttons = Object.entries(actions).map(([label, action]) => {
     const click = () => {
       clear();
@@ -16,7 +19,8 @@ export function notify(text, { bad = false, actions = {} } = {}) {
     };
     return element("button", { click }, label);
   });
-  byId("notice").replaceChildren(element("p", { class: bad && "bad" }, text, buttons));
+  byId("notice").replaceChildren(element("p", { class: bad && "bad" }, element("span", {}, text), buttons));
+  lapses = passing;
   clearTimeout(timer);
   timer = setTimeout(clear, MILLISECONDS);
 }
@@ -27,6 +31,10 @@ export async function attempt(action) {
     return await action();
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
-    notify(error.message, { bad: true });
+    notify(error.message, { bad: true, passing: error.passing });
   }
+}
+
+export function startNotice() {
+  watch(["reconnected"], () => lapses && clear());
 }

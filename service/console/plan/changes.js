@@ -1,7 +1,7 @@
 // The only way that the page changes the plan, and the one rule for an edit that has gone stale.
 
 import { Refusal, ask } from "../link/api.js";
-import { state } from "../page/store.js";
+import { state, watch } from "../page/store.js";
 import { remember } from "./history.js";
 import { difference, overwritten, same } from "./patches.js";
 import { choose, loadPlan } from "./plan.js";
@@ -11,6 +11,9 @@ const MOST_TRIES = 8;
 const PLAN_MOVED_ON = 412;
 /** After these, nobody knows whether the change was made. */
 const NO_ANSWER = [0, 502, 504];
+
+/** Puts such a change into the history, if the next plan shows that it was made. */
+let unanswered = null;
 
 /** `current` is the table as it is written now, or null if there is none. */
 export class Stale extends Refusal {
@@ -47,21 +50,14 @@ function isDone({ path, patch, table }) {
 }
 
 /** Make the edit on the plan as loaded. Gives the table as it is written then. */
-async function send(edit) {
-  const { path, patch, table, force } = edit;
+async function send({ path, patch, table, force }) {
   const method = patch ? "PATCH" : table ? "PUT" : "DELETE";
   const options = { query: force ? { force: true } : {}, headers: { "If-Match": state.plan.etag } };
-  try {
-    const { resolved, revision, estimate, ...written } = await ask(method, path, patch ?? table ?? undefined, options);
-    // The change stands even if this fails, and the next status brings the plan.
-    await loadPlan().catch(() => {});
-    return method === "DELETE" ? null : written;
-  } catch (error) {
-    if (!NO_ANSWER.includes(error.status)) throw error;
-    await loadPlan().catch(() => {});
-    if (!isDone(edit)) throw error;
-    return writtenAt(path);
-  }
+  const { resolved, revision, estimate, ...written } = await ask(method, path, patch ?? table ?? undefined, options);
+  unanswered = null;
+  // The change stands even if this fails, and the next status brings the plan.
+  await loadPlan().catch(() => {});
+  return method === "DELETE" ? null : written;
 }
 
 /** `editNow` is asked again for each plan that is tried. Gives the table before and after. */
@@ -96,11 +92,33 @@ async function revert({ path, before, after }, force) {
   if (name && before && state.chosen?.split("/")[0] !== name) choose(name);
 }
 
-/** As `submit`, for a caller that has its turn already. Changes of the same `series` are undone as one. */
+/**
+ * As `submit`, for a caller that has its turn already. Changes of the same `series` are undone as one. Gives the table
+ * as it is written afterwards.
+ */
 export async function submitInTurn({ says, series, ...edit }) {
-  const { before, after } = await write(() => edit);
-  if (!same(before, after)) remember({ path: edit.path, before, after, says, series, revert });
+  const record = (before, after) => {
+    if (!same(before, after)) remember({ path: edit.path, before, after, says, series, revert });
+    return after;
+  };
+  try {
+    const { before, after } = await write(() => edit);
+    return record(before, after);
+  } catch (error) {
+    if (!NO_ANSWER.includes(error.status)) throw error;
+    const before = writtenAt(edit.path);
+    const wasMade = () => isDone(edit) && !same(before, writtenAt(edit.path));
+    unanswered = () => wasMade() && record(before, writtenAt(edit.path));
+    await loadPlan().catch(() => {});
+    if (!wasMade()) throw error;
+    return writtenAt(edit.path);
+  }
 }
+
+watch(["plan"], () => {
+  unanswered?.();
+  unanswered = null;
+});
 
 /**
  * Change the table at `path`, such as "v1/tuners/door" or "v1/source". `patch` merges; `table` creates or replaces, and

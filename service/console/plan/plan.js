@@ -1,6 +1,6 @@
 // The running plan, its channels, and changes to it.
 
-import { Refusal, ask, refusalIn, send } from "../link/api.js";
+import { ask, jsonOf, send } from "../link/api.js";
 import { state, update } from "../page/store.js";
 
 let latestLoad = Promise.resolve();
@@ -30,10 +30,7 @@ export function freeName(stem) {
 /** With the `etag` that names it in If-Match. */
 async function fetchPlan() {
   const reply = await send("GET", "v1/plan");
-  if (!reply.ok) throw await refusalIn(reply);
-  const plan = await reply.json().catch(() => {
-    throw new Refusal(0, "the reply was cut short, or was not JSON");
-  });
+  const plan = await jsonOf(reply);
   return { ...plan, etag: reply.headers.get("ETag") ?? `"${plan.revision}"` };
 }
 

@@ -3,37 +3,65 @@
 import { fill, label, painter } from "../page/canvas.js";
 import { byId } from "../page/dom.js";
 import { state, watch } from "../page/store.js";
-import { show } from "../page/units.js";
+import { clamp, show } from "../page/units.js";
 import { channelAt, findChannel } from "../plan/plan.js";
-import { frequencyAt, viewWidth, xOf } from "./view.js";
+import { middleOf } from "../plan/shapes.js";
+import { shapeOf } from "../plan/tuning.js";
+import { frequencyAt, scaleOf, viewWidth } from "./view.js";
 
 const LANE_HEIGHT = matchMedia("(pointer: coarse)").matches ? 22 : 16;
 const MOST_LANES = 4;
+const TAG_HEIGHT = LANE_HEIGHT - 1;
 
-const inTable = (table) => [...state.groups.values()].filter((group) => group.table === table);
-const shapeOf = (tuner) => (state.draft?.name === tuner.name ? state.draft : tuner);
-const middleOf = ({ center, shift = 0 }) => center + shift;
-const edgesOf = (shape) => [-0.5, 0.5].map((side) => xOf(middleOf(shape) + side * shape.bandwidth));
+let banks = [];
+/** From the lowest frequency up. */
+let tuners = [];
+/** The names as they were last drawn, since a click on one is meant for what it names. */
+let tags = [];
+
+const edgesOf = (shape, xOf) => [-0.5, 0.5].map((side) => xOf(middleOf(shape) + side * shape.bandwidth));
 const laneOf = (place) => LANE_HEIGHT * (place % MOST_LANES);
 
-/** A bank's channel, or a tuner with the `part` of it that is within `reach` pixels. */
-export function targetAt(x, y, reach) {
-  for (const [place, bank] of inTable("banks").entries()) {
+function inLaneAt({ x, y }) {
+  for (const [place, bank] of banks.entries()) {
     const member = Math.round((frequencyAt(x) - bank.first) / bank.spacing);
     const inLane = y >= laneOf(place) && y < laneOf(place) + LANE_HEIGHT;
     if (inLane && member >= 0 && member < bank.count) return channelAt(bank, member);
   }
-  const distance = (tuner) => Math.abs(xOf(middleOf(tuner)) - x);
-  const half = (tuner) => xOf(tuner.center + tuner.bandwidth / 2) - xOf(tuner.center);
-  const near = inTable("tuners").filter((tuner) => distance(tuner) <= half(tuner) + reach);
-  const [tuner] = near.sort((one, other) => distance(one) - distance(other));
-  if (!tuner) return null;
-  // However narrow a tuner is, its middle stays free for moving it.
-  const onEdge = distance(tuner) > Math.max(half(tuner) - reach, half(tuner) * 0.7, reach / 2);
-  return { ...channelAt(tuner, 0), part: onEdge ? "edge" : "body" };
+  return null;
 }
 
-function drawBank(pen, bank, y, width, colours) {
+function taggedAt({ x, y }) {
+  const tag = tags.findLast(({ left, right, top }) => x >= left && x <= right && y >= top && y <= top + TAG_HEIGHT);
+  const channel = tag && findChannel(tag.name);
+  return channel?.group.table === "tuners" ? { ...channel, part: "body" } : channel;
+}
+
+function tunerAt({ x, reach }, preferred) {
+  const xOf = scaleOf();
+  let best = null;
+  for (const tuner of tuners) {
+    const [left, right] = edgesOf(shapeOf(tuner), xOf);
+    const [half, distance] = [(right - left) / 2, Math.abs((left + right) / 2 - x)];
+    if (distance > half + reach) continue;
+    const rank = tuner.name === preferred ? -1 : distance;
+    if (!best || rank < best.rank || (rank === best.rank && tuner.name === state.chosen)) {
+      best = { tuner, half, distance, rank };
+    }
+  }
+  if (!best) return null;
+  // However narrow a tuner is, its middle stays free for moving it.
+  const onEdge = best.distance > Math.max(best.half - reach, best.half * 0.7, reach / 2);
+  return { ...channelAt(best.tuner, 0), part: onEdge ? "edge" : "body" };
+}
+
+/**
+ * A bank's channel, or a tuner with the `part` of it that is within `point.reach` pixels. Where tuners overlap, it is
+ * the one named `preferred`, or else the one whose middle is nearest.
+ */
+export const targetAt = (point, preferred) => inLaneAt(point) ?? taggedAt(point) ?? tunerAt(point, preferred);
+
+function drawBank({ pen, width, colours, xOf }, bank, y) {
   const pitch = (bank.spacing / viewWidth()) * width;
   const memberAt = (frequency) => (frequency - bank.first) / bank.spacing;
   const first = Math.max(0, Math.floor(memberAt(state.view.low)));
@@ -51,58 +79,78 @@ function drawBank(pen, bank, y, width, colours) {
     if (text) label(pen, colours.text, text, xOf(center), y + LANE_HEIGHT / 2);
   }
   if (size <= 14) {
-    const left = Math.max(0, xOf(bank.first)) + 4;
-    label(pen, colours.text, `${bank.name} × ${bank.count}`, left, y + LANE_HEIGHT / 2, "left");
+    const [left, text] = [Math.max(0, xOf(bank.first)) + 4, `${bank.name} × ${bank.count}`];
+    label(pen, colours.text, text, left, y + LANE_HEIGHT / 2, "left");
+    tags.push({ name: bank.name, left, right: left + pen.measureText(text).width, top: y });
   }
 }
 
-function drawBand(pen, shape, colour, top, height, strong) {
-  const [left, right] = edgesOf(shape);
+function drawBand({ pen, height }, [left, right], colour, top, strong) {
   fill(pen, colour, strong ? 0.16 : 0.08, left, top, right - left, height - top);
   for (const x of [left, right]) fill(pen, colour, strong ? 0.9 : 0.45, Math.round(x - 0.5), top, 1, height - top);
 }
 
+function tagOf({ pen, width, xOf }, tuner, top) {
+  const shape = shapeOf(tuner);
+  const text = shape === tuner ? tuner.name : `${show(shape.center)} · ${show(shape.bandwidth)}`;
+  const half = pen.measureText(text).width / 2 + 4;
+  const x = clamp(xOf(middleOf(shape)), half, width - half);
+  return { name: tuner.name, text, left: x - half, right: x + half, top };
+}
+
+function drawTag({ pen, colours }, tag) {
+  fill(pen, colours.tuner, 1, tag.left, tag.top, tag.right - tag.left, TAG_HEIGHT);
+  label(pen, colours.panel, tag.text, (tag.left + tag.right) / 2, tag.top + LANE_HEIGHT / 2);
+  tags.push(tag);
+}
+
+function drawTuners(sheet, chosen) {
+  const { pen, width, colours, xOf } = sheet;
+  const top = LANE_HEIGHT * Math.min(MOST_LANES, banks.length) + 2;
+  const placed = tuners.map((tuner) => ({ tuner, edges: edgesOf(shapeOf(tuner), xOf) }));
+  const visible = placed.filter(({ edges: [left, right] }) => right >= 0 && left <= width);
+  // A crowd of tuners narrower than this would hide the spectrum behind their edges, so it is drawn as one band.
+  const bands = [];
+  for (const { edges } of visible.filter(({ tuner }) => tuner !== chosen)) {
+    const last = bands.at(-1);
+    if (last && edges[1] - edges[0] < 4 && Math.abs(edges[0] - last[1]) < 3) last[1] = Math.max(last[1], edges[1]);
+    else bands.push([...edges]);
+  }
+  for (const edges of bands) drawBand(sheet, edges, colours.tuner, top, false);
+  const strong = visible.find(({ tuner }) => tuner === chosen);
+  if (strong) {
+    drawBand(sheet, strong.edges, colours.tuner, top, true);
+    for (const x of strong.edges) fill(pen, colours.tuner, 1, x - 2, top + 36, 4, 22);
+  }
+  const first = strong && tagOf(sheet, chosen, top);
+  let free = -Infinity;
+  for (const { tuner, edges } of visible) {
+    if (tuner === chosen || edges[1] < free) continue;
+    const tag = tagOf(sheet, tuner, top);
+    if (tag.left <= free || (first && tag.left <= first.right + 1 && tag.right >= first.left - 1)) continue;
+    drawTag(sheet, tag);
+    free = tag.right + 1;
+  }
+  if (first) drawTag(sheet, first);
+}
+
 function draw(pen, width, height, colours) {
   if (!state.view) return;
-  const banks = inTable("banks");
+  const sheet = { pen, width, height, colours, xOf: scaleOf() };
   const chosen = findChannel(state.chosen);
-  banks.forEach((bank, place) => drawBank(pen, bank, laneOf(place), width, colours));
+  tags = [];
+  banks.forEach((bank, place) => drawBank(sheet, bank, laneOf(place)));
   if (chosen?.group.table === "banks") {
-    drawBand(pen, { center: chosen.center, bandwidth: chosen.group.bandwidth }, colours.bank, 0, height, true);
+    drawBand(sheet, edgesOf({ ...chosen.group, center: chosen.center }, sheet.xOf), colours.bank, 0, true);
   }
-  const top = LANE_HEIGHT * Math.min(MOST_LANES, banks.length) + 2;
-  let free = -Infinity;
-  const tag = (text, center) => {
-    const half = pen.measureText(text).width / 2 + 4;
-    const x = Math.min(width - half, Math.max(half, xOf(center)));
-    return [
-      x - half,
-      x + half,
-      () => {
-        fill(pen, colours.tuner, 1, x - half, top, 2 * half, 15);
-        label(pen, colours.panel, text, x, top + 8);
-      },
-    ];
-  };
-  let drawChosenTag;
-  for (const tuner of inTable("tuners").sort((one, other) => middleOf(one) - middleOf(other))) {
-    const shape = shapeOf(tuner);
-    const [left, right] = edgesOf(shape);
-    if (right < 0 || left > width) continue;
-    drawBand(pen, shape, colours.tuner, top, height, tuner === chosen?.group);
-    const text = shape === tuner ? tuner.name : `${show(shape.center)} · ${show(shape.bandwidth)}`;
-    const [start, end, drawTag] = tag(text, middleOf(shape));
-    if (tuner === chosen?.group) {
-      drawChosenTag = drawTag;
-      for (const x of [left, right]) fill(pen, colours.tuner, 1, x - 2, top + 36, 4, 22);
-    } else if (start > free) {
-      drawTag();
-      free = end;
-    }
-  }
-  drawChosenTag?.();
+  drawTuners(sheet, chosen?.group);
 }
 
 export function startOverlay() {
+  watch(["plan"], () => {
+    const inTable = (table) => [...state.groups.values()].filter((group) => group.table === table);
+    banks = inTable("banks");
+    tuners = inTable("tuners").sort((one, other) => middleOf(one) - middleOf(other));
+  });
   watch(["plan", "view", "chosen", "draft"], painter(byId("overlay"), draw));
 }

@@ -9,10 +9,16 @@ const MOST_ZOOM = 1024;
 export const band = () => state.plan.resolved.source.bands[state.view.zone];
 export const viewWidth = () => state.view.high - state.view.low;
 export const viewMiddle = () => (state.view.high + state.view.low) / 2;
-export const xOf = (frequency) => ((frequency - state.view.low) / viewWidth()) * byId("plot").clientWidth;
+export const xOf = (frequency) => scaleOf()(frequency);
 export const frequencyAt = (x) => state.view.low + (x / byId("plot").clientWidth) * viewWidth();
 /** A round number of hertz, about as fine as a pointer can choose. */
 export const pointerStep = () => roundStep(viewWidth() / byId("plot").clientWidth);
+
+/** As `xOf`, for many frequencies: it measures the plot once. */
+export function scaleOf() {
+  const [{ low }, pixels] = [state.view, byId("plot").clientWidth / viewWidth()];
+  return (frequency) => (frequency - low) * pixels;
+}
 
 function setView(low, width) {
   const [bottom, top] = band();
@@ -20,10 +26,22 @@ function setView(low, width) {
   update({ view: { zone: state.view.zone, low: start, high: start + width } });
 }
 
-export function zoom(factor, about = viewMiddle()) {
+function zoomedWidth(factor) {
   const [bottom, top] = band();
-  const width = clamp(viewWidth() / factor, (top - bottom) / MOST_ZOOM, top - bottom);
+  return clamp(viewWidth() / factor, (top - bottom) / MOST_ZOOM, top - bottom);
+}
+
+/** `about` keeps its place on screen. */
+export function zoom(factor, about = viewMiddle()) {
+  const width = zoomedWidth(factor);
   setView(about - ((about - state.view.low) * width) / viewWidth(), width);
+}
+
+/** `frequency` comes as near to the middle as the band allows. */
+export function zoomOn(factor, frequency) {
+  reveal(frequency);
+  const width = zoomedWidth(factor);
+  setView(frequency - width / 2, width);
 }
 
 export const pan = (hertz) => setView(state.view.low + hertz, viewWidth());
@@ -34,10 +52,20 @@ export function showAll(zone = state.view.zone) {
   update({ view: { zone, low, high } });
 }
 
+/** Bring a frequency into view, or the nearest one that the source covers. Gives whether the view had to move. */
 export function reveal(frequency) {
-  const holds = ([low, high]) => low <= frequency && frequency <= high;
-  if (!holds(band())) showAll(Math.max(0, state.plan.resolved.source.bands.findIndex(holds)));
-  else if (!holds([state.view.low, state.view.high])) pan(frequency - viewMiddle());
+  const { bands } = state.plan.resolved.source;
+  const distances = bands.map((each) => Math.abs(clamp(frequency, ...each) - frequency));
+  const least = Math.min(...distances);
+  if (distances[state.view.zone] > least) {
+    showAll(distances.indexOf(least));
+    return true;
+  }
+  const nearest = clamp(frequency, ...band());
+  // Rounding may leave the view a hair short of the band's end.
+  if (Math.abs(nearest - viewMiddle()) <= viewWidth() * 0.500001) return false;
+  pan(nearest - viewMiddle());
+  return true;
 }
 
 export function startView() {
@@ -52,7 +80,9 @@ export function startView() {
     showAll(0);
   });
   byId("zone").addEventListener("change", (event) => showAll(Number(event.target.value)));
-  byId("zoom-in").addEventListener("click", () => state.view && zoom(2));
-  byId("zoom-out").addEventListener("click", () => state.view && zoom(0.5));
+  for (const [id, factor] of Object.entries({ "zoom-in": 2, "zoom-out": 0.5 })) {
+    byId(id).toggleAttribute("data-repeats", true);
+    byId(id).addEventListener("click", () => state.view && zoom(factor));
+  }
   byId("zoom-all").addEventListener("click", () => state.view && showAll());
 }
