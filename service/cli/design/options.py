@@ -53,8 +53,13 @@ class Choice:
     prototype: Annotated[PrototypeName | None, Option(help="The kind of design. [1/f]")] = None
     coefficients: Annotated[Path | None, Option(metavar="FILE", help="Taps from a CSV, .npy or .coe file.")] = None
     file_order: Annotated[Order | None, Option(help="The order of that file. [as it says, or prototype]")] = None
-    width: Annotated[float | None, between((0.001, 64), "Passband, in spacings. [0.8]", metavar="X")] = None
-    stop_width: Annotated[float | None, between((0.001, 64), "In spacings. [1.5 x width]", metavar="X")] = None
+    spacing: Annotated[str | None, Option(metavar="HZ", help="Of the bank's channels. [width / 0.8]")] = None
+    width: Annotated[
+        str | None, Option("--width", "--bandwidth", metavar="HZ|X", help="Passband, as 6k, or in spacings. [0.8]")
+    ] = None
+    stop_width: Annotated[
+        str | None, Option("--stop-width", "--stop-bandwidth", metavar="HZ|X", help="Likewise. [1.5 x width]")
+    ] = None
     ripple: Annotated[float | None, between(RIPPLES, "Peak to peak. [0.1]", metavar="DB")] = None
     attenuation: Annotated[float | None, between(ATTENUATIONS, "Outside the stop width. [80]", metavar="DB")] = None
     real: Annotated[bool, Option("--real", help="The bank's input is real.")] = False

@@ -15,12 +15,14 @@ from chanbank.dsp.sizing.prototypes import Kind, prototype
 from chanbank.dsp.sizing.routes import polyphase_routes
 from chanbank.service.cli.design.options import Choice, flag
 from chanbank.service.cli.design.reading import read_coefficients
+from chanbank.service.cli.design.widths import WIDTH_KEYS, stated_widths, with_widths
 from chanbank.service.layout.layout import sketch
 from chanbank.service.layout.sources import expected_span
 from chanbank.service.runtime.wisdom import remembering_transforms
 
 _OF_A_PLAN = ("plan", "assignments", "channel", "stage")
 _NAMES_SHOWN = 4
+_USUAL_PATHS = 64
 
 
 @dataclass(frozen=True)
@@ -48,9 +50,9 @@ def channels(choice: Choice, *, polyphase: bool) -> list[PlannedChannel]:
     With `polyphase`, `auto` takes neither convolution nor recombination.
     """
     assert choice.plan is not None
-    others = (field.name for field in fields(choice) if field.name not in _OF_A_PLAN)
+    others = (field.name for field in fields(choice) if field.name not in (*_OF_A_PLAN, *WIDTH_KEYS))
     refuse(choice, "describes a bank by itself, so it cannot go with a plan; --set changes a plan", *others)
-    plan = load_plan(choice.plan, choice.assignments or ())
+    plan = with_widths(load_plan(choice.plan, choice.assignments or ()), choice)
     served = sketch(plan, expected_span(plan.source))
     routes = polyphase_routes(served.span, served.routes) if polyphase else served.routes
     with remembering_transforms():
@@ -84,7 +86,8 @@ def note_on(found: Sequence[PlannedChannel]) -> str:
 def one_filter(choice: Choice, *, bank: bool = False) -> tuple[Filter, str]:
     """A step of a plan's route, or the bank that the flags describe; and the `note_on` that route."""
     if choice.plan is None:
-        return _stated_bank(choice), ""
+        bank_alone = _stated_bank(choice)
+        return bank_alone, stated_widths(choice).note(bank_alone.paths, choice.real)
     found = channels(choice, polyphase=True)
     if len(found) > 1:
         raise PlanError(f"choose one of {', '.join(each.route.group.name for each in found)}", "--channel")
@@ -96,6 +99,8 @@ def one_filter(choice: Choice, *, bank: bool = False) -> tuple[Filter, str]:
 
 def _stated_bank(choice: Choice) -> Filter:
     shape = stated_shape(choice)
+    if choice.paths is None and stated_widths(choice).spacing and not choice.coefficients:
+        choice = replace(choice, paths=_USUAL_PATHS)
     if choice.paths is None:
         raise PlanError("give a plan, or the bank's number of paths with --paths N")
     mask = shape.mask(choice.paths)
@@ -113,11 +118,8 @@ def _stated_bank(choice: Choice) -> Filter:
 
 def stated_shape(choice: Choice) -> Shape:
     refuse(choice, "goes with a plan", *_OF_A_PLAN[1:])
-    width = choice.width or 0.8
-    stop_width = choice.stop_width or 1.5 * width
-    if stop_width <= width:
-        raise PlanError(f"must be above the width, {width:g}", "--stop-width")
-    return Shape(width, stop_width, choice.ripple or 0.1, choice.attenuation or 80)
+    widths = stated_widths(choice)
+    return Shape(widths.width, widths.stop_width, choice.ripple or 0.1, choice.attenuation or 80)
 
 
 def hilbert_taps(usable: float | None, bank: Filter) -> Floats | None:
