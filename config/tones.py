@@ -2,6 +2,7 @@
 
 import functools
 import re
+from fractions import Fraction
 
 CTCSS_TONES = (
     *(67.0, 69.3, 71.9, 74.4, 77.0, 79.7, 82.5, 85.4, 88.5, 91.5, 94.8, 97.4, 100.0, 103.5, 107.2, 110.9, 114.8),
@@ -10,6 +11,8 @@ CTCSS_TONES = (
     *(241.8, 250.3, 254.1),
 )
 DCS_BITS = 23
+DCS_RATE = Fraction("134.4")
+"""Bits a second."""
 _ALL_BITS = (1 << DCS_BITS) - 1
 _GOLAY = 0xC75
 _STANDARD_CODES = (

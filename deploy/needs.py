@@ -66,6 +66,7 @@ def decoder_packages(programs: list[str]) -> list[str]:
 def packages(arguments: list[str]) -> list[str]:
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--set", action="append", default=[])
+    parser.add_argument("--simulate", action="store_true")
     flags, rest = parser.parse_known_args(arguments)
     plan = rest[0] if rest and not rest[0].startswith("-") else os.environ.get(PLAN_VARIABLE) or "sim"
     try:
@@ -73,7 +74,7 @@ def packages(arguments: list[str]) -> list[str]:
     except PlanError:
         # `serve` comes next, and says what is wrong.
         return []
-    radios = drivers(loaded.source.args) if loaded.source.kind == "soapy" else []
+    radios = drivers(loaded.source.args) if loaded.source.kind == "soapy" and not flags.simulate else []
     needed = [package for driver in radios for package in radio_packages(driver)]
     needed += decoder_packages([decoder.command[0] for decoder in loaded.server.decoders.values()])
     return list(dict.fromkeys([*needed, *_PIPED.get(Path(plan).stem, [])]))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from chanbank.config.resolve import Span, at_antenna, span_of
 from chanbank.config.source import Signal, SourceSettings
+from chanbank.config.tones import DCS_BITS, DCS_RATE, dcs_word
 from chanbank.config.units import hertz
 from chanbank.drivers.source import Read, Source
 from chanbank.dsp.kernels.arrays import Samples
@@ -20,6 +21,7 @@ _PIECE = 2**16
 _NOISE_SAMPLES = 2**19
 _LONGEST_PERIOD = 2**18
 _RAMP_SECONDS = 0.0002
+_SQUELCH_DEVIATION = 500
 _MIXED_BAND: tuple[tuple[Fraction, dict[str, Any]], ...] = (
     (Fraction(-5), {"kind": "fm", "level_db": -22, "deviation": 5000}),
     (Fraction(-3), {"kind": "am", "level_db": -30, "audio": 600}),
@@ -110,7 +112,18 @@ class _Transmitter:
             return
         wave = np.empty((1, len(band)), np.complex64)
         run_on(self._mix, self._envelope[:, index % self._period :], wave, index)
+        if self._signal.kind == "fm" and (self._signal.ctcss or self._signal.dcs):
+            angle = self._squelch_phase((index + np.arange(len(band))) / self._rate).astype(np.float32)
+            wave[0] *= np.cos(angle) + 1j * np.sin(angle)
         band += wave[0] if isinstance(keying, int) else wave[0] * keying
+
+    def _squelch_phase(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Radians at these seconds: 2 pi times the integral of the deviation that the tone or the code gives."""
+        if tone := self._signal.ctcss:
+            return np.asarray(_SQUELCH_DEVIATION / tone * np.sin(2 * np.pi * tone * times))
+        bits = dcs_word(str(self._signal.dcs)) >> np.arange(DCS_BITS) & 1
+        ends = np.cumsum(np.append(0, bits - bits.mean())) * 4 * np.pi * _SQUELCH_DEVIATION / float(DCS_RATE)
+        return np.asarray(np.interp(times * float(DCS_RATE) % DCS_BITS, np.arange(DCS_BITS + 1), ends))
 
     def _keying(self, index: int, count: int) -> NDArray[np.float32] | int | None:
         """The gain of each sample: 1 if all are on, None if all are off. Bursts ramp, so as not to splatter."""

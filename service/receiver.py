@@ -24,6 +24,7 @@ from chanbank.service.control.watching import SourceReporter
 from chanbank.service.control.wishes import Wishes
 from chanbank.service.layout.admission import admit
 from chanbank.service.layout.layout import Layout, sketch
+from chanbank.service.layout.sizes import check_history
 from chanbank.service.layout.sources import open_source
 from chanbank.service.outputs.endpoints import open_endpoints
 from chanbank.service.outputs.events.readers import Readers
@@ -67,7 +68,7 @@ class Receiver:
         with contextlib.ExitStack() as on_failure:
             listener = PublishingSocket(server.zmq, queue_length(plan), curve, most_subscribers())
             on_failure.callback(listener.close)
-            source, layout = _resume(state) or _begin(plan, 1, force)
+            source, layout = _resume(state, force) or _begin(plan, 1, force)
             on_failure.callback(source.close)
             self.ingest = Ingest(source, layout.plan.source, server, layout.look_back, self.tally)
             self.engine = engine = Engine(self.ingest, layout, self.tally, self.events)
@@ -205,12 +206,14 @@ def _open_mqtt(settings: MqttSettings, events: EventBus, engine: Engine, wishes:
     return MqttSender(settings, events, engine, wishes)
 
 
-def _begin(plan: Plan, revision: int, force: bool) -> tuple[Source, Layout]:
+def _begin(plan: Plan, revision: int, force: bool, admitted: bool = False) -> tuple[Source, Layout]:
     with contextlib.ExitStack() as on_failure:
         source = open_source(plan.source)
         on_failure.callback(source.close)
         layout = sketch(plan, source.span, revision=revision)
         if not force:
+            check_history(source.span, plan.server)
+        if not (force or admitted):
             # First by estimates, so that no filter is designed in vain.
             admit(layout, source.live, override="--force")
             admit(layout.design(), source.live, override="--force")
@@ -219,12 +222,11 @@ def _begin(plan: Plan, revision: int, force: bool) -> tuple[Source, Layout]:
     return source, layout
 
 
-def _resume(state: SavedState | None) -> tuple[Source, Layout] | None:
+def _resume(state: SavedState | None, force: bool) -> tuple[Source, Layout] | None:
     if not (state and (saved := state.load())):
         return None
     try:
-        # It was admitted when it was made.
-        resumed = _begin(*saved, force=True)
+        resumed = _begin(*saved, force, admitted=True)
     except PlanError as error:
         state.pass_over("unusable", f"it does not fit the source ({error})")
         return None

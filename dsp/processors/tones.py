@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.config.audio import AudioSettings
-from chanbank.config.tones import CTCSS_TONES, dcs_names, dcs_stream, rotations, standard_tone
+from chanbank.config.tones import CTCSS_TONES, DCS_RATE, dcs_names, dcs_stream, rotations, standard_tone
 from chanbank.dsp.kernels.arrays import Samples, aligned
 from chanbank.dsp.kernels.receiving import tones as kernels
 from chanbank.dsp.processors.demodulation import resampling
 from chanbank.dsp.processors.flow import Flow, Rows
 
-_BIT_RATE = Fraction("134.4")
-RATE = kernels.BIT * _BIT_RATE
+RATE = kernels.BIT * DCS_RATE
 CELL_SECONDS = float(kernels.CELL / RATE)
 _BAND, _ATTENUATION_DB = (255, 300), 52
 
@@ -37,7 +36,7 @@ def tone_name(number: int, settings: AudioSettings) -> dict[str, float | str]:
 @functools.cache
 def _tables() -> tuple[NDArray[np.float32], NDArray[np.float64], NDArray[np.int64]]:
     # A coded call ends with a tone at the bit rate, which must not be taken for its neighbours.
-    notes = np.array([*CTCSS_TONES, float(_BIT_RATE)])
+    notes = np.array([*CTCSS_TONES, float(DCS_RATE)])
     angles = np.outer(np.arange(kernels.WINDOW), notes) * (2 * np.pi / float(RATE))
     waves = aligned((kernels.WINDOW, kernels.COLUMNS), np.float32)
     waves[:] = 0

@@ -15,15 +15,19 @@ from chanbank.config.units import show
 from chanbank.service.layout import summary
 from chanbank.service.layout.coverage import Coverage
 from chanbank.service.layout.layout import Layout, lay_out
+from chanbank.service.layout.sizes import check_history, history_size
 from chanbank.service.layout.sources import expected_span
 from chanbank.service.runtime.wisdom import remembering_transforms
 
 _NAMES_SHOWN = 4
 
 
-def describe(plan: Plan, as_json: bool) -> str:
+def describe(plan: Plan, as_json: bool, force: bool = False) -> str:
+    span = expected_span(plan.source)
+    if not force:
+        check_history(span, plan.server)
     with remembering_transforms():
-        layout = lay_out(plan, expected_span(plan.source))
+        layout = lay_out(plan, span)
         estimate = summary.estimate(layout)
     Coverage().check(layout, passband=None)
     if as_json:
@@ -51,6 +55,8 @@ def _lines(layout: Layout, estimate: summary.Estimate) -> Iterator[str]:
     yield f"Source: {show(span.rate, 'S/s')}, {'real' if span.real else 'complex'}, {span}"
     if span.converter.shifts:
         yield f"Converter: the radio is tuned to {show(span.converter.to_radio(span.center))}"
+    if size := history_size(span, layout.plan.server):
+        yield f"History: {size}"
     for route in layout.routes.values():
         group = route.group
         edges = group.count - len(group.inner_members(span))

@@ -13,6 +13,7 @@ from chanbank.config.server import ServerSettings
 from chanbank.config.units import show
 from chanbank.drivers.zmq.sockets import address_text, listen_tcp
 from chanbank.service.layout.probe import host_slowness
+from chanbank.service.layout.sizes import history_size
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest.access import Access, Guard
 from chanbank.service.rest.app import make_app
@@ -94,6 +95,8 @@ def _announce(receiver: Receiver, url: str) -> None:
     if layout.span.converter.shifts:
         source += f", with the radio at {show(layout.span.converter.to_radio(layout.span.center))}"
     log.info("%d channel%s from %s", count, "s" * (count != 1), source)
+    if size := history_size(layout.span, layout.plan.server):
+        log.info("history: %s", size)
     log.info("control on %s, samples on %s", url, receiver.publisher.listener.endpoint)
     for outlet in filter(None, [*receiver.outlets, receiver.mqtt]):
         for line in outlet.announcements():

@@ -2,11 +2,12 @@
 
 import math
 
-from chanbank.config.errors import PlanError
+from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.resolve import Span
 from chanbank.config.server import ServerSettings
 from chanbank.config.survey import CAPTURE_LEAD_SECONDS, SurveySettings
-from chanbank.config.units import hertz
+from chanbank.config.units import hertz, show
+from chanbank.service.runtime.host import usable_memory
 
 _LARGEST_BLOCK = 2**21
 _LARGEST_READ = 2**19
@@ -42,6 +43,31 @@ def ring_samples(span: Span, server: ServerSettings, look_back: int, live: bool 
     if server.survey and server.survey.capture:
         held = max(held, _for_captures(span, server.survey, block))
     return held if live else held + read_ahead(block)
+
+
+def history_size(span: Span, server: ServerSettings) -> str | None:
+    """What a written `history_seconds` takes, in words."""
+    if server.history_seconds is None:
+        return None
+    return f"{server.history_seconds:,g} s at {show(span.rate, 'S/s')} take {_in_bytes(_history_bytes(span, server))}"
+
+
+def check_history(span: Span, server: ServerSettings) -> None:
+    """It is no PlanError, which would have a saved plan set aside."""
+    needed, memory = _history_bytes(span, server), usable_memory()
+    if needed > memory:
+        fits = f"this machine's {_in_bytes(memory)} hold under {memory / float(span.rate) / sample_bytes(span):,.0f} s"
+        cure = "record what must last longer, or go on with --force"
+        raise ChanbankError(f"server.history_seconds: {history_size(span, server)} of memory, and {fits}; {cure}")
+
+
+def _history_bytes(span: Span, server: ServerSettings) -> float:
+    return (server.history_seconds or 0) * float(span.rate) * sample_bytes(span)
+
+
+def _in_bytes(count: float) -> str:
+    rounded = float(f"{count:.3g}")
+    return show(rounded, "B") if rounded < 1e12 else f"{rounded / 1e9:,.0f} GB"
 
 
 def check_survey(span: Span, survey: SurveySettings) -> int:

@@ -1,6 +1,8 @@
 """Opening the source that a plan names."""
 
+from chanbank.config.plan import Plan
 from chanbank.config.resolve import Span
+from chanbank.config.simulation import with_signals, without_radio
 from chanbank.config.source import SourceSettings
 from chanbank.drivers.converted import Converted, converted_span
 from chanbank.drivers.files.source import FileSource
@@ -31,6 +33,12 @@ def open_source(settings: SourceSettings) -> Source:
 def expected_span(settings: SourceSettings) -> Span:
     """The span that the source should have, found without touching a radio."""
     return simulated_span(settings) if settings.kind == "sim" else converted_span(_expected_at_radio, settings)
+
+
+def simulated(plan: Plan) -> Plan:
+    """The plan on the simulator, with signals on its channels."""
+    plan = without_radio(plan)
+    return with_signals(plan, simulated_span(plan.source))
 
 
 def _open_at_radio(settings: SourceSettings) -> Source:
