@@ -44,15 +44,16 @@ class SplitPair:
         """What the next `write` spends on metadata, in bytes of samples."""
         return 0 if self._described else _CAPTURE_COST * len(self.description.captures)
 
-    def begin(self, start_ns: int | None, lost_before: int, lost_after: int) -> None:
+    def begin(self, first: int, time_ns: int | None, lost_before: int, lost_after: int) -> None:
         """Old files are unlinked, which spares whatever else links to them. Their metadata goes first."""
         for path in (self.meta_path, self.data_path):
             with contextlib.suppress(FileNotFoundError):
                 os.unlink(path)
         os.close(os.open(self.data_path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666))
-        self._lost_before, self.description.lost_after = lost_before, lost_after
+        self._next, self._lost_before, self.description.lost_after = first, lost_before, lost_after
+        capture = Capture(0, self._center, time_ns, first or None, lost_before)
         try:
-            self._describe(replace(self.description, captures=[Capture(0, self._center, start_ns, lost=lost_before)]))
+            self._describe(replace(self.description, captures=[capture]))
         except BaseException:
             os.unlink(self.data_path)
             raise

@@ -38,8 +38,12 @@ class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
         start_ns: int | None,
         label_of: Callable[[str], str | None] = lambda _: None,
         lost_outside: Sequence[Fraction] = (Fraction(0), Fraction(0)),
+        start: Fraction = Fraction(0),
     ) -> None:
-        """`lost_outside` is the seconds that the input lost before its first sample, and after its last."""
+        """`lost_outside` is the seconds that the input lost before its first sample, and after its last.
+
+        `start_ns` is the time of index 0, and the first sample that is due lies `start` seconds after that.
+        """
         self._start_ns, self._gaps = start_ns, NO_GAP
         self._pairs = {
             id: SplitPair(os.path.join(folder, id), id, rate, center, label_of(id))
@@ -49,11 +53,13 @@ class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
         self._share = min(_LARGEST_SHARE, self._most)
         self._folders = sorted({str(folder), *(os.path.dirname(pair.data_path) for pair in self._pairs.values())})
         for parent in self._folders:
-            with _writing(parent):
+            with writing(parent):
                 os.makedirs(parent, exist_ok=True)
         for pair in self._pairs.values():
-            with _writing(pair.data_path):
-                pair.begin(start_ns, *(math.ceil(each * pair.description.rate) if each else 0 for each in lost_outside))
+            rate = pair.description.rate
+            first, *lost = (math.ceil(seconds * rate) if seconds else 0 for seconds in (start, *lost_outside))
+            with writing(pair.data_path):
+                pair.begin(first, self._time_ns(first, rate), *lost)
 
     def skip(self, gap: Gap) -> None:
         """The input has this gap, which is the cause of each channel's next."""
@@ -64,7 +70,7 @@ class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
         pair.append(samples, index, self._gaps, self._time_ns)
         # Metadata is rewritten whole, so the longer it grows, the more samples wait for each new version.
         if len(pair.pending) >= self._share and len(pair.pending) >= min(self._most, pair.rewrite_cost):
-            with _writing(pair.data_path):
+            with writing(pair.data_path):
                 pair.write()
 
     def close(self, finished: bool = True) -> None:
@@ -72,7 +78,7 @@ class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
         pairs, self._pairs, failure = self._pairs.values(), {}, None
         for pair in pairs:
             try:
-                with _writing(pair.data_path):
+                with writing(pair.data_path):
                     pair.write()
             except ChanbankError as error:
                 failure = failure or error
@@ -84,7 +90,7 @@ class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
             # A pair must not call itself whole on the disk before its samples are there.
             self._sync()
             for pair in pairs:
-                with _writing(pair.meta_path):
+                with writing(pair.meta_path):
                     pair.finish()
             self._sync()
 
@@ -93,7 +99,7 @@ class ChannelFiles(contextlib.AbstractContextManager["ChannelFiles"]):
             self.close(finished=kind is None)
 
     def _sync(self) -> None:
-        with _writing(self._folders[0]):
+        with writing(self._folders[0]):
             for folder in {os.stat(folder).st_dev: folder for folder in self._folders}.values():
                 sync_filesystem(folder)
 
@@ -124,13 +130,14 @@ def tar_size(name: str, members: Members) -> int:
     return sum(map(len, framing)) + sum(size for size, _ in members.values())
 
 
-def overwritten_input(recording: StoredRecording, folder: Path, ids: Iterable[str]) -> Path | None:
-    """A file of `recording` that writing these channels to `folder` would replace, if there is one."""
+def refuse_overwriting(recording: StoredRecording, folder: Path, ids: Iterable[str], *suffixes: str) -> None:
+    """Raise if writing these channels to `folder` would replace a file of `recording`."""
     own = {identity: file for file in recording.files if (identity := _identity(file))}
     if not own or not os.path.isdir(folder):
-        return None
-    outputs = (os.path.join(folder, id + suffix) for id in ids for suffix in (DATA_SUFFIX, META_SUFFIX))
-    return next((own[identity] for identity in map(_identity, outputs) if identity in own), None)
+        return
+    for identity in (_identity(os.path.join(folder, id + suffix)) for id in ids for suffix in suffixes):
+        if identity in own:
+            raise ChanbankError(f"the output would replace the input {own[identity]}; choose another --out")
 
 
 def _identity(path: Path | str) -> tuple[int, int] | None:
@@ -142,7 +149,8 @@ def _identity(path: Path | str) -> tuple[int, int] | None:
 
 
 @contextlib.contextmanager
-def _writing(path: str) -> Iterator[None]:
+def writing(path: str) -> Iterator[None]:
+    """Turn a failure of the disk into a message that names `path`."""
     try:
         yield
     except OSError as error:

@@ -9,6 +9,8 @@ from chanbank.dsp.kernels.corrections import balance, count_extremes, remove_dc
 
 _FULL_SCALE_BITS = np.float32(127 / 128).view(np.uint32)
 _DC_CORNER_HERTZ = 2
+_DC_SETTLING_TURNS = 12
+"""Time constants."""
 _BALANCE_SECONDS = 1
 # The image left by an estimate from N samples of noise is about 1 / 2N.
 _LEAST_BALANCE_SAMPLES = 2**22
@@ -38,6 +40,12 @@ class Corrections:
             remove_dc(floats, samples.itemsize // 4, max(100, self._rate / (2 * math.pi * _DC_CORNER_HERTZ)), self._dc)
         if self.iq_correction:
             balance(floats, max(_LEAST_BALANCE_SAMPLES, self._rate * _BALANCE_SECONDS), self._balance)
+
+
+def settling_samples(rate: float, dc_removal: bool, iq_correction: bool) -> int:
+    """After so many, corrections that began in mid-stream have all but caught up with those that began before."""
+    dc = _DC_SETTLING_TURNS * rate / (2 * math.pi * _DC_CORNER_HERTZ)
+    return math.ceil(max(dc * dc_removal, max(_LEAST_BALANCE_SAMPLES, rate * _BALANCE_SECONDS) * iq_correction))
 
 
 def extremes(samples: Samples) -> tuple[int, int]:

@@ -3,7 +3,7 @@
 import functools
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from chanbank.config.resolve import Span
 from chanbank.dsp.graph.stretch import Stretch
 from chanbank.dsp.kernels.arrays import Samples, aligned, sample_type
+from chanbank.dsp.stages.geometry import Reach
 
 _BIN_HERTZ, _FEWEST_BINS, _MOST_BINS = 300, 256, 2**18
 _GLANCES_PER_SECOND = 40
@@ -28,6 +29,12 @@ class Glance(NamedTuple):
 
 Timed = Sequence[tuple[int, Glance]]
 """Glances, each with the index of a channel from which it holds."""
+
+
+def timed(glances: Iterable[Glance], reach: Reach, outputs: range) -> Timed:
+    """Each holds from an output that cannot be ready before it is, however the blocks fall."""
+    times = ((reach.at(glance.stop), glance) for glance in glances)
+    return [(time + 1, glance) for time, glance in times if time in outputs]
 
 
 def glance_sizes(span: Span) -> tuple[int, int]:

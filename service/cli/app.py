@@ -1,7 +1,6 @@
 """The command line. Each command imports its work when it runs, so that `tap` and `--help` start at once."""
 
 import contextlib
-import dataclasses
 import json
 import os
 import signal
@@ -19,6 +18,7 @@ from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.loading import example_names, load_plan
 from chanbank.service.cli.design.app import app as design_app
 from chanbank.service.cli.options import AsJson, ListFlags, hertz_of, width_of, with_groups
+from chanbank.service.cli.splitting.flags import CutFlags, Selection, input_and_selection, plan_of
 from chanbank.service.runtime.logs import last_words, start_logging, start_service_logging
 
 if TYPE_CHECKING:
@@ -32,9 +32,12 @@ Assignments = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Override a key of the plan, as in banks.band.count=32."),
 ]
-Input = Annotated[str, Argument(metavar="INPUT", help="A recording, or - for standard input.")]
+_INPUT_HELP = "A recording, or - for standard input."
+Input = Annotated[str, Argument(metavar="INPUT", help=_INPUT_HELP)]
 InputRate = Annotated[str | None, Option(metavar="HZ", help="The recording's sample rate, such as 2.4M.")]
-InputCenter = Annotated[str | None, Option(metavar="HZ", help="The recording's centre frequency.")]
+InputCenter = Annotated[
+    str | None, Option(metavar="HZ", help="Where the radio was tuned, if the recording does not say.")
+]
 InputFormat = Annotated[
     str | None, Option("--format", metavar="NAME", help="Its encoding: cu8, cs8, cs16, cf32 or a SigMF datatype.")
 ]
@@ -60,6 +63,7 @@ def serve(
     zmq: Annotated[str | None, Option(metavar="ENDPOINT", help=f"Where to publish. [{DEFAULT_ZMQ}]")] = None,
     rtl_tcp: Annotated[str | None, Option(metavar="HOST:PORT", help="Also serve rtl_tcp clients there.")] = None,
     force: Annotated[bool, Option("--force", help="Run a plan that this machine seems too small for.")] = False,
+    simulate: Annotated[bool, Option("--simulate", help="Use no radio, and put signals on the channels.")] = False,
     assignments: Assignments = None,
     *,
     listed: ListFlags,
@@ -77,48 +81,32 @@ def serve(
     # Before the import, which may compile kernels and say so.
     start_service_logging(loaded.server.log_format == "json")
     from chanbank.service.cli.serve import serve
+    from chanbank.service.layout.sources import simulated
 
-    serve(loaded, force)
+    serve(simulated(loaded) if simulate else loaded, force)
 
 
 @app.command()
 @with_groups
 def split(
-    path: Input,
+    path: Annotated[list[str], Argument(metavar="INPUT", help=_INPUT_HELP)],
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")],
     plan: Annotated[str | None, Option("--plan", metavar="PLAN", help=_PLAN_HELP)] = None,
-    count: Annotated[int | None, Option(metavar="N", help="With no plan: cut one bank, `band`, of N channels.")] = None,
-    spacing: Annotated[str | None, Option(metavar="HZ", help="That bank's spacing.")] = None,
-    first: Annotated[str | None, Option(metavar="HZ", help="The centre of its first channel.")] = None,
-    bandwidth: Annotated[str | None, Option(metavar="HZ", help="The width of its channels, or a list's.")] = None,
-    channel_rate: Annotated[str | None, Option(metavar="HZ", help="The rate of its channels, or a list's.")] = None,
+    *,
+    cut: CutFlags,
+    selection: Selection,
     rate: InputRate = None,
     center: InputCenter = None,
     format_name: InputFormat = None,
     assignments: Assignments = None,
-    *,
     listed: ListFlags,
 ) -> None:
-    """Cut a recording into one SigMF pair for each channel."""
-    fields = {"count": count, "spacing": spacing, "first": first, "bandwidth": bandwidth, "rate": channel_rate}
-    bank = {key: value for key, value in fields.items() if value is not None}
-    if listed.channels is None:
-        listed = dataclasses.replace(listed, bandwidth=None, channel_rate=None)
-    table = listed.table()
-    if table and bank.keys() <= {"bandwidth", "rate"}:
-        bank = {}
-    if plan is not None and bank:
-        raise PlanError("give --plan or the flags of a bank, not both; --set changes a plan")
-    if plan is None and not bank and not table:
-        plan = os.environ.get(PLAN_VARIABLE) or None
-    if plan is None and not bank and not assignments and not table:
-        raise PlanError("say which channels to cut, with --channels FILE, --plan PLAN or --count N")
-    flags = [f"banks.band.{key}={json.dumps(value, ensure_ascii=False)}" for key, value in bank.items()]
-    loaded = load_plan({} if plan is None else plan, [*flags, *(assignments or ())], table, os.environ)
-    given = _stated(format_name, rate, center)
+    """Cut a recording into channels, each a SigMF pair or audio."""
+    recording, selection = input_and_selection(path, selection)
+    loaded, given = plan_of(plan, cut, listed, assignments or ()), _stated(format_name, rate, center)
     from chanbank.service.cli.split import split
 
-    print(split(path, loaded, given, out))
+    print(split(recording, loaded, given, out, selection))
 
 
 @app.command()
@@ -174,7 +162,7 @@ def tap(
     ] = False,
     audio_rate: Annotated[str | None, Option(metavar="HZ", help="The audio's rate. [the channel's]")] = None,
     fill: Annotated[bool, Option("--fill", help="Write zeros in place of lost samples.")] = False,
-    server_key: Annotated[Path | None, Option(metavar="FILE", help="For CURVE: the service's public key.")] = None,
+    server_key: Annotated[str | None, Option(metavar="FILE|KEY", help="For CURVE: the service's public key.")] = None,
     client_key: Annotated[Path | None, Option(metavar="FILE", help="For CURVE: your secret key.")] = None,
 ) -> None:
     """Write one channel's samples, or its audio, to standard output."""
@@ -238,15 +226,24 @@ def inspect(
 def plan(
     plan: Annotated[str, Argument(envvar=PLAN_VARIABLE, help=_PLAN_HELP)],
     as_json: AsJson = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print the tuners as a list that --channels reads back.")] = False,
+    force: Annotated[bool, Option("--force", help="Show a plan whose history this machine cannot hold.")] = False,
     assignments: Assignments = None,
     *,
     listed: ListFlags,
 ) -> None:
     """Check a plan, and show its channels, route and estimated load."""
+    if as_json and as_csv:
+        raise PlanError("give --json or --csv, not both")
     loaded = load_plan(plan, assignments or (), listed.table(), os.environ)
+    if as_csv:
+        from chanbank.config.lists.exporting import tuners_as_csv
+
+        sys.stdout.buffer.write(tuners_as_csv(loaded))
+        return
     from chanbank.service.cli.plan import describe
 
-    print(describe(loaded, as_json))
+    print(describe(loaded, as_json, force))
 
 
 @app.command()

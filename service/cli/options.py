@@ -21,7 +21,9 @@ def _flag(metavar: str, text: str) -> Any:
 
 @dataclass(frozen=True)
 class ListFlags:
-    channels: Annotated[str | None, _flag("FILE", "A CSV of names and frequencies, to add as tuners.")] = None
+    channels: Annotated[
+        str | None, _flag("FILE", "A list of frequencies, to add as tuners: CSV, or another program's bookmarks.")
+    ] = None
     bandwidth: Annotated[str | None, _flag("HZ", "The width of each listed tuner.")] = None
     channel_rate: Annotated[str | None, _flag("HZ", "The rate of each listed tuner.")] = None
     unit: Annotated[str | None, _flag("Hz|kHz|MHz|GHz", "The unit of the list's frequencies.")] = None
@@ -30,10 +32,17 @@ class ListFlags:
     decimal: Annotated[str | None, _flag("point|comma", "The list's decimal mark.")] = None
     separator: Annotated[str | None, _flag("comma|semicolon|tab|bar", "What parts the list's cells.")] = None
     within: Annotated[str | None, _flag("LOW..HIGH", "Keep only the listed frequencies in this range.")] = None
+    airband: Annotated[
+        str | None,
+        _flag("names|frequencies", "What listed values such as 118.605 are: 8.33 kHz channel names, or exact."),
+    ] = None
+    disabled: Annotated[str | None, _flag("keep|omit", "What to do with rows that the list marks as off.")] = None
     channel_audio: Annotated[
         bool, Option("--channel-audio", help="Give each listed tuner audio, by the list's mode and tone columns.")
     ] = False
-    channel_mode: Annotated[str | None, _flag("MODE", "The same, with this mode for all, such as am or nfm.")] = None
+    channel_mode: Annotated[
+        str | None, _flag("MODE", "Give each listed or cut channel audio in this mode, such as am or nfm.")
+    ] = None
 
     def table(self) -> dict[str, Any]:
         """Those that were given, under the keys of a [[lists]] table."""

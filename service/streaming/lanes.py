@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from chanbank.drivers.zmq.wire import Flag
 from chanbank.dsp.graph.ready import FEWEST_SAMPLES
 from chanbank.dsp.kernels.arrays import Samples
-from chanbank.dsp.processors.glances import Glance, Timed
+from chanbank.dsp.processors.glances import Glance, Timed, timed
 from chanbank.service.streaming.batches import Batch, Roster
 from chanbank.service.streaming.ring import Ring
 
@@ -65,13 +65,13 @@ class Lane:
             samples[self._turned] *= self._phasors
         if self._level:
             self._indices[:] = self._earliest = self._latest = outputs.stop
-            timed = self._timed(glances, outputs) if glances else ()
-            yield Batch(self.roster, range(len(samples)), samples, outputs.start, None, self._ring, self._turns, timed)
+            seen = timed(glances, self.reach, outputs) if glances else ()
+            yield Batch(self.roster, range(len(samples)), samples, outputs.start, None, self._ring, self._turns, seen)
             return
         due = self._indices < outputs.stop
         for rows, start in self._runs(due):
-            timed = self._timed(glances, range(start, outputs.stop))
-            yield self._batch(rows, samples[rows, start - outputs.start :], start, timed)
+            seen = timed(glances, self.reach, range(start, outputs.stop))
+            yield self._batch(rows, samples[rows, start - outputs.start :], start, seen)
         self._indices[due], self._flags[due] = outputs.stop, 0
         self._survey()
 
@@ -85,11 +85,6 @@ class Lane:
         marks = np.where(chosen, self._indices, -1)
         edges = [0, *(np.flatnonzero(np.diff(marks)) + 1).tolist(), len(marks)]
         return ((slice(low, high), int(marks[low])) for low, high in itertools.pairwise(edges) if chosen[low])
-
-    def _timed(self, glances: Collection[Glance], outputs: range) -> Timed:
-        """Each holds from an output that cannot be ready before it is, however the blocks fall."""
-        times = ((self.reach.at(glance.stop), glance) for glance in glances)
-        return [(time + 1, glance) for time, glance in times if time in outputs]
 
     def _batch(self, rows: slice, samples: Samples, index: int, glances: Timed = ()) -> Batch:
         flags = self._flags[rows].copy() if self._flags[rows].any() else None

@@ -12,7 +12,7 @@ from chanbank.config.errors import ChanbankError
 from chanbank.drivers.files import writing
 from chanbank.drivers.files.metadata import Capture, Description
 from chanbank.drivers.files.opening import open_recording
-from chanbank.drivers.files.writing import ChannelFiles, overwritten_input
+from chanbank.drivers.files.writing import ChannelFiles, refuse_overwriting
 
 START = 1_700_000_000_123_456_789
 RATE, CENTER = Fraction(1000), Fraction(5_800_000_001)
@@ -166,6 +166,7 @@ def test_an_output_that_is_the_input_is_found(tmp_path):
     ChannelFiles(tmp_path / "out", bank(2), None).close()
     (tmp_path / "link").symlink_to("out")
     recording = open_recording(str(tmp_path / "out/band/1"))
-    assert overwritten_input(recording, tmp_path / "link", ["band/0", "band/1"]) == tmp_path / "out/band/1.sigmf-data"
-    assert overwritten_input(recording, tmp_path / "out", ["band/0", "door"]) is None
-    assert overwritten_input(recording, tmp_path / "other", ["band/1"]) is None
+    with pytest.raises(ChanbankError, match=r"replace the input .*out/band/1\.sigmf-data"):
+        refuse_overwriting(recording, tmp_path / "link", ["band/0", "band/1"], ".sigmf-data")
+    refuse_overwriting(recording, tmp_path / "out", ["band/0", "door"], ".sigmf-data")
+    refuse_overwriting(recording, tmp_path / "other", ["band/1"], ".sigmf-data")

@@ -1,6 +1,6 @@
 """Where one channel's audio is cut into files. It works in memory, and cannot fail."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from chanbank.config.recording import RecordingSettings
 from chanbank.drivers.files.facts import Facts
 from chanbank.drivers.zmq.wire import Flag
-from chanbank.service.outputs.listening.timeline import SECOND, index_at
+from chanbank.service.outputs.listening.timeline import SECOND, Reel, index_at
 from chanbank.service.outputs.recording.sound.spool import Spool
 from chanbank.service.streaming.ring import Ring
-from chanbank.service.streaming.sounds import Cast, Mention
+from chanbank.service.streaming.sounds import FLAGS, ROW, START, STOP, Cast, Mention
 
 _LONGEST_FILLED_SECONDS = 60
 _MOST_WAV_SAMPLES = 2**31 - 2**16
@@ -29,6 +29,20 @@ class HeardStretch(NamedTuple):
     pieces: Sequence[Sequence[int]]
     """Start, stop and flags of each stretch in which the squelch is open."""
     mentions: Sequence[Mention]
+
+
+def heard_stretches(reel: Reel, rows: Iterable[int]) -> Iterator[tuple[int, HeardStretch]]:
+    firsts, mentions = reel.sounds[0].firsts, dict[int, list[Mention]]()
+    for sound in reel.sounds:
+        firsts = np.where(sound.firsts > sound.index, sound.firsts, firsts)
+        for mention in sound.mentions:
+            mentions.setdefault(mention.place, []).append(mention)
+    pieces: dict[int, list[tuple[int, int, int]]] = {}
+    for row, start, stop, flags in reel.pieces[:, (ROW, START, STOP, FLAGS)].tolist():
+        pieces.setdefault(row, []).append((index_at(start, reel.rate), index_at(stop, reel.rate), flags))
+    for row in rows:
+        first, told = int(firsts[row]), mentions.get(int(reel.places[row]), ())
+        yield row, HeardStretch(first, reel.samples[row, first - reel.index :], pieces.get(row, ()), told)
 
 
 class Cutter:

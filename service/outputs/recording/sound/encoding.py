@@ -48,8 +48,14 @@ def moment_of(facts: Facts) -> datetime.datetime:
     return datetime.datetime.fromtimestamp(0, datetime.UTC) + datetime.timedelta(microseconds=facts.time_ns // 1000)
 
 
-def encode(path: Path, heading: Heading, entries: Iterable[SpoolEntry]) -> None:
-    """Write a new file, which is on the disk when this returns."""
+def stamp_of(facts: Facts) -> str:
+    """Its UTC, to name a file by."""
+    moment = moment_of(facts)
+    return f"{moment:%Y%m%dT%H%M%S}.{moment.microsecond // 1000:03}Z"
+
+
+def encode(path: Path, heading: Heading, entries: Iterable[SpoolEntry], dated: bool = True) -> None:
+    """Write a new file, which is on the disk when this returns. Unless `dated`, its time counts from no known day."""
     soundfile, (container, subtype) = sound_library("Recording audio"), _KINDS[heading.format]
     rate, blocks = _file_rate(heading), _blocks(entries)
     with path.open("xb", buffering=0) as file:
@@ -57,7 +63,8 @@ def encode(path: Path, heading: Heading, entries: Iterable[SpoolEntry]) -> None:
         try:
             with soundfile.SoundFile(watched, "w", rate, 1, subtype, format=container) as sound:
                 for name, text in _tags(heading.facts).items():
-                    setattr(sound, name, text)
+                    if text and (dated or name != "date"):
+                        setattr(sound, name, text)
                 for block in blocks if rate == heading.rate else _resampled(blocks, heading.rate, rate):
                     sound.write(block)
                     watched.check()

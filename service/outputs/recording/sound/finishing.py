@@ -50,7 +50,7 @@ class Errand:
             return self._finish()
 
     def _finish(self) -> tuple[Path | None, int]:
-        from chanbank.service.outputs.recording.sound.encoding import facts_in, moment_of
+        from chanbank.service.outputs.recording.sound.encoding import facts_in, moment_of, stamp_of
 
         with contextlib.suppress(FileNotFoundError):
             check_version(self.spool)
@@ -60,9 +60,8 @@ class Errand:
         elif not (encoded := self._encode()):
             return None, 0
         facts, size = facts_in(encoded), encoded.stat().st_size
-        moment = moment_of(facts)
-        folder = self.shelf.path / check_channel_id(facts.channel) / f"{moment:%Y-%m-%d}"
-        path = _place(encoded, folder, f"{moment:%Y%m%dT%H%M%S}.{moment.microsecond // 1000:03}Z")
+        folder = self.shelf.path / check_channel_id(facts.channel) / f"{moment_of(facts):%Y-%m-%d}"
+        path = _place(encoded, folder, stamp_of(facts))
         self.archive.add(self.shelf, path, facts)
         return path, size
 

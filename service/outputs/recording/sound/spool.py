@@ -6,7 +6,7 @@ import os
 import secrets
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.drivers.files.facts import Facts
-from chanbank.service.outputs.archive.archive import Archive, Shelf
 
 FOLDER, SUFFIX = ".sound", ".spool"
 _FIRST_LINE = b"chanbank spool 1\n"
@@ -89,8 +88,9 @@ def summary(path: Path) -> tuple[Heading, int] | None:
 class Spool:
     """It gathers in memory, and only `save` touches the disk. No descriptor stays open."""
 
-    def __init__(self, archive: Archive, shelf: Shelf, form: str, rate: int, facts: Facts) -> None:
-        self._archive, self._shelf, self._format = archive, shelf, form
+    def __init__(self, folder: Path, spend: Callable[[int], None], form: str, rate: int, facts: Facts) -> None:
+        """`spend` is told of the bytes that it takes, or gives back, and may refuse them."""
+        self._folder, self._spend, self._format = folder, spend, form
         self.rate, self.facts = rate, facts
         self.path = self._new_path()
         self.size = self.length = 0
@@ -137,7 +137,7 @@ class Spool:
     def begin_again(self) -> int:
         """Go on in a new spool, after what was saved has gone. Returns how many samples that cost."""
         lost = self.heard
-        self._archive.spend(self._shelf, -self.size)
+        self._spend(-self.size)
         self.facts = replace(self.facts, time_ns=self.facts.time_ns + self.length * 10**9 // self.rate)
         self.blame(lost)
         self.path, self.size, self.length, self.heard = self._new_path(), 0, 0, 0
@@ -155,7 +155,7 @@ class Spool:
         return SpoolEntry(0, json.dumps(asdict(Heading(self._format, self.rate, facts))).encode(), b"")
 
     def _new_path(self) -> Path:
-        return self._shelf.path / FOLDER / f"{self.facts.time_ns}-{secrets.token_hex(6)}{SUFFIX}"
+        return self._folder / FOLDER / f"{self.facts.time_ns}-{secrets.token_hex(6)}{SUFFIX}"
 
     def _append(self, data: bytes) -> None:
         if not self.size:
@@ -166,12 +166,12 @@ class Spool:
                 raise FileNotFoundError(self.path)
             spent = 0
             try:
-                self._archive.spend(self._shelf, len(data))
+                self._spend(len(data))
                 spent, rest = len(data), memoryview(data)
                 while rest:
                     rest = rest[file.write(rest) :]
             except BaseException:
-                self._archive.spend(self._shelf, -spent)
+                self._spend(-spent)
                 with contextlib.suppress(OSError):
                     file.truncate(self.size) if self.size else self.path.unlink()
                 raise

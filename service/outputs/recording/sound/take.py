@@ -20,12 +20,12 @@ from chanbank.drivers.zmq.wire import Flag
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.archive.archive import Archive, Shelf
 from chanbank.service.outputs.listening.formats import sound_library
-from chanbank.service.outputs.listening.timeline import Reel, gathered, index_at
-from chanbank.service.outputs.recording.sound.cutting import Cutter, HeardStretch
+from chanbank.service.outputs.listening.timeline import Reel, gathered
+from chanbank.service.outputs.recording.sound.cutting import Cutter, heard_stretches
 from chanbank.service.outputs.recording.sound.finishing import LONG_FILES, SHORT_FILES, Errand
 from chanbank.service.outputs.recording.sound.spool import Spool
 from chanbank.service.outputs.recording.take import Interval, Ledger, Take
-from chanbank.service.streaming.sounds import FLAGS, ROW, START, STOP, Cast, Mention, Sound
+from chanbank.service.streaming.sounds import Cast, Sound
 
 _LISTED_FILES = 100
 _LONGEST_SHORT_FILE = 2**21
@@ -137,7 +137,8 @@ class SoundTake(Take):
         return Cutter(self.settings, facts, self._new_spool, self._lose)
 
     def _new_spool(self, rate: int, facts: Facts) -> Spool:
-        self._spools.append(Spool(self._archive, self._shelf, self.settings.format, rate, facts))
+        spend = functools.partial(self._archive.spend, self._shelf)
+        self._spools.append(Spool(self._shelf.path, spend, self.settings.format, rate, facts))
         return self._spools[-1]
 
     def _places(self, cast: Cast) -> NDArray[np.bool_]:
@@ -163,17 +164,9 @@ class SoundTake(Take):
 
     def _sort_reel(self, reel: Reel) -> None:
         low, high = math.ceil(self.interval.start * reel.rate), self._stop_index(reel.rate)
-        firsts, mentions = reel.sounds[0].firsts, dict[int, list[Mention]]()
-        for sound in reel.sounds:
-            firsts = np.where(sound.firsts > sound.index, sound.firsts, firsts)
-            for mention in sound.mentions:
-                mentions.setdefault(mention.place, []).append(mention)
-        pieces: dict[int, list[tuple[int, int, int]]] = {}
-        for row, start, stop, flags in reel.pieces[:, (ROW, START, STOP, FLAGS)].tolist():
-            pieces.setdefault(row, []).append((index_at(start, reel.rate), index_at(stop, reel.rate), flags))
-        for row in np.flatnonzero(self._places(reel.cast)[reel.places]).tolist():
-            place, first, flags = int(reel.places[row]), int(firsts[row]), int(reel.sounds[0].flags[row])
-            channel, samples = reel.cast.ids[place], reel.samples[row, first - reel.index :]
+        for row, heard in heard_stretches(reel, np.flatnonzero(self._places(reel.cast)[reel.places]).tolist()):
+            place, flags = int(reel.places[row]), int(reel.sounds[0].flags[row])
+            channel, first, samples = reel.cast.ids[place], heard.first, heard.samples
             cutter = self._cutters[channel]
             if channel in self._ended and first >= high:
                 continue
@@ -183,7 +176,7 @@ class SoundTake(Take):
                 )
                 self._ended.discard(channel)
             if len(samples):
-                cutter.take(HeardStretch(first, samples, pieces.get(row, ()), mentions.get(place, ())), high)
+                cutter.take(heard, high)
             elif flags & Flag.ENDED:
                 cutter.skip_to(min(first * cutter.rate // reel.rate, self._stop_index(cutter.rate)))
             elif flags & Flag.LOST:
