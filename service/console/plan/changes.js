@@ -86,8 +86,7 @@ async function revert({ path, before, after }, force) {
   await write(() => {
     const current = writtenAt(path);
     if (name && same(current, before)) return { path, seen: current, table: before, force };
-    const whole = name && (!before || !after || same(current, after));
-    return { path, seen: after, force, ...(whole ? { table: before } : { patch: difference(after, before) }) };
+    return { path, seen: after, force, ...(before && after ? { patch: difference(after, before) } : { table: before }) };
   });
   if (name && before && state.chosen?.split("/")[0] !== name) choose(name);
 }
