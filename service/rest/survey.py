@@ -1,11 +1,12 @@
 """The survey's history: mean, peak and occupancy over time and frequency."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
 import numpy as np
 from fastapi import APIRouter, Query
 from fastapi.responses import Response, StreamingResponse
+from pydantic import Field
 from pydantic_core import to_json
 
 from chanbank.config.errors import PlanError
@@ -22,6 +23,7 @@ router = APIRouter(prefix="/v1", tags=["survey"])
 ROWS, BINS = 256, 1024
 MOST_ROWS, MOST_BINS, MOST_CELLS = 2048, 2**18, 2**19
 _CSV = "text/csv"
+Figure = Literal["power_db", "peak_db", "occupancy"]
 
 
 class HistoryRow(Reply):
@@ -30,10 +32,10 @@ class HistoryRow(Reply):
     seconds: float
     seen: float
     """The share of that time, 0 to 1, for which its bins that are not null were observed."""
-    power_db: list[float | None]
+    power_db: list[float | None] = Field(default_factory=list)
     """Each bin's mean power, in dB of full scale. Null where it was not observed."""
-    peak_db: list[float | None]
-    occupancy: list[float | None]
+    peak_db: list[float | None] = Field(default_factory=list)
+    occupancy: list[float | None] = Field(default_factory=list)
     """The share of the time seen, 0 to 1, for which the bin stood above the noise."""
 
 
@@ -58,6 +60,7 @@ def get_survey(
     bins: Annotated[int | None, Query(ge=1, le=MOST_BINS, description=f"At most; {BINS}, or for CSV all.")] = None,
     form: Annotated[Literal["json", "csv"], Query(alias="format", description="`csv` is rtl_power's.")] = "json",
     peak: Annotated[bool, Query(description="CSV holds the peak, and not the mean.")] = False,
+    only: Annotated[Figure | None, Query(description="JSON rows hold this figure, and not all three.")] = None,
 ) -> Response:
     """What was on the air between two times and two frequencies, reduced to the size asked for."""
     reader = reader_of(receiver)
@@ -74,24 +77,29 @@ def get_survey(
     if not (grid := reader.grid(bounds, rows, bins)):
         return Response(HistoryReply(rows=[]).model_dump_json(), media_type="application/json")
     # It is made whole while the request has its turn, so that a fault of the disk is a refusal.
-    return Response(b"".join(_json(grid, reader.rows(grid))), media_type="application/json")
+    pieces = _json(grid, reader.rows(grid), (only,) if only else get_args(Figure))
+    return Response(b"".join(pieces), media_type="application/json")
 
 
-def _json(grid: "SurveyGrid", found: "Iterator[SurveyRow]") -> Iterator[bytes]:
+def _figure(row: "SurveyRow", name: Figure) -> object:
+    sighting = row.sighting
+    if name != "occupancy":
+        return seen_decibels(sighting.mean if name == "power_db" else sighting.peak).tolist()
+    # Short in print, but a bin that was ever occupied does not read 0.
+    return (np.maximum(np.rint(sighting.occupancy * np.float64(1e6)), sighting.occupancy > 0) / 1e6).tolist()
+
+
+def _json(grid: "SurveyGrid", found: "Iterator[SurveyRow]", names: tuple[Figure, ...]) -> Iterator[bytes]:
     """A row at a time, since so many numbers as Python's objects would take 50 MB and hold up the stream."""
     axis, row = grid.axis, next(found, None)
     head = HistoryReply(first=axis.first, bin_width=axis.bin_width, noise_bandwidth=axis.noise_bandwidth, rows=[])
     yield head.model_dump_json().encode().removesuffix(b"]}")
-    unseen = [[None] * axis.bins] * 3
+    unseen: dict[Figure, object] = dict.fromkeys(names, [None] * axis.bins)
     for number in range(grid.rows):
         start, stop = grid.start_of(number), grid.start_of(number + 1)
-        seen, values = 0.0, unseen
+        seen, figures = 0.0, unseen
         if row and row.start_ns == start:
-            seen, sighting, row = row.seen, row.sighting, next(found, None)
-            # Short in print, but a bin that was ever occupied does not read 0.
-            shares = np.maximum(np.rint(sighting.occupancy * np.float64(1e6)), sighting.occupancy > 0) / 1e6
-            values = [*seen_decibels(np.array([sighting.mean, sighting.peak])).tolist(), shares.tolist()]
-        figures = dict(zip(("power_db", "peak_db", "occupancy"), values, strict=True))
+            seen, figures, row = row.seen, {name: _figure(row, name) for name in names}, next(found, None)
         times = {"time_ns": start, "seconds": (stop - start) / 1e9, "seen": float(f"{seen:.4g}")}
         yield b"," * bool(number) + to_json(times | figures, inf_nan_mode="null")
     yield b"]}"

@@ -45,10 +45,11 @@ def test_a_tone_reads_its_level_wherever_it_falls(span, zone, first, bins):
             assert decibels(powers.max()) == pytest.approx(-20, abs=0.2)
 
 
+@pytest.mark.parametrize("shortest", [0, 0.005])
 @pytest.mark.parametrize("span", [COMPLEX, REAL])
-def test_noise_reads_its_density_times_the_noise_bandwidth(span):
+def test_noise_reads_its_density_times_the_noise_bandwidth(span, shortest):
     noise = np.random.default_rng(0).standard_normal(400_000, np.float32)
-    seen = sight(Sweep(span, 256), noise if span.real else noise.view(np.complex64))
+    seen = sight(Sweep(span, 256, None, shortest), noise if span.real else noise.view(np.complex64))
     assert seen.mean.mean() == pytest.approx((4 if span.real else 2) / RATE * seen.axis.noise_bandwidth, rel=0.01)
 
 
@@ -60,6 +61,18 @@ def test_every_burst_of_5_ms_shows_at_its_level(make):
         samples[start : start + len(burst)] = burst
         levels.append(decibels(sight(sweep, samples, number * len(samples)).peak.max()))
     assert levels == pytest.approx([-20] * 88, abs=0.2)
+
+
+@pytest.mark.parametrize(("real", "bins"), [(False, 64), (False, 2048), (False, 16_384), (True, 4096)])
+def test_with_shortest_most_samples_are_left_out_but_every_such_burst_reads_its_level(real, bins):
+    span, period = Span(Fraction(20_480_000), Fraction(0), real), 200_000
+    sweep, burst, levels = Sweep(span, bins, shortest=0.005), tone(span, 300e3, 102_400), []
+    for number, start in enumerate(np.random.default_rng(1).integers(20_000, 70_000, 88)):
+        samples = np.zeros(period, burst.dtype)
+        samples[start : start + len(burst)] = burst
+        levels.append(decibels(sight(sweep, samples, number * period).peak.max()))
+    assert levels == pytest.approx([-20] * 88, abs=0.2)
+    assert sweep.duty < 0.3
 
 
 def test_every_sample_counts_alike():
@@ -74,10 +87,11 @@ def test_every_sample_counts_alike():
     assert peaks == pytest.approx([peaks[0]] * len(peaks), rel=1e-4)
 
 
-def test_calls_and_pieces_change_nothing():
+@pytest.mark.parametrize("shortest", [0, 0.003])
+def test_calls_and_pieces_change_nothing(shortest):
     random = np.random.default_rng(2)
     samples = random.standard_normal(200_000, np.float32).view(np.complex64)
-    whole, sweep = sight(Sweep(COMPLEX, 512), samples, 777), Sweep(COMPLEX, 512)
+    whole, sweep = sight(Sweep(COMPLEX, 512, None, shortest), samples, 777), Sweep(COMPLEX, 512, None, shortest)
     cuts = [0, 1, 2, *sorted(random.integers(3, len(samples), 40)), len(samples)]
     for start, stop in itertools.pairwise(cuts):
         middle = (start + stop) // 2

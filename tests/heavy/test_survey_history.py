@@ -53,6 +53,14 @@ def test_what_was_not_observed_is_null(service):
     assert service.get("/v1/survey", to="2001-01-01")["rows"] == []
 
 
+@pytest.mark.parametrize("figure", ["power_db", "peak_db", "occupancy"])
+def test_only_leaves_out_the_other_figures(service, figure):
+    query = {"from": at(0), "to": at(50), "min_hz": "432.998M", "max_hz": "433.002M"}
+    rows = service.get("/v1/survey", **query)["rows"]
+    wanted = [{key: row[key] for key in ("time_ns", "seconds", "seen", figure)} for row in rows]
+    assert service.get("/v1/survey", **query, only=figure)["rows"] == wanted != []
+
+
 def test_the_running_survey_adds_to_the_history(service):
     reply = until(lambda: (found := service.get("/v1/survey", max_hz="100.1M"))["rows"] and found)
     assert reply["first"] == pytest.approx(100e6 - 48e3, abs=2000)

@@ -5,47 +5,15 @@ import pytest
 
 from chanbank.service.streaming.watching import watches
 from support.in_process import client_of, running, stalled
+from support.player import RATE, Player
 from support.scenes import CENTER, DENSITY, Scene
 from support.service import until
 
-RATE, OFFSET, LEVEL_DB = 256_000, 32_000, -20
+OFFSET, LEVEL_DB = 32_000, -20
 BANK = {"first": CENTER - 2 * OFFSET, "spacing": OFFSET, "count": 4}
 TUNER = {"center": CENTER + OFFSET, "bandwidth": 8000}
 STARTS = 0.5 + 0.25037 * np.arange(23)
 """Of bursts of 5 ms. They drift across frames and blocks."""
-
-
-class Player:
-    """Lets an unpaced source run up to a time. Its ring holds about 1.5 s, and it is read 0.5 s ahead of the engine."""
-
-    def __init__(self):
-        self._limit = 0
-
-    def attach(self, receiver):
-        self.receiver, receiver.engine.pacemaker = receiver, self
-
-    def holds_back(self, ring, position):
-        return position >= self._limit - 2**17
-
-    def wake(self):
-        pass
-
-    def play(self, seconds):
-        """Returns the time that the ring has reached."""
-        self._limit = int(seconds * RATE)
-        engine, ingest = self.receiver.engine, self.receiver.ingest
-
-        def rests():
-            held = engine.call(lambda: self.holds_back(engine.ring, engine.position))
-            return held and ingest.call(lambda: not ingest._has_room(RATE // 50))
-
-        until(rests)
-        return engine.ring.contents.head / RATE
-
-    def get(self, route, **params):
-        reply = self.http.get(f"/v1/{route}", params=params)
-        assert reply.is_success, reply.text
-        return reply.json()
 
 
 @pytest.fixture(scope="module")
@@ -220,3 +188,39 @@ def test_each_zone_has_its_own_frequencies():
             reply = until(lambda asked=asked: (now := http.get("/v1/spectrum", params=asked).json())["seen"] and now)
             assert (reply["first"], reply["bin_width"]) == (plain["first"], plain["bin_width"])
             assert reply["power_db"][round((frequency - reply["first"]) / 1000)] == pytest.approx(LEVEL_DB, abs=0.3)
+
+
+def test_bounds_give_those_bins_and_an_overview_of_the_rest(player):
+    cursor = player.get("spectrum", bins=2500, since="now")["cursor"]
+    player.play(1.4)
+    whole = player.get("spectrum", bins=2500, since=cursor)
+    part = player.get("spectrum", bins=2500, since=cursor, min_hz="100.03M", max_hz="100.04M")
+    centers = whole["first"] + whole["bin_width"] * np.arange(2500)
+    inside = abs(centers - 100.035e6) <= 5000 + whole["bin_width"] / 2
+    assert "overview" not in whole
+    assert (part["first"], part["bin_width"]) == (centers[inside][0], whole["bin_width"])
+    assert (part["overview"]["first"], part["overview"]["bin_width"]) == pytest.approx((centers[1], 3 * RATE / 2500))
+    for key in ("power_db", "peak_db"):
+        assert part[key] == np.array(whole[key])[inside].tolist()
+        assert part["overview"][key] == [max(whole[key][start : start + 3]) for start in range(0, 2500, 3)]
+    glance = player.get("spectrum", bins=256)["power_db"]
+    assert player.get("spectrum", bins=256, min_hz="100M")["power_db"] == glance[128:]
+    assert player.get("spectrum", bins=256, max_hz="100M")["power_db"] == glance[:129]
+
+
+def test_shortest_takes_fewer_averages_and_counts_the_time_between_as_seen(player):
+    cursors = {each: player.get("spectrum", bins=64, since="now", shortest=each)["cursor"] for each in (0, 0.004)}
+    player.play(1.4)
+    gapless, thrifty = (player.get("spectrum", bins=64, since=since, shortest=each) for each, since in cursors.items())
+    assert (thrifty["seen"], thrifty["seconds"]) == (1, gapless["seconds"])
+    assert thrifty["averages"] < gapless["averages"] / 3
+    assert max(thrifty["peak_db"]) == pytest.approx(LEVEL_DB, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("query", "field"),
+    [({"shortest": 0.005}, "shortest"), ({"min_hz": "101M"}, "min_hz"), ({"max_hz": "99M", "since": "now"}, "max_hz")],
+)
+def test_a_spectrum_that_cannot_be_given_names_the_option(player, query, field):
+    reply = player.http.get("/v1/spectrum", params=query)
+    assert (reply.status_code, reply.json()["field"]) == (422, field)

@@ -52,10 +52,14 @@ def _rows(size: int) -> int:
 class CellMaker:
     """Cell n is the mean of |X|^2 over `frames` frames, which lie half a frame apart from sample n x `step` on."""
 
-    def __init__(self, span: Span, bins: int, frames: int, zone: int | None, most: int) -> None:
-        """Cells come in groups that never reach over a multiple of `most`."""
+    def __init__(self, span: Span, bins: int, frames: int, zone: int | None, most: int, step: int = 0) -> None:
+        """Cells come in groups that never reach over a multiple of `most`.
+
+        A `step` longer than a cell leaves samples out between them.
+        """
         size, place = bins * (1 + span.real), span.place_of(zone or span.zones[0])
-        self.hop, self.step = size // 2, size // 2 * frames
+        self.hop, self.length = size // 2, size // 2 * frames
+        self.step = max(step, self.length)
         width, inverted = span.rate / size, span.real and place % 2 == 1
         first = span.center + place * span.rate / 2 if span.real else span.center - bins // 2 * width
         self.axis = FrequencyAxis(float(first), float(width), bins, float(width * NOISE_BINS))
@@ -63,9 +67,9 @@ class CellMaker:
         """Where the DC line is. In an inverted zone that is just past the last bin."""
         self._layout = size * (2 - span.real), frames, int(inverted) if span.real else size - bins // 2, inverted
         self._window = aligned_copy(
-            np.repeat(window(size), 2) * (1 + span.real) / math.sqrt(size * self.step), np.float32
+            np.repeat(window(size), 2) * (1 + span.real) / math.sqrt(size * self.length), np.float32
         )
-        self._geometry = Geometry(Fraction(self.step), 0, self.step - self.hop + size)
+        self._geometry = Geometry(Fraction(self.step), 0, self.length - self.hop + size)
         self._plan(size)
         self._powers, self._sound = aligned((most, bins), np.float32), np.empty(most, np.bool_)
         self._tail: Samples = np.empty(0, sample_type(span.real))
@@ -110,12 +114,16 @@ class CellMaker:
         self._next, self.stop = ready, samples.stop
 
     def _transform(self, cells: range, source: int) -> Iterator[Cells]:
-        first, most = cells.start, len(self._sound)
+        first, most, pitch = cells.start, len(self._sound), self.step * self._tail.itemsize
         while first < cells.stop:
             count = min(cells.stop - first, most - first % most)
             made = Cells(first, self._powers[:count], self._sound[:count])
             modes = exchange_modes(FLUSH_TO_ZERO)
-            power_cells(*self._native, self._window, source, *self._layout, made.powers, made.sound)
+            # The kernel takes cells that touch.
+            together = count if self.step == self.length else 1
+            for cell in range(0, count, together):
+                powers, sound = made.powers[cell : cell + together], made.sound[cell : cell + together]
+                power_cells(*self._native, self._window, source + cell * pitch, *self._layout, powers, sound)
             exchange_modes(modes)
             yield made
-            first, source = first + count, source + count * self.step * self._tail.itemsize
+            first, source = first + count, source + count * pitch

@@ -1,4 +1,4 @@
-"""A spectrum with no blind time."""
+"""A spectrum with no blind time, or with none in which a burst of a given length could hide."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from chanbank.dsp.processors.survey.cells import CellMaker, Cells
 from chanbank.dsp.processors.survey.findings import FrequencyAxis, Sighting
 
 _CELL_SECONDS = 0.001
+_CELLS_IN_SHORTEST = 12
 _CACHED_BINS = 2**16
 
 
@@ -34,15 +35,28 @@ class CellTally:
         return sighting
 
 
+def _spacing(rate: float, hop: int, shortest: float) -> tuple[int, int]:
+    """The frames in a cell, and the samples from one cell to the next, or 0 if they must touch."""
+    frames = max(1, int(min(_CELL_SECONDS, shortest / _CELLS_IN_SHORTEST) * rate / hop))
+    # Wherever the burst begins, it must hold as many whole cells as make a peak.
+    step = int(shortest * rate - (frames + 1) * hop) // PEAK_CELLS
+    return (frames, step) if step > frames * hop else (max(1, int(_CELL_SECONDS * rate / hop)), 0)
+
+
 class Sweep:
     """Every sample counts alike towards the mean and the peak. It finds no bursts, so occupancy is 0."""
 
     axis: FrequencyAxis
 
-    def __init__(self, span: Span, bins: int, zone: int | None = None) -> None:
-        """The bins are those of `GET /v1/spectrum`, and a tone reads its level wherever it falls among them."""
-        frames = max(1, int(_CELL_SECONDS * span.rate / (bins * (1 + span.real) // 2)))
-        self._maker = CellMaker(span, bins, frames, zone, max(1, _CACHED_BINS // bins))
+    def __init__(self, span: Span, bins: int, zone: int | None = None, shortest: float = 0) -> None:
+        """The bins are those of `GET /v1/spectrum`, and a tone reads its level wherever it falls among them.
+
+        With `shortest`, it saves work by leaving out as much as lets a burst of so many seconds still read its level.
+        """
+        frames, step = _spacing(float(span.rate), bins * (1 + span.real) // 2, shortest)
+        self._maker = CellMaker(span, bins, frames, zone, max(1, _CACHED_BINS // bins), step)
+        self.duty = self._maker.length / self._maker.step
+        """The share of the samples that it uses."""
         self.axis, self._tally = self._maker.axis, CellTally(self._maker, not span.real)
 
     def feed(self, signal: Stretch, samples: range) -> None:

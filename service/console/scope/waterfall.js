@@ -1,68 +1,52 @@
-// The history of the spectrum. Frames are kept, so that zooming redraws the past too.
+// The recent past of the spectrum. Frames are kept, so that zooming redraws the past too.
 
+import { painter } from "../page/canvas.js";
 import { byId } from "../page/dom.js";
 import { state, watch } from "../page/store.js";
-import { clamp } from "../page/units.js";
-import { HEADROOM_DB, columnsOf } from "./frames.js";
+import { clockTime, drawTimes } from "./axes.js";
+import { highestIn } from "./frames.js";
+import { drawLines, linesOf } from "./raster.js";
+import { lineText } from "./readout.js";
 
-const STOPS = [
-  [5, 6, 15],
-  [18, 28, 84],
-  [24, 96, 176],
-  [38, 188, 200],
-  [246, 222, 76],
-  [244, 104, 42],
-  [255, 240, 235],
-];
-const PALETTE = Array.from({ length: 256 }, (_, level) => {
-  const place = (level / 256) * (STOPS.length - 1);
-  const [from, to] = STOPS.slice(Math.floor(place));
-  return [...from.map((part, index) => part + (to[index] - part) * (place % 1)), 255];
-});
-const ROW_PIXELS = 2;
+const LINE_MILLISECONDS = 50;
+const KEPT_MILLISECONDS = 60000;
 
 const canvas = byId("waterfall");
-const pen = canvas.getContext("2d");
+const repaint = painter(canvas, draw);
 let history = [];
+let end = null;
 let range = null;
-let asked = false;
 
-function paintRows(frames) {
-  const image = pen.createImageData(canvas.width, frames.length);
-  const bottom = range.noise - 8;
-  const scale = 255 / (range.top - HEADROOM_DB - bottom);
-  frames.forEach((frame, row) => {
-    columnsOf(frame, canvas.width).forEach((level, column) => {
-      image.data.set(PALETTE[clamp(Math.round((level - bottom) * scale), 0, 255)], 4 * (row * canvas.width + column));
-    });
-  });
-  pen.putImageData(image, 0, 0);
+const sceneOf = (width, height) => ({ ...state.view, width, height, end, pace: LINE_MILLISECONDS });
+
+function draw(pen, width, height) {
+  if (!state.view) return;
+  const scene = sceneOf(width, height);
+  drawLines(pen, linesOf(history, scene), width, range);
+  if (end !== null) drawTimes(pen, scene);
 }
 
-function repaint() {
-  if (asked) return;
-  asked = true;
-  requestAnimationFrame(() => {
-    asked = false;
-    canvas.width = Math.max(1, canvas.clientWidth);
-    canvas.height = Math.max(1, Math.round(canvas.clientHeight / ROW_PIXELS));
-    if (history.length && state.view) paintRows(history);
-  });
+/** The time and the level of a pixel. */
+export function waterfallText(x, y) {
+  const line = linesOf(history, sceneOf(canvas.clientWidth, y + 1))[y];
+  return `${clockTime(end - (y + 0.5) * LINE_MILLISECONDS, 1)} · ${lineText(line, x)}`;
 }
 
-export function addRow(frame, levels) {
-  history = [frame, ...history.slice(0, canvas.height - 1)];
+export function addRow({ start, stop, seen, layers }) {
+  // Time goes back when a recording that states its date begins again.
+  history = history.filter((each) => each.stop > stop - KEPT_MILLISECONDS && each.stop <= stop);
+  history.push({ start, stop, seen, layers, highest: highestIn(layers) });
+  end = stop;
+  repaint();
+}
+
+export const highestInWaterfall = () => Math.max(...history.map((each) => each.highest));
+
+export function colourWaterfall(levels) {
   range = levels;
-  pen.drawImage(canvas, 0, 1);
-  paintRows([frame]);
-}
-
-export function clearWaterfall() {
-  history = [];
   repaint();
 }
 
 export function startWaterfall() {
-  new ResizeObserver(repaint).observe(canvas);
   watch(["view"], repaint);
 }

@@ -11,10 +11,10 @@ _PEAK_SECONDS = 0.004
 
 
 class BinMeter(PowerMeter):
-    def __init__(self, ring: Ring, bins: int, zone: int) -> None:
-        self._sweep = Sweep(ring.span, bins, zone)
-        self.axis = self._sweep.axis
-        self._in_hand = 2 * bins * (1 + ring.span.real) + int(_PEAK_SECONDS * ring.span.rate)
+    def __init__(self, ring: Ring, bins: int, zone: int, shortest: float) -> None:
+        self._sweep = Sweep(ring.span, bins, zone, shortest)
+        self.axis, self.duty = self._sweep.axis, self._sweep.duty
+        self._in_hand = 2 * bins * (1 + ring.span.real) + int(max(_PEAK_SECONDS, shortest) * ring.span.rate)
         """The sweep holds at most so many samples that it has yet to count."""
         self.look_back = min(self._in_hand, ring.capacity // 4)
         self._passed = self._missed = self._uncounted = 0

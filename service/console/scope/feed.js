@@ -1,0 +1,107 @@
+// Asking for the spectrum, so that each frame begins where the last one ended.
+
+import { get } from "../link/api.js";
+import { poll } from "../link/polling.js";
+import { byId } from "../page/dom.js";
+import { state, watch } from "../page/store.js";
+import { clamp } from "../page/units.js";
+import { layerOf } from "./frames.js";
+import { band, viewWidth } from "./view.js";
+
+const FRAME_MILLISECONDS = 100;
+/** The service goes on measuring each number of bins for a while, so those that a zoom only passes are not asked for. */
+const SETTLE_MILLISECONDS = 300;
+const MOST_BINS = 32768;
+/** The shortest burst that must read its level: at full span, and at any zoom. */
+const [BRIEF_SECONDS, LONG_SECONDS] = [0.005, 0.1];
+/** A source that is faster than this would cost too much to measure with no sample left out. */
+const MOST_GAPLESS_RATE = 5e6;
+
+let cursor = null;
+let question = null;
+let previous = null;
+let movedAt = -Infinity;
+/** Counts the times that watching was broken off. */
+let breaks = 0;
+
+/** Bins as fine as the pixels, but no finer than lets a burst read its level. It must last two of their periods. */
+function questionFor(zone) {
+  const { source } = state.plan.resolved;
+  const [low, high] = band();
+  const zoom = (high - low) / viewWidth();
+  const hertz = source.real ? source.rate / 2 : source.rate;
+  const wanted = Math.ceil(Math.log2((byId("plot").clientWidth * hertz) / viewWidth()));
+  const finest = Math.floor(Math.log2(hertz * Math.min(0.54 * BRIEF_SECONDS * zoom, 0.45 * LONG_SECONDS)));
+  const bins = clamp(2 ** Math.min(wanted, finest), 64, MOST_BINS);
+  const place = Math.round((2 * (low - source.center)) / source.rate);
+  const shortest = clamp((6 * bins) / hertz, BRIEF_SECONDS, LONG_SECONDS / 2);
+  const query = {
+    bins,
+    ...(source.real && { zone: source.high_side ? -place : place + 1 }),
+    ...(source.rate > MOST_GAPLESS_RATE && { shortest: shortest.toFixed(4) }),
+  };
+  return { zone, query };
+}
+
+/** Zoomed in, the finest bins come only for what is on screen or near it. */
+function bounds() {
+  const [low, high] = band();
+  const margin = viewWidth() / 4;
+  if (4 * viewWidth() > high - low) return {};
+  return { min_hz: Math.floor(state.view.low - margin), max_hz: Math.ceil(state.view.high + margin) };
+}
+
+function frameOf(reply, joined) {
+  const parts = reply.peak_db ? [reply.overview, reply].filter(Boolean) : [];
+  const start = reply.time_ns / 1e6;
+  const stop = start + 1000 * reply.seconds;
+  // The source's clock is corrected now and then, which is no gap.
+  const follows = joined && Math.abs(start - previous.stop) < FRAME_MILLISECONDS && stop > previous.stop;
+  return {
+    start: follows ? previous.stop : start,
+    stop,
+    seen: reply.seen,
+    run: reply.run,
+    resolution: reply.noise_bandwidth,
+    layers: parts.map((part) => layerOf(part, part.peak_db)),
+    means: parts.map((part) => layerOf(part, part.power_db)),
+  };
+}
+
+function breakOff() {
+  cursor = previous = null;
+  breaks += 1;
+}
+
+async function nextFrame() {
+  if (!state.view || !state.status?.ready || byId("pause").checked) return breakOff();
+  const { zone } = state.view;
+  if (question?.zone !== zone) breakOff();
+  if (!cursor || performance.now() - movedAt > SETTLE_MILLISECONDS) question = questionFor(zone);
+  const [since, begun] = [cursor, breaks];
+  let reply;
+  try {
+    reply = await get("v1/spectrum", { ...question.query, ...bounds(), since: since ?? "now" });
+  } catch (error) {
+    // A service that is only busy goes on measuring.
+    if (![429, 503].includes(error.status)) breakOff();
+    if (error.status === 410) return;
+    throw error;
+  }
+  if (begun !== breaks) return;
+  cursor = reply.cursor;
+  if (since && reply.seconds) return (previous = frameOf(reply, Boolean(previous)));
+}
+
+export function startFeed(receive) {
+  const task = async () => {
+    const frame = await nextFrame();
+    if (frame) receive(frame);
+  };
+  poll(task, (took) => Math.max(FRAME_MILLISECONDS / 5, FRAME_MILLISECONDS - took), "spectrum");
+  watch(["view"], () => (movedAt = performance.now()));
+  // All that happened meanwhile would come as one frame, with nothing to tell when.
+  watch(["shown"], () => state.shown === "spectrum" || breakOff());
+  document.addEventListener("visibilitychange", breakOff);
+  byId("pause").addEventListener("change", breakOff);
+}
