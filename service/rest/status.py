@@ -1,7 +1,9 @@
 """The service's state in numbers."""
 
+import contextlib
 import time
 from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 from fastapi import APIRouter
@@ -14,6 +16,18 @@ from chanbank.service.rest.requests import Running
 
 router = APIRouter(prefix="/v1", tags=["watching"])
 VERSION = version("chanbank")
+_LONGEST_SOCKET_PATH = 107
+
+
+def _from_anywhere(endpoint: str) -> str:
+    """A client is seldom in the service's working folder, so it gets a socket's whole path, if it could use that."""
+    scheme, _, path = endpoint.partition("://")
+    if scheme == "ipc" and not path.startswith(("/", "@")):
+        with contextlib.suppress(FileNotFoundError):
+            whole = Path.cwd() / path
+            if len(bytes(whole)) <= _LONGEST_SOCKET_PATH and str(whole).isprintable():
+                return f"ipc://{whole}"
+    return endpoint
 
 
 def status_of(receiver: Receiver) -> models.Status:
@@ -33,7 +47,7 @@ def status_of(receiver: Receiver) -> models.Status:
         etag=etag_of(layout),
         run=str(ring.run),
         index=ring.contents.head,
-        zmq=receiver.publisher.listener.endpoint,
+        zmq=_from_anywhere(receiver.publisher.listener.endpoint),
         workers=engine.pool.count,
         load=tally.load,
         latency=models.Latency(median_ms=recent[0], p99_ms=recent[1]) if recent else None,
@@ -43,6 +57,7 @@ def status_of(receiver: Receiver) -> models.Status:
         active_channels=active,
         subscriptions=len(receiver.publisher.listener.prefixes),
         subscribers=receiver.publisher.listener.peers,
+        awaited_subscribers=engine.awaited,
         private_tuners=len(layout.private),
         rtl_tcp_clients=len(receiver.rtl_tcp.clients) if receiver.rtl_tcp else 0,
         samples_in=tally.samples_in,
