@@ -1,6 +1,7 @@
 """Every channel's power and consumers, now or since a cursor."""
 
 import functools
+import time
 from collections.abc import Mapping
 from typing import Annotated
 
@@ -48,6 +49,8 @@ class Levels(Reply):
     """By the name of the bank or tuner."""
     cursor: str
     """Give it as `since` for all that follows this reply."""
+    cpu_seconds: float | None = None
+    """Without `since`: what this measurement cost the service, so that a client can choose how often to ask."""
     seen: float | None = None
     """With `since`: the least of all banks and tuners."""
     seconds: float | None = None
@@ -67,7 +70,7 @@ def get_levels(
     wanted = frozenset(name or ())
     if since is not None:
         return _since(receiver, since, wanted)
-    places = receiver.engine.places
+    begun, places = time.thread_time(), receiver.engine.places
     ring, layout = places.ring, places.program.layout
     tracks = {key: places.program.tracks[key] for key in layout.planned if not wanted or key in wanted}
     routes, cursor = [track.route for track in tracks.values()], Cursor(ring.run, ring.contents.head)
@@ -79,7 +82,8 @@ def get_levels(
         key: {"power_db": decibels(powers[key]).tolist() if key in powers else None} | consumers
         for key, consumers in _consumers(receiver, tracks).items()
     }
-    reply = {"revision": layout.revision, "levels": levels, "cursor": str(cursor)}
+    cost = round(time.thread_time() - begun, 6)
+    reply = {"revision": layout.revision, "levels": levels, "cursor": str(cursor), "cpu_seconds": cost}
     return Response(to_json(reply), media_type="application/json")
 
 

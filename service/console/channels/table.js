@@ -1,41 +1,45 @@
 // The channel table. Only the rows on screen exist, and only their banks and tuners are measured.
 
-import { get } from "../link/api.js";
-import { poll } from "../link/polling.js";
 import { byId, element, setText } from "../page/dom.js";
 import { state, watch } from "../page/store.js";
-import { clamp, show } from "../page/units.js";
+import { clamp } from "../page/units.js";
 import { channelAt, choose, findChannel } from "../plan/plan.js";
 import { reveal } from "../scope/view.js";
+import { matcher } from "./filter.js";
+import { powerOf, startLevels, subscriptionsOf } from "./levels.js";
 import { ACTIONS, COLUMNS, Row } from "./row.js";
 
 const ROW_HEIGHT = matchMedia("(pointer: coarse)").matches ? 40 : 28;
 const HEADING_HEIGHT = 28;
 const MEASURED = ["power", "subscriptions"];
+const HOLD_MILLISECONDS = 2000;
+const SETTLING_MILLISECONDS = 200;
 const table = byId("table");
-const rows = [];
-const levels = new Map();
+/** By channel id. */
+const rows = new Map();
 const SORT_KEYS = {
   center: ({ center }) => center,
   bandwidth: ({ group }) => group.bandwidth,
   rate: ({ group }) => group.rate,
-  power: ({ group, member }) => levels.get(group.name)?.power_db?.[member] ?? -1000,
-  subscriptions: ({ group, member }) => levels.get(group.name)?.subscriptions[member] ?? 0,
+  power: (channel) => powerOf(channel) ?? -1000,
+  subscriptions: (channel) => subscriptionsOf(channel) ?? 0,
 };
 let every = [];
 let matching = [];
 let listed = [];
 let order = { column: "id", sign: 1 };
+let pointedAt = -Infinity;
 
 const rowsInView = () => Math.ceil(table.clientHeight / ROW_HEIGHT);
 const firstInView = () => Math.floor(table.scrollTop / ROW_HEIGHT);
-const chosenPlace = () => listed.findIndex(({ id }) => id === state.chosen);
+const inView = () => listed.slice(firstInView(), firstInView() + rowsInView() + 1);
+const placeOf = (wanted) => listed.findIndex(({ id }) => id === wanted);
+const chosenPlace = () => placeOf(state.chosen);
+const isByLevel = () => MEASURED.includes(order.column);
 
 function filter() {
-  const text = byId("filter").value.trim().toLowerCase();
-  const matches = ({ id, center, group }) =>
-    `${id} ${group.label ?? ""}`.toLowerCase().includes(text) || show(center).toLowerCase().startsWith(text);
-  matching = text ? every.filter(matches) : every;
+  const text = byId("filter").value.trim();
+  matching = text ? every.filter(matcher(text)) : every;
   setText(byId("count"), `${text ? `${matching.length.toLocaleString()} of ` : ""}${every.length.toLocaleString()}`);
   table.setAttribute("aria-rowcount", matching.length + 1);
   byId("rows").style.height = `${matching.length * ROW_HEIGHT}px`;
@@ -54,27 +58,42 @@ function sort() {
 }
 
 function render() {
+  if (state.shown !== "spectrum") return;
   const first = firstInView();
-  const visible = listed.slice(first, first + rowsInView() + 1);
-  while (rows.length < visible.length) {
-    rows.push(new Row());
-    byId("rows").append(rows.at(-1).node);
+  const places = inView().map((_, k) => first + k);
+  // The row that has the focus lives on, wherever it is sorted to.
+  const focused = document.activeElement?.closest("#rows .row");
+  const focusedPlace = focused ? placeOf(focused.dataset.channel) : -1;
+  if (focusedPlace >= 0 && !places.includes(focusedPlace)) places[focusedPlace < first ? "unshift" : "push"](focusedPlace);
+  if (focused && focusedPlace < 0) table.focus({ preventScroll: true });
+  const wanted = new Set(places.map((place) => listed[place].id));
+  for (const [id, row] of rows) {
+    if (wanted.has(id)) continue;
+    row.node.remove();
+    rows.delete(id);
   }
-  for (const row of rows.splice(visible.length)) row.node.remove();
-  visible.forEach((channel, k) => rows[k].show(channel, first + k, ROW_HEIGHT, levels.get(channel.group.name)));
-  table.setAttribute("aria-activedescendant", rows.find(({ id }) => id === state.chosen)?.node.id ?? "");
+  const nodes = places.map((place) => {
+    const { id } = listed[place];
+    if (!rows.has(id)) rows.set(id, new Row(id));
+    rows.get(id).show(listed[place], place, ROW_HEIGHT);
+    return rows.get(id).node;
+  });
+  arrange(nodes, nodes.indexOf(focused));
+  table.setAttribute("aria-activedescendant", rows.get(state.chosen)?.node.id ?? "");
 }
 
-async function measure() {
-  const first = firstInView();
-  const names = new Set(listed.slice(first, first + rowsInView() + 1).map(({ group }) => group.name));
-  if (!names.size) return;
-  const sorted = MEASURED.includes(order.column);
-  const reply = await get("v1/levels", sorted ? [] : [...names].map((name) => ["name", name]));
-  if (reply.revision !== state.plan.revision) return;
-  for (const [name, values] of Object.entries(reply.levels)) levels.set(name, values);
-  // Rows hold still under a pointer that is about to click one.
-  if (sorted && !byId("rows").matches(":hover")) sort();
+/** Into the order in which a screen reader should meet them. Moving the `pinned` one would take its focus. */
+function arrange(nodes, pinned) {
+  const { children } = byId("rows");
+  if (nodes.every((node, k) => node === children[k])) return;
+  if (pinned < 0) return byId("rows").append(...nodes);
+  nodes[pinned].before(...nodes.slice(0, pinned));
+  nodes[pinned].after(...nodes.slice(pinned + 1));
+}
+
+function showLevels() {
+  // Rows hold still for a pointer that is about to press one.
+  if (isByLevel() && performance.now() - pointedAt > HOLD_MILLISECONDS) sort();
   else render();
 }
 
@@ -105,38 +124,49 @@ function key(event) {
 }
 
 export function startTable() {
-  // A plan that is slow to measure is measured seldom.
-  const measureNow = poll(measure, (took) => clamp(100 * took, 1000, 15000));
+  const measure = startLevels({
+    inView: () => [...new Set(inView().map(({ group }) => group.name))],
+    sorted: isByLevel,
+    changed: showLevels,
+  });
+  let timer;
+  const measureOnceSettled = () => {
+    clearTimeout(timer);
+    timer = setTimeout(measure, SETTLING_MILLISECONDS);
+  };
   const heading = ([column, title]) => {
     const click = () => {
       order = { column, sign: column === order.column ? -order.sign : MEASURED.includes(column) ? -1 : 1 };
       table.scrollTop = 0;
       sort();
-      measureNow();
+      measure({ all: true });
     };
-    return element("div", { class: column, role: "columnheader" }, element("button", { click }, title));
+    const button = element("button", { click, "data-repeats": true }, title);
+    return element("div", { class: column, role: "columnheader" }, button);
   };
   byId("heading").append(...Object.entries(COLUMNS).map(heading));
-  let shapes = new Map();
   watch(["plan"], () => {
     const groups = [...state.groups.values()].sort((one, other) => other.table.localeCompare(one.table));
-    const before = shapes;
-    shapes = new Map(groups.map((group) => [group.name, JSON.stringify(group.resolved)]));
-    for (const name of levels.keys()) if (shapes.get(name) !== before.get(name)) levels.delete(name);
     every = groups.flatMap((group) => Array.from({ length: group.count }, (_, member) => channelAt(group, member)));
     filter();
-    measureNow();
+    measureOnceSettled();
   });
   let shown;
   watch(["chosen"], () => {
     if (shown !== state.chosen) scrollToChosen();
     shown = state.chosen;
   });
-  watch(["listening", "recordings"], render);
+  watch(["listening", "recordings", "readOnly", "shown"], render);
+  // Levels age even while no reply comes.
+  setInterval(() => document.hidden || render(), 1000);
   new ResizeObserver(render).observe(table);
   byId("filter").addEventListener("input", filter);
+  byId("filter").addEventListener("input", measureOnceSettled);
   table.addEventListener("scroll", render);
-  table.addEventListener("scrollend", () => rows.some(({ id }) => !levels.has(id.split("/")[0])) && measureNow());
+  table.addEventListener("scroll", measureOnceSettled);
+  for (const kind of ["pointermove", "pointerdown"]) {
+    byId("rows").addEventListener(kind, () => (pointedAt = performance.now()));
+  }
   table.addEventListener("keydown", key);
   byId("rows").addEventListener("click", (event) => {
     const id = event.target.closest(".row")?.dataset.channel;

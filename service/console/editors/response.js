@@ -1,6 +1,6 @@
 // The chosen channel's response against its mask.
 
-import { tapCommand } from "../channels/tap.js";
+import { keyField, tapCommand } from "../channels/tap.js";
 import { Refusal, get } from "../link/api.js";
 import { fill, label, painter } from "../page/canvas.js";
 import { byId, setText } from "../page/dom.js";
@@ -89,13 +89,22 @@ async function load(id, key) {
 
 export function startResponse() {
   byId("passband").addEventListener("change", repaint);
-  watch(["plan", "chosen"], () => {
+  const showCommand = () => {
+    if (!state.chosen || !state.status) return;
+    setText(byId("command"), tapCommand(state.chosen));
+    clientKey.hidden = !state.status.curve_public_key;
+  };
+  const clientKey = keyField(showCommand);
+  byId("command").after(clientKey);
+  watch(["chosen", "status"], showCommand);
+  watch(["plan", "chosen", "reconnected", "shown"], () => {
+    if (state.shown !== "spectrum") return;
     const channel = findChannel(state.chosen);
     byId("chosen").hidden = !channel;
     if (!channel) return;
     setText(byId("chosen-title"), `Response of ${channel.id}`);
-    setText(byId("command"), tapCommand(channel.id));
-    const key = JSON.stringify([channel.id, channel.group.resolved, state.plan.resolved.source.bands]);
+    const { label: _, audio, ...filter } = channel.group.resolved;
+    const key = JSON.stringify([channel.id, filter, state.plan.resolved.source.bands]);
     if (key === asked) return;
     asked = key;
     clearTimeout(timer);
