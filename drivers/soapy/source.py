@@ -108,8 +108,9 @@ class SoapySource(Source):
             log.forward()
 
     def readings(self) -> dict[str, Any]:
-        """The values read back after the latest change."""
+        """The values read back after the latest change, and the antennas to choose from."""
         values = dataclasses.asdict(self._in_force.state) | {"format": self._stream.encoding.name}
+        values["antennas"] = list(self._in_force.capabilities.antennas) or None
         return {key: value for key, value in values.items() if key not in ("rate", "center") and value is not None}
 
     def passband(self) -> Fraction | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.plan import Plan, Tuner
 from chanbank.config.resolve import Span, resolve_tuner
+from chanbank.config.units import hertz, show
 from chanbank.service.control.edits import Edit, edited
 from chanbank.service.layout.admission import admit
 from chanbank.service.layout.layout import Layout, sketch
@@ -14,6 +15,7 @@ from chanbank.service.streaming.ingest import Ingest
 
 MOST_PRIVATE_TUNERS = 256
 _PRIVATE_RING_BYTES = 64_000_000
+_STRAYS_NAMED = 6
 _LAST_REVISION = 2**32 - 1
 
 
@@ -63,7 +65,21 @@ def plan_change(
             admit(layout, source.live, running)
 
     span = source.preview(plan.source) if retunes else running.span
-    return Draft(running, resketch(ingest, plan, span, running), check, retunes)
+    try:
+        return Draft(running, resketch(ingest, plan, span, running), check, retunes)
+    except PlanError as error:
+        raise _left_behind(plan, span, running, error) or error from None
+
+
+def _left_behind(plan: Plan, span: Span, running: Layout, error: PlanError) -> PlanError | None:
+    """The advice for a list with strays in it does not suit tuners that the source moves away from."""
+    strays = [name for name, tuner in plan.tuners.items() if not span.holds(hertz(tuner.center))]
+    if len(strays) < 2 or error.field != f"tuners.{strays[0]}.center" or plan.tuners != running.plan.tuners:
+        return None
+    others = ", ".join(strays[1:_STRAYS_NAMED])
+    others += f" and {len(strays) - _STRAYS_NAMED:,} more" * (len(strays) > _STRAYS_NAMED)
+    center = show(hertz(plan.tuners[strays[0]].center))
+    return PlanError(f"{center} is outside the span, {span}; this also leaves out {others}", error.field)
 
 
 def resketch(ingest: Ingest, plan: Plan, span: Span, running: Layout) -> Layout:

@@ -2,110 +2,122 @@
 
 import { Refusal } from "../link/api.js";
 import { element, setText } from "../page/dom.js";
-import { show, written } from "../page/units.js";
+import { show } from "../page/units.js";
+import { Stale } from "../plan/changes.js";
+import { blame } from "./blame.js";
+import { Field } from "./field.js";
+import { isTable, valueAt, withValue } from "./paths.js";
 
 const TYPING_MILLISECONDS = 300;
-const IN_HERTZ = ["Hz", "S/s"];
-let fieldsMade = 0;
-
-/** One row. `unit` is "Hz", "S/s", "dB", "" for a plain number, "text" or "switch". */
-class Field {
-  constructor({ key, title, unit, more, fixed }) {
-    Object.assign(this, { key, unit, more, isSwitch: unit === "switch", original: null });
-    const id = `field-${(fieldsMade += 1)}`;
-    const plain = { autocomplete: "off", autocapitalize: "off", spellcheck: "false", placeholder: "auto" };
-    const kind = this.isSwitch ? { type: "checkbox" } : plain;
-    this.input = element("input", { id, name: key, disabled: fixed, "aria-describedby": `${id}-refusal`, ...kind });
-    this.output = element("output", { for: id, "aria-live": "off" });
-    this.refusal = element("p", { id: `${id}-refusal`, class: "refusal", role: "alert" });
-    const parts = [element("label", { for: id }, title), this.input, this.output, this.refusal];
-    this.node = element("div", { class: "field", "data-key": key }, parts);
-  }
-
-  get entry() {
-    return this.isSwitch ? this.input.checked : this.input.value.trim();
-  }
-
-  set entry(value) {
-    this.input[this.isSwitch ? "checked" : "value"] = value;
-  }
-
-  get edited() {
-    return this.original !== null && this.entry !== this.original;
-  }
-
-  /** Frequencies stay text, which the service reads exactly. What is no number is also left for it to refuse. */
-  get value() {
-    const { entry } = this;
-    if (entry === "") return null;
-    return ["dB", ""].includes(this.unit) && Number.isFinite(Number(entry)) ? Number(entry) : entry;
-  }
-
-  /** Follow the plan, without disturbing what the user has typed. */
-  load(value, resolved) {
-    const text = typeof value === "number" && IN_HERTZ.includes(this.unit) ? written(value) : String(value ?? "");
-    const entry = this.isSwitch ? Boolean(value ?? resolved) : text;
-    if (!this.edited && this.entry !== entry) this.entry = entry;
-    this.original = entry;
-  }
-
-  showResolved(value, inForce) {
-    const plain = () => (this.unit === "dB" ? `${value} dB` : String(value));
-    const text = () => (IN_HERTZ.includes(this.unit) ? show(value, this.unit, 9) : plain());
-    setText(this.output, value == null || this.isSwitch ? "" : text());
-    this.output.classList.toggle("changed", value !== inForce);
-  }
-
-  refuse(reason) {
-    setText(this.refusal, reason);
-    this.input.setAttribute("aria-invalid", Boolean(reason));
-    if (reason) this.node.closest("details")?.setAttribute("open", "");
-  }
-}
+const SOURCE_CANNOT = 503;
 
 export class Form {
   #turn = 0;
   #timer;
+  #sending = false;
+  #written = {};
   #resolved = {};
+  /** The last dry run's reply, or `error`. With `stands`, Apply was refused, which no dry run can take back. */
+  #outcome = {};
 
-  /** `preview` and `apply` take the edited values. With `creating`, they take every value that is given. */
-  constructor({ fields, preview, apply, creating = false, buttons = [] }) {
-    Object.assign(this, { preview, apply, creating, fields: fields.map((field) => new Field(field)) });
+  /**
+   * `preview(values)` and `apply(values, { seen, force })` take a patch of what was edited. With `creating`, they take
+   * every value that is given. `place()` is the table's dotted path in the plan.
+   */
+  constructor({ fields, place, preview, apply, creating = false, buttons = [] }) {
+    Object.assign(this, { place, preview, apply, creating, fields: fields.map((field) => new Field(field)) });
+    const button = (words, click) => element("button", { type: "button", click }, words);
+    const verb = creating ? "Create" : "Apply";
     this.estimate = element("p", { class: "estimate faint", role: "status" });
     this.refusal = element("p", { class: "refusal", role: "alert" });
-    this.submit = element("button", { class: "primary" }, creating ? "Create" : "Apply");
-    this.force = element("button", { type: "button", hidden: true, click: () => this.#send(true) }, "Apply anyway");
-    this.revert = element("button", { type: "button", hidden: creating, click: () => this.#reset() }, "Revert");
-    const rows = (more) => this.fields.filter((field) => Boolean(field.more) === more).map((field) => field.node);
+    this.submit = element("button", { class: "primary" }, verb);
+    this.force = button(`${verb} anyway`, () => this.#send(true));
+    this.mine = button("Use mine", () => this.#overwrite());
+    this.theirs = button("Keep theirs", () => this.#revert((field) => field.contested));
+    this.revert = button("Revert", () => this.#revert(() => true));
+    const rows = (section) => this.fields.filter((field) => field.section === section).map((field) => field.node);
+    const titles = new Set(this.fields.map((field) => field.section).filter(Boolean));
+    this.controls = element(
+      "fieldset",
+      {},
+      rows(undefined),
+      [...titles].map((title) => element("details", {}, element("summary", {}, title), rows(title))),
+      this.estimate,
+      this.refusal,
+      element("div", { class: "buttons" }, this.submit, this.force, this.mine, this.theirs, this.revert, buttons),
+    );
     const submit = (event) => {
       event.preventDefault();
       this.#send(false);
     };
-    this.node = element(
-      "form",
-      { submit, input: () => this.#changed() },
-      rows(false),
-      rows(true).length > 0 && element("details", {}, element("summary", {}, "More"), rows(true)),
-      this.estimate,
-      this.refusal,
-      element("div", { class: "buttons" }, this.submit, this.force, this.revert, buttons),
-    );
+    this.node = element("form", { submit, input: () => this.#changed() }, this.controls);
+  }
+
+  get edited() {
+    return this.fields.some((field) => field.edited);
+  }
+
+  field(key) {
+    return this.fields.find((field) => field.key === key);
   }
 
   load(asWritten, resolved) {
-    this.#resolved = resolved;
-    for (const field of this.fields) field.load(asWritten[field.key], resolved[field.key]);
+    [this.#written, this.#resolved] = [asWritten, resolved];
+    for (const field of this.fields) field.load(valueAt(asWritten, field.path), valueAt(resolved, field.path));
+    if (this.#outcome.stands && this.edited) this.#show();
+    else this.#changed();
+  }
+
+  /** The service answers again. What the radio refused to do stays on show, unless the radio too `isBack`. */
+  recheck(isBack = false) {
+    const { error, stands } = this.#outcome;
+    if (error?.passing && (isBack || !stands || error.status !== SOURCE_CANNOT)) this.#changed();
+  }
+
+  /** Take over from a form that this one replaces: what is typed there and not yet sent, its sections, its focus. */
+  succeed(old) {
+    const focused = old.fields.find((field) => field.input === document.activeElement);
+    old.node.replaceWith(this.node);
+    for (const before of old.fields) {
+      const field = this.field(before.key);
+      if (!field) continue;
+      if (old.#sending ? before.typedSinceSent : before.edited) field.entry = before.entry;
+      if (before.node.closest("details")?.open) field.node.closest("details").open = true;
+    }
     this.#changed();
+    this.field(focused?.key)?.input.focus();
   }
 
   #values() {
-    const given = this.fields.filter((field) => (this.creating ? field.value !== null : field.edited));
-    return Object.fromEntries(given.map((field) => [field.key, field.value]));
+    let values = {};
+    for (const field of this.fields) {
+      const { path, node } = field;
+      if (node.hidden) {
+        // What no longer applies is taken out, unless its whole table is.
+        const outer = path.map((_, depth) => valueAt(values, path.slice(0, depth)));
+        const replaced = outer.some((value) => value !== undefined && !isTable(value));
+        if (!replaced && valueAt(this.#written, path) !== undefined) values = withValue(values, path, null);
+      } else if (this.creating ? field.value !== null : field.edited) {
+        const { value } = field;
+        values = withValue(values, value === null && field.required ? path.slice(0, -1) : path, value);
+      }
+    }
+    return values;
   }
 
-  #reset() {
-    for (const field of this.fields) field.entry = field.original;
+  #seen() {
+    const edited = this.fields.filter((field) => field.edited);
+    return edited.reduce((table, field) => withValue(table, field.path, field.seen), this.#written);
+  }
+
+  #revert(wanted) {
+    for (const field of this.fields.filter(wanted)) field.revert();
     this.#changed();
+  }
+
+  #overwrite() {
+    for (const field of this.fields) field.accept();
+    this.#send(false);
   }
 
   #nextTurn() {
@@ -115,44 +127,69 @@ export class Form {
 
   #changed() {
     const turn = this.#nextTurn();
-    const pending = this.creating || this.fields.some((field) => field.edited);
-    this.submit.disabled = this.revert.disabled = !pending;
-    if (!pending) return this.#show({});
+    const entryOf = (key) => this.field(key).entry;
+    for (const field of this.fields) {
+      field.node.hidden = !(field.when?.(entryOf) ?? true);
+      if (field.node.hidden) field.revert();
+    }
+    const pending = this.creating || this.edited;
+    this.#outcome = pending ? { ...this.#outcome, stands: false } : {};
+    this.#show();
+    if (!pending || this.#sending) return;
     this.#timer = setTimeout(async () => {
       if (!this.node.isConnected) return;
       const outcome = await this.#try(() => this.preview(this.#values()));
-      if (turn === this.#turn) this.#show(outcome);
+      if (turn === this.#turn) this.#settle(outcome);
     }, TYPING_MILLISECONDS);
   }
 
   async #send(force) {
+    if (this.#sending || !(this.creating || this.edited)) return;
     this.#nextTurn();
+    this.#sending = true;
+    for (const field of this.fields) field.sending();
+    this.#show();
     const { error } = await this.#try(async () => {
-      await this.apply(this.#values(), force ? { force } : {});
+      await this.apply(this.#values(), { seen: this.#seen(), force });
       return {};
     });
-    if (error) this.#show({ error });
-    else this.#reset();
+    this.#sending = false;
+    for (const field of this.fields) field.sent(!error);
+    if (error) return this.#settle({ error, stands: true });
+    this.#outcome = {};
+    this.#changed();
   }
 
   async #try(action) {
     try {
       return await action();
     } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
-      return { error };
+      if (!(error instanceof Refusal)) reportError(error);
+      return { error: error instanceof Refusal ? error : new Refusal(500, error.message) };
     }
   }
 
-  #show({ resolved = this.#resolved, estimate, error }) {
-    const key = error?.field.split(".").at(-1);
-    const atFault = this.fields.find((field) => field.key === key);
+  #settle(outcome) {
+    this.#outcome = outcome;
+    this.#show();
+  }
+
+  #show() {
+    const { resolved = this.#resolved, estimate, error } = this.#outcome;
+    const asking = error instanceof Stale;
+    const fault = asking || !error ? {} : blame(error, this.place(), this.fields);
     for (const field of this.fields) {
-      field.showResolved(resolved[field.key], this.#resolved[field.key]);
-      field.refuse(field === atFault ? error.reason : "");
+      const reason = field === fault.field ? fault.words : "";
+      field.show(valueAt(resolved, field.path), valueAt(this.#resolved, field.path), reason);
     }
-    setText(this.refusal, error && !atFault ? error.message : "");
-    this.force.hidden = !(error?.status === 422 && error.message.includes("force"));
+    const question = "Nothing was applied, since someone else changed this meanwhile. Whose value should stand?";
+    setText(this.refusal, asking ? question : fault.field ? "" : (fault.words ?? ""));
+    this.node.setAttribute("aria-busy", this.#sending);
+    this.submit.disabled = this.revert.disabled = !(this.creating || this.edited);
+    this.submit.hidden = asking;
+    this.revert.hidden = asking || this.creating;
+    this.mine.hidden = this.theirs.hidden = !asking;
+    this.force.hidden = !error?.overload;
     const load = estimate && `${Number((100 * estimate.load).toPrecision(2))}% of a core`;
     const memory = estimate && show(estimate.memory_bytes, "B", 3);
     setText(this.estimate, estimate ? `With every channel in use, the plan takes ${load} and ${memory}.` : "");

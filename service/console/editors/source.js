@@ -3,69 +3,77 @@
 import { ask } from "../link/api.js";
 import { byId, setText } from "../page/dom.js";
 import { state, watch } from "../page/store.js";
-import { change } from "../plan/plan.js";
+import { submit } from "../plan/changes.js";
 import { Form } from "./form.js";
 
 const RADIOS = ["soapy", "rtl_tcp"];
 const RECEIVED = ["file", "upstream"];
+const PATH = "v1/source";
 
-function fieldsFor(kind, resolved) {
-  const radio = RADIOS.includes(kind);
-  const fixed = RECEIVED.includes(kind);
+function fieldsFor(source, resolved) {
+  const radio = RADIOS.includes(source.kind);
+  const fixed = RECEIVED.includes(source.kind);
   const elements = Object.keys(resolved.gains ?? {});
+  const antenna = resolved.antennas ? { options: resolved.antennas.map((name) => [name, name]) } : { kind: "text" };
+  const section = (title, fields) => fields.filter(Boolean).map((field) => ({ ...field, section: title }));
   return [
-    { key: "center", title: "Centre", unit: "Hz", fixed },
+    // A recording cannot be retuned, but a centre in the plan must move with a converter's offset.
+    { key: "center", title: "Centre", unit: "Hz", fixed: fixed && !("center" in source) },
     { key: "rate", title: "Rate", unit: "S/s", fixed },
     radio && { key: "gain", title: "Gain", unit: "dB" },
-    (kind === "rtl_tcp" || "agc" in resolved) && { key: "agc", title: "AGC", unit: "switch" },
-    ...(elements.length > 1 ? elements : []).map((name) => ({
-      key: `gains:${name}`,
-      title: name,
-      unit: "dB",
-      more: true,
-    })),
-    "antenna" in resolved && { key: "antenna", title: "Antenna", unit: "text", more: true },
-    "bandwidth" in resolved && { key: "bandwidth", title: "Analogue filter", unit: "Hz", more: true },
-    radio && { key: "ppm", title: "Error in ppm", unit: "", more: true },
-    { key: "dc_removal", title: "Remove DC", unit: "switch", more: true },
-    !resolved.real && { key: "iq_correction", title: "Balance IQ", unit: "switch", more: true },
+    (source.kind === "rtl_tcp" || "agc" in resolved) && { key: "agc", title: "AGC", kind: "switch" },
+    source.pace === false && { key: "subscribers", title: "Wait for subs", empty: "1" },
+    ...section("Converter", [
+      { key: "offset", title: "Offset", unit: "Hz", empty: "none" },
+      { key: "high_side", title: "High side", kind: "switch" },
+      !resolved.real && { key: "invert", title: "Swap I and Q", kind: "switch" },
+      { key: "radio_center", title: "Radio is at", unit: "Hz", kind: "reading" },
+    ]),
+    ...section("More", [
+      ...(elements.length > 1 ? elements : []).map((name) => ({
+        key: `gains.${name}`,
+        path: ["gains", name],
+        title: name,
+        unit: "dB",
+      })),
+      "antenna" in resolved && { key: "antenna", title: "Antenna", ...antenna },
+      "bandwidth" in resolved && { key: "bandwidth", title: "Analogue filter", unit: "Hz" },
+      radio && { key: "ppm", title: "Clock error", unit: "ppm" },
+      { key: "dc_removal", title: "Remove DC", kind: "switch" },
+      !resolved.real && { key: "iq_correction", title: "Balance IQ", kind: "switch" },
+    ]),
   ].filter(Boolean);
-}
-
-/** The form has one level of keys, and `gains` is a table. */
-function flatten(source) {
-  const gains = Object.entries(source.gains ?? {}).map(([name, gain]) => [`gains:${name}`, gain]);
-  return { ...source, ...Object.fromEntries(gains) };
-}
-
-function nest(values) {
-  const patch = {};
-  for (const [key, value] of Object.entries(values)) {
-    if (key.startsWith("gains:")) patch.gains = { ...patch.gains, [key.slice("gains:".length)]: value };
-    else patch[key] = value;
-  }
-  return patch;
-}
-
-async function preview(values) {
-  const { resolved, estimate } = await ask("PATCH", "v1/source", nest(values), { query: { dry_run: true } });
-  return { resolved: flatten(resolved), estimate };
 }
 
 export function startSource() {
   let form;
   let layout;
-  watch(["plan"], () => {
+  let ready = true;
+  watch(["reconnected"], () => form?.recheck());
+  watch(["status"], () => {
+    if (!ready && state.status?.ready) form?.recheck(true);
+    ready = Boolean(state.status?.ready);
+  });
+  watch(["plan", "readOnly"], () => {
+    if (!state.plan) return;
     const { source, resolved } = state.plan;
-    const kind = source.kind ?? "sim";
-    const fields = fieldsFor(kind, resolved.source);
+    const fields = fieldsFor(source, resolved.source);
+    const old = form;
     if (layout !== JSON.stringify(fields)) {
       layout = JSON.stringify(fields);
-      form = new Form({ fields, preview, apply: (values, query) => change("PATCH", "v1/source", nest(values), query) });
-      byId("source-form").replaceChildren(form.node);
+      form = new Form({
+        fields,
+        place: () => "source",
+        preview: (patch) => ask("PATCH", PATH, patch, { query: { dry_run: true } }),
+        apply: (patch, options) => submit({ path: PATH, patch, says: "Changed the source.", ...options }),
+      });
     }
-    const parts = [kind, source.args ?? source.address ?? source.path ?? source.url, resolved.source.real && "real"];
+    form.load(source, resolved.source);
+    form.controls.disabled = state.readOnly;
+    if (!old) byId("source-form").replaceChildren(form.node);
+    else if (old !== form) form.succeed(old);
+    const where = source.args ?? source.address ?? source.path ?? source.url;
+    const parts = [source.kind ?? "sim", where, resolved.source.real && "real"];
     setText(byId("source-kind"), parts.filter(Boolean).join(" · "));
-    form.load(flatten(source), flatten(resolved.source));
   });
 }

@@ -44,6 +44,7 @@ def test_every_setting_reaches_the_driver_in_order_and_is_read_back(open_radio, 
         "bandwidth": 1.5e6,
         "settings": {"biastee": "true", "boost": "true"},
         "format": "CF32",
+        "antennas": ["RX", "AUX"],
     }
     assert caplog.messages == []
 
