@@ -48,6 +48,7 @@ def status_of(receiver: Receiver) -> models.Status:
         run=str(ring.run),
         index=ring.contents.head,
         zmq=_from_anywhere(receiver.publisher.listener.endpoint),
+        curve_public_key=receiver.publisher.listener.public_key,
         workers=engine.pool.count,
         load=tally.load,
         latency=models.Latency(median_ms=recent[0], p99_ms=recent[1]) if recent else None,
