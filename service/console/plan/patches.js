@@ -1,8 +1,8 @@
 // Tables of the plan, and the JSON merge patches between them. Null and a missing key are the same.
 
-const isTable = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
+export const isTable = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
 const keysOf = (...tables) => [...new Set(tables.flatMap(Object.keys))];
-const at = (table, key) => (isTable(table) && Object.hasOwn(table, key) ? table[key] : null);
+export const at = (table, key) => (isTable(table) && Object.hasOwn(table, key) ? table[key] : null);
 
 export function same(one, other) {
   if (isTable(one) && isTable(other)) return keysOf(one, other).every((key) => same(at(one, key), at(other, key)));

@@ -1,6 +1,6 @@
-// The running plan, its channels, and changes to it.
+// The running plan and its channels.
 
-import { ask, jsonOf, send } from "../link/api.js";
+import { jsonOf, send } from "../link/api.js";
 import { state, update } from "../page/store.js";
 
 let latestLoad = Promise.resolve();
@@ -56,11 +56,4 @@ export function loadPlan() {
   };
   latestLoad = latestLoad.then(load, load);
   return latestLoad;
-}
-
-export async function change(method, path, body, query) {
-  // A PUT would replace whatever someone else has just made under that name.
-  const headers = method === "PUT" ? { "If-Match": state.plan.etag } : {};
-  await ask(method, path, body, { query, headers });
-  await loadPlan();
 }

@@ -77,8 +77,8 @@ def test_a_bank_is_previewed_refused_and_changed(serve, visit):
     console.enter("count", "20")
     expect(console.field("spacing").locator("output")).to_have_text("50 kHz")
     expect(console.page.locator("#group-form .estimate")).to_contain_text("of a core")
-    console.enter("bandwidth", "12,5k")
-    expect(console.field("bandwidth").locator(".refusal")).to_contain_text("use a point")
+    console.enter("bandwidth", "12,500")
+    expect(console.field("bandwidth").locator(".refusal")).to_contain_text("two things")
     assert service.get("/v1/plan")["revision"] == 1
 
     console.enter("bandwidth", "30k")
