@@ -2,19 +2,34 @@
 
 import functools
 import os
+import re
 import stat
+from collections.abc import Callable
 from pathlib import Path
 
 from chanbank.config.errors import SourceError
 from chanbank.config.text import printable
 from chanbank.drivers.encodings import Encoding
-from chanbank.drivers.files import archives, sdriq, sigmf, wav
-from chanbank.drivers.files.header import Extent, Preamble
-from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX
+from chanbank.drivers.files.formats import archives, blue, gnuradio, portapack, sdriq, sigmf, wav, ziq
+from chanbank.drivers.files.header import Candidate, Extent, Preamble
+from chanbank.drivers.files.metadata import META_SUFFIX
 from chanbank.drivers.files.pipe import STANDARD_INPUT, Pipe
 
 CONTAINERS = ("wav", "sdriq", "sigmf")
 """What `format` may name instead of an encoding."""
+_READERS: tuple[Callable[[Candidate], Preamble | None], ...] = (
+    sigmf.read,
+    archives.read,
+    gnuradio.read,
+    blue.read,
+    wav.read,
+    sdriq.read,
+    portapack.read,
+    ziq.read,
+)
+"""The first that knows a file reads it. What none knows is raw."""
+_UNPIPED = {"GNU Radio": gnuradio.SIGNATURE, "BLUE": blue.SIGNATURE}
+_START_BYTES = 512
 _PATIENCE = 2.0
 """Seconds to wait for a header on a pipe whose format nothing states."""
 
@@ -32,6 +47,8 @@ def read_pipe_header(pipe: Pipe, name: str, container: str | None, raw: bool) ->
     start = b"" if container or raw else pipe.peek(sdriq.HEADER_BYTES, _PATIENCE)
     if container == "sigmf":
         raise SourceError(f"{name} is a pipe, and SigMF is read only from files; give its datatype with --format")
+    if kind := _unpiped(start):
+        raise SourceError(f"{name} is a {kind} recording, which cannot be piped; name its file")
     if container == "wav" or wav.is_wav(start):
         return wav.read_wav_pipe(pipe, name)
     if container == "sdriq" or sdriq.is_sdriq(start):
@@ -39,61 +56,45 @@ def read_pipe_header(pipe: Pipe, name: str, container: str | None, raw: bool) ->
     return Preamble()
 
 
+def overlooked_header(start: bytes) -> str | None:
+    """A warning, if a pipe that is read as raw begins with a header."""
+    kind, advice = ("WAV", "give --format wav") if wav.is_wav(start) else (_unpiped(start), "name its file")
+    return kind and f"it starts with a {kind} header, which is being read as samples; {advice}"
+
+
 def read_file_header(text: str, name: str, container: str | None, given: Encoding | None) -> Preamble:
-    path, wanted = _locate(text)
-    lower = path.name.lower()
-    if lower.endswith(".sigmf-collection"):
-        raise sigmf.collection_error(path)
-    if meta_path := _metadata_of(path):
-        return sigmf.read_pair(meta_path, given)
-    if lower.endswith(DATA_SUFFIX) and given is None:
-        meta_name = printable(path.with_suffix(META_SUFFIX).name)
-        raise SourceError(f"{name} has no {meta_name} that describes it; without one, give --format and --rate")
-    if lower.endswith(archives.SIGMF_SUFFIXES) or container == "sigmf":
-        header = archives.read_sigmf_archive(path, wanted, given)
-    elif lower.endswith(".coco"):
-        header = archives.read_coco(path)
-    else:
-        header = _read_single(path, name, container, given)
-    header.files = [path]
+    path, member, part = _locate(text)
+    with path.open("rb") as file:
+        size, start = os.fstat(file.fileno()).st_size, file.read(_START_BYTES)
+    candidate = Candidate(path, name, size, start, container, given, member, part)
+    header = next(filter(None, (read(candidate) for read in _READERS)), Preamble(extents=[Extent(0, size)]))
+    if part > header.parts:
+        raise SourceError(f"{printable(path)} has {header.parts:,} part(s), so there is no #{part}")
+    header.files = header.files or [path]
+    header.opener = header.opener or functools.partial(path.open, "rb")
     return header
 
 
-def _locate(text: str) -> tuple[Path, str]:
-    """The file that `text` names, and the recording that is wanted from it."""
+def _unpiped(start: bytes) -> str | None:
+    return next((kind for kind, signature in _UNPIPED.items() if signature.match(start)), None)
+
+
+def _locate(text: str) -> tuple[Path, str, int]:
+    """The file that `text` names, and the recording or the part that is wanted from it."""
     if text == STANDARD_INPUT:
-        return Path("/dev/stdin"), ""
-    if os.path.isfile(text):
-        return Path(text), ""
-    for suffix in (META_SUFFIX, *archives.SIGMF_SUFFIXES):
-        if os.path.isfile(candidate := text.removesuffix(".") + suffix):
-            return Path(candidate), ""
-    archive, _, wanted = text.rpartition("#")
-    if archive.lower().endswith(archives.SIGMF_SUFFIXES) and os.path.isfile(archive):
-        return Path(archive), wanted
+        return Path("/dev/stdin"), "", 0
+    if path := _file_named(text):
+        return path, "", 0
+    whole, _, wanted = text.rpartition("#")
+    if whole and (path := _file_named(whole)):
+        if path.name.lower().endswith(archives.SIGMF_SUFFIXES):
+            return path, wanted, 0
+        if re.fullmatch("[1-9][0-9]{0,8}", wanted):
+            return path, "", int(wanted)
     os.stat(text)
     raise SourceError(f"{printable(text)} is a folder; name a recording inside it")
 
 
-def _metadata_of(path: Path) -> Path | None:
-    """The SigMF metadata that describes `path`, which may be any file that it names in core:dataset."""
-    if path.name.lower().endswith(META_SUFFIX):
-        return path
-    suffix = META_SUFFIX.upper() if path.suffix == DATA_SUFFIX.upper() else META_SUFFIX
-    beside = path.with_suffix(suffix)
-    if not os.path.isfile(beside):
-        return None
-    return beside if path.suffix.lower() == DATA_SUFFIX or sigmf.describes(beside, path.name) else None
-
-
-def _read_single(path: Path, name: str, container: str | None, given: Encoding | None) -> Preamble:
-    with path.open("rb") as file:
-        size, start, suffix = os.fstat(file.fileno()).st_size, file.read(sdriq.HEADER_BYTES), path.suffix.lower()
-        if container == "wav" or wav.is_wav(start) or (suffix == ".wav" and given is None and container is None):
-            header = wav.read_wav(file, size, name)
-        elif container == "sdriq" or suffix == ".sdriq" or sdriq.is_sdriq(start):
-            header = sdriq.read_sdriq(start, size, name, given is not None)
-        else:
-            header = Preamble(extents=[Extent(0, size)])
-    header.opener = functools.partial(path.open, "rb")
-    return header
+def _file_named(text: str) -> Path | None:
+    names = [text, *(text.removesuffix(".") + suffix for suffix in (META_SUFFIX, *archives.SIGMF_SUFFIXES))]
+    return next(map(Path, filter(os.path.isfile, names)), None)

@@ -16,19 +16,36 @@ _EXTENSIONS = {
     "fc32": "cf32",
     "sc16": "cs16",
     "sc8": "cs8",
+    "c16": "cs16",
+    "c8": "cs8",
     # Universal Radio Hacker counts the bits of the pair.
     "complex16u": "cu8",
     "complex16s": "cs8",
     "complex32u": "cu16",
     "complex32s": "cs16",
 }
+_SATDUMP_EXTENSIONS = ("u8", "s8", "s16", "s32", "f32")
+"""Complex in its names. In others they may be real."""
+_SIGDIGGER_FORMATS = {"float32": "cf32", "signed16": "cs16", "signed8": "cs8", "unsigned8": "cu8"}
 _SCALES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _FASTEST_LIKELY_RATE = 62 * 10**6
 
 _FLAGS = re.IGNORECASE | re.ASCII
-_GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d+)_(\d+)_fc", _FLAGS)
-_KIWI = re.compile(r"\d{8}T\d{6}Z_(\d+)(?:_.*)?_iq\.wav$", _FLAGS)
-_URH = re.compile(r"-(\d+(?:[_.,]\d+)?)([kmg]?)Hz-(\d+(?:[_.,]\d+)?)([kmg]?)Sps", _FLAGS)
+_EXPONENT = r"\d+(?:\.\d+)?e[+-]?\d\d?"
+_PROGRAMS = {
+    program: re.compile(pattern, _FLAGS)
+    for program, pattern in {
+        "gqrx": r"gqrx_\d{8}_\d{6}_(?P<center>\d+)_(?P<rate>\d+)_fc",
+        "kiwi": r"\d{8}T\d{6}Z_(?P<center>\d+)(?:_.*)?_iq\.wav$",
+        "urh": r"-(?P<center>\d+(?:[_.,]\d+)?[kmg]?)Hz-(?P<rate>\d+(?:[_.,]\d+)?[kmg]?)Sps",
+        "satdump": r"(?<![\d.,])(?P<rate>\d+)SPS_(?P<center>\d+)Hz",
+        "sigdigger": r"sigdigger_(?:\d{8}_\d{6}Z_)?(?P<rate>\d+)_(?P<center>-?\d+)_(?P<format>[a-z]+\d+)_iq",
+        "osmocom_fft": rf"-f(?P<center>{_EXPONENT}|\d+)-s(?P<rate>{_EXPONENT}|\d+(?=-t\d{{14}}))",
+        "sdrtrunk channel": r"(?<!\d)\d{8}_\d{6}(?:\.\d+)?_(?P<center>\d{6,})_(?:.*_)?baseband.*\.wav$",
+        "sdrtrunk tuner": r"_(?P<center>\d{6,})_baseband_\d{8}_\d{6}.*\.wav$",
+    }.items()
+}
+"""The first that fits gives the centre, and the rate if it has one."""
 _FIGURE = re.compile(
     r"(?<!\d)(\d+(?:[.,]\d+)?) ?([kmg]?)(hz|sps)(?![a-z])|(?<![a-z\d])(\d+(?:[.,]\d+)?)([km])(?![a-z\d])", _FLAGS
 )
@@ -37,6 +54,7 @@ _RTL_433 = re.compile(r"g(?:file)?\d+", _FLAGS)
 _AUDIO = re.compile(r"^audio_|_AF\.wav$", _FLAGS)
 _UTC_CLOCKS = (
     re.compile(r"gqrx_(\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d)_", _FLAGS),
+    re.compile(r"(\d{4})-(\d\d)-(\d\d)_(\d\d)-(\d\d)-(\d\d)(?:-(\d{3}))?_\d+SPS_\d+Hz", _FLAGS),
     re.compile(r"(\d{4})(\d\d)(\d\d)[_T](\d\d)(\d\d)(\d\d)Z", re.ASCII),
     re.compile(r"(\d{4})-(\d\d)-(\d\d)T(\d\d)_(\d\d)_(\d\d)_(\d{3})", re.ASCII),
 )
@@ -57,13 +75,11 @@ def read_name(name: str, has_header: bool) -> Hints:
     """The hints in a file's own name. Those of its folders are no evidence."""
     hints = Hints(audio=bool(_AUDIO.search(name)), start_time_ns=_start_time(name))
     _read_format(name, hints)
-    if match := _GQRX.search(name):
-        hints.center, hints.rate = _value(match[1]), _value(match[2])
-        hints.format = hints.format or "cf32"
-    elif match := _KIWI.search(name):
-        hints.center = _value(match[1])
-    elif match := _URH.search(name):
-        hints.center, hints.rate = _value(match[1], match[2]), _value(match[3], match[4])
+    matches = ((program, match) for program, pattern in _PROGRAMS.items() if (match := pattern.search(name)))
+    if found := next(matches, None):
+        program, fields = found[0], found[1].groupdict()
+        hints.center, hints.rate = _value(fields["center"]), _value(fields.get("rate", "0"))
+        hints.format = hints.format or _usual_format(program, fields, name)
     else:
         _read_figures(name, has_header, hints)
     hints.rate = hints.rate or None
@@ -87,12 +103,20 @@ def _read_format(name: str, hints: Hints) -> None:
     hints.format = (spelled or "cu8") if extension == "data" else _EXTENSIONS.get(extension, spelled)
 
 
+def _usual_format(program: str, fields: dict[str, str], name: str) -> str | None:
+    if program == "satdump" and (extension := name.rpartition(".")[2].lower()) in _SATDUMP_EXTENSIONS:
+        return f"c{extension}"
+    if program == "sigdigger":
+        return _SIGDIGGER_FORMATS.get(fields["format"].lower())
+    return "cf32" if program == "gqrx" else None
+
+
 def _read_figures(name: str, has_header: bool, hints: Hints) -> None:
     """The rules of rtl_433: `Hz` and a bare `M` mark a frequency, `sps` and a bare `k` a rate."""
     found: dict[str, list[Fraction]] = {"rate": [], "center": []}
     for match in _FIGURE.finditer(name):
         prefix, unit = match[2] or match[5] or "", (match[3] or "").lower()
-        value = _value(match[1] or match[4], prefix)
+        value = _value((match[1] or match[4]) + prefix)
         if value is None or (has_header and not unit and prefix == "m"):  # 40m is a band
             continue
         key = "rate" if unit == "sps" or (not unit and prefix in "kK") else "center"
@@ -117,13 +141,14 @@ def _read_figures(name: str, has_header: bool, hints: Hints) -> None:
     hints.rate, hints.center = (values[-1] if values else None for values in found.values())
 
 
-def _value(digits: str, prefix: str = "") -> Fraction | None:
-    value = Fraction(re.sub("[_,]", ".", digits)) * _SCALES[prefix.lower()]
-    return value if value <= LARGEST else None
+def _value(figure: str) -> Fraction | None:
+    digits = figure.rstrip("kmgKMG")
+    value = Fraction(re.sub("[_,]", ".", digits)) * _SCALES[figure[len(digits) :].lower()]
+    return value if abs(value) <= LARGEST and not 0 < value * LARGEST < 1 else None
 
 
 def _start_time(name: str) -> int | None:
     if name.startswith("HackRF_"):  # local time, despite the Z
         return None
     match = next(filter(None, (clock.search(name) for clock in _UTC_CLOCKS)), None)
-    return times.from_fields(*map(int, match.groups())) if match else None
+    return times.from_fields(*map(int, match.groups("0"))) if match else None

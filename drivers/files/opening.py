@@ -138,6 +138,7 @@ class _Settlement:
             frame_bytes=frame_bytes,
             extents=tuple(header.extents),
             partial=header.partial,
+            excerpt=header.excerpt,
             lost_outside=header.lost_outside,
             stream=header.opener or pipe,
         )

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 
 from chanbank.config.errors import SourceError
-from chanbank.drivers.files import wav
+from chanbank.drivers.files.containers import overlooked_header
 from chanbank.drivers.files.gaps import NO_GAP, Gap
 from chanbank.drivers.files.header import Opener
 from chanbank.drivers.files.pipe import Pipe
@@ -123,8 +123,8 @@ class PipeReader:
         self._partial = bytes(out[filled - filled % frame : filled])
         if self._unchecked and filled:
             self._unchecked = False
-            if wav.is_wav(bytes(out[: min(filled, 12)])):
-                self._warn("it starts with a WAV header, which is being read as samples; give --format wav")
+            if warning := overlooked_header(bytes(out[: min(filled, 16)])):
+                self._warn(warning)
         if self._ended and (self._partial or self._left):
             self._warn(f"the stream is cut off, {self._left or frame - len(self._partial):,} byte(s) short")
         self._index += filled // frame

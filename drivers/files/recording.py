@@ -44,6 +44,8 @@ class StoredRecording:
     """The file says that it is still being written, or was cut short."""
     lost_outside: tuple[int, int] = (0, 0)
     """Samples that were due before the first, and after the last."""
+    excerpt: bool = False
+    """It is one part of its file, as NAME#2 is."""
 
     @property
     def real(self) -> bool:

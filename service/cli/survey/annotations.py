@@ -20,11 +20,13 @@ _PLACE = ("core:sample_start", "core:sample_count", "core:freq_lower_edge", "cor
 
 
 class Annotator:
-    """It adds to a SigMF pair's metadata, and removes nothing. A raw or WAV file gets new metadata beside it."""
+    """It adds to a SigMF pair's metadata, and removes nothing. Another file gets new metadata beside it."""
 
     def __init__(self, recording: StoredRecording) -> None:
         self._recording = recording
-        self._own = len(recording.files) == 2
+        self._own = recording.container == "sigmf" and len(recording.files) == 2
+        if recording.excerpt:
+            raise PlanError(f"takes a whole recording, and {recording.name} is one part of it", "--annotate")
         if recording.partial:
             raise PlanError(f"{recording.name} is partial, and its metadata may yet be rewritten", "--annotate")
         self.path = recording.files[0] if self._own else self._beside()
@@ -58,7 +60,7 @@ class Annotator:
     def _stretches(self) -> tuple[list[int], list[int]]:
         """Where each unbroken stretch begins in time, and in the file. The second list ends with the file's length."""
         recording = self._recording
-        sizes = [extent.size // recording.frame_bytes for extent in recording.extents]
+        sizes = [extent.size // recording.frame_bytes * extent.count for extent in recording.extents]
         places = list(itertools.accumulate(sizes, initial=0))
         gaps = itertools.accumulate(extent.gap.samples for extent in recording.extents)
         return [place + gap for place, gap in zip(places, gaps, strict=False)], places
@@ -66,7 +68,7 @@ class Annotator:
     def _beside(self) -> Path:
         recording = self._recording
         if (
-            recording.container not in ("raw", "wav")
+            recording.container not in ("raw", "wav", "gnuradio", "blue")
             or recording.samples is None
             or recording.files[0].parent == Path("/dev")
         ):
@@ -74,6 +76,7 @@ class Annotator:
         encoding = recording.encoding
         if (
             len(recording.extents) != 1
+            or recording.extents[0].count != 1
             or encoding.packed
             or encoding.q_first
             or recording.frame_bytes != encoding.sample_bytes
@@ -97,7 +100,7 @@ class Annotator:
         return document
 
     def _described(self) -> dict[str, Any]:
-        recording, (data,), (extent,) = self._recording, self._recording.files, self._recording.extents
+        recording, (data, *_), (extent,) = self._recording, self._recording.files, self._recording.extents
         assert recording.rate
         capture = Capture(0, recording.center or Fraction(0), recording.start_time_ns)
         document: dict[str, Any] = json.loads(Description(data.name, recording.rate, [capture]).encode())

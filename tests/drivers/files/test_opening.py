@@ -118,3 +118,9 @@ def test_coco(tmp_path, samples_of, ramp):
     with tarfile.open(tmp_path / "x.coco", "w:bz2") as archive:
         archive.add(made(tmp_path, "tmp123", ramp.tobytes()), "tmp123")
     np.testing.assert_array_equal(samples_of(tmp_path / "x.coco", rate=1), ramp)
+
+
+def test_ziq_is_never_read_as_raw(tmp_path):
+    (tmp_path / "x.ziq").write_bytes(b"ZIQ_" + bytes(100))
+    with pytest.raises(SourceError, match="ZIQ format, which is not read"):
+        open_recording(str(tmp_path / "x.ziq"), Stated("cs16"))

@@ -140,6 +140,12 @@ def test_auxi_beats_the_name(wav):
     assert to_iso(recording.start_time_ns) == "2024-01-02T03:04:05.678000Z"
 
 
+def test_perseus_gives_its_centre_and_time(wav):
+    receiver = chunk(b"rcvr", struct.pack("<3I22x", 1_100_000, 0, 1_704_164_645))
+    recording = open_recording(wav(fmt(bits=24), receiver, chunk(b"data")))
+    assert (recording.center, to_iso(recording.start_time_ns)) == (1_100_000, "2024-01-02T03:04:05.000000Z")
+
+
 def test_the_name_mends_a_wrapped_centre_and_a_local_clock(wav):
     name = "x_5800000kHz_2024-01-02T03_04_05_678.wav"
     recording = open_recording(wav(fmt(), auxi(5_800_000_001 % 2**32, hour=5), chunk(b"data"), name=name))

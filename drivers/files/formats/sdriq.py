@@ -9,7 +9,7 @@ from chanbank.config.errors import SourceError
 from chanbank.config.units import LARGEST
 from chanbank.drivers.encodings import encoding_named
 from chanbank.drivers.files import times
-from chanbank.drivers.files.header import Extent, Preamble
+from chanbank.drivers.files.header import Candidate, Extent, Preamble
 
 _LAYOUT = struct.Struct("<IQQI4xI")
 HEADER_BYTES = _LAYOUT.size
@@ -24,6 +24,12 @@ _FIRST_MILLISECOND_COUNT = 10**11
 def is_sdriq(start: bytes) -> bool:
     """The format has no magic number, so a right checksum stands in for one."""
     return len(start) >= HEADER_BYTES and zlib.crc32(start[:28]) == _LAYOUT.unpack_from(start)[-1]
+
+
+def read(candidate: Candidate) -> Preamble | None:
+    if candidate.container == "sdriq" or candidate.path.suffix.lower() == ".sdriq" or is_sdriq(candidate.start):
+        return read_sdriq(candidate.start, candidate.size, candidate.name, candidate.given is not None)
+    return None
 
 
 def read_sdriq(start: bytes, size: int | None, name: str, format_given: bool) -> Preamble:

@@ -1,8 +1,10 @@
 """Reading SigMF metadata, and the pair of files that it belongs to."""
 
 import contextlib
+import dataclasses
 import functools
 import json
+import os
 import re
 from fractions import Fraction
 from pathlib import Path
@@ -10,11 +12,11 @@ from typing import Any
 
 from chanbank.config.errors import SourceError
 from chanbank.config.text import printable, read_text
-from chanbank.config.units import as_written, from_double, hertz, show
 from chanbank.drivers.encodings import Encoding, encoding_named
 from chanbank.drivers.files import times
 from chanbank.drivers.files.gaps import NO_GAP, Gap
-from chanbank.drivers.files.header import Extent, Preamble
+from chanbank.drivers.files.header import Candidate, Preamble, frequency
+from chanbank.drivers.files.legs import Leg, Stamping, lay_out
 from chanbank.drivers.files.metadata import (
     DATA_SUFFIX,
     EXACT_KEYS,
@@ -25,25 +27,53 @@ from chanbank.drivers.files.metadata import (
     PAUSED_KEY,
 )
 
+_HOST_CLOCK = Stamping(jitter_ns=50 * 10**6, drift=2e-4, unremarkable_ns=5 * 10**6)
+"""Most writers ask the computer for the time when a buffer comes, and a dongle's crystal can be 100 ppm off."""
 
-def read_pair(meta_path: Path, given: Encoding | None) -> Preamble:
+
+def read(candidate: Candidate) -> Preamble | None:
+    path = candidate.path
+    if path.name.lower().endswith(".sigmf-collection"):
+        raise _collection_error(path)
+    if meta_path := _metadata_of(path):
+        return _read_pair(meta_path, candidate)
+    if path.name.lower().endswith(DATA_SUFFIX) and candidate.given is None:
+        meta_name = printable(path.with_suffix(META_SUFFIX).name)
+        raise SourceError(
+            f"{candidate.name} has no {meta_name} that describes it; without one, give --format and --rate"
+        )
+    return None
+
+
+def _metadata_of(path: Path) -> Path | None:
+    """The SigMF metadata that describes `path`, which may be any file that it names in core:dataset."""
+    if path.name.lower().endswith(META_SUFFIX):
+        return path
+    suffix = META_SUFFIX.upper() if path.suffix == DATA_SUFFIX.upper() else META_SUFFIX
+    beside = path.with_suffix(suffix)
+    if not os.path.isfile(beside):
+        return None
+    return beside if path.suffix.lower() == DATA_SUFFIX or _describes(beside, path.name) else None
+
+
+def _read_pair(meta_path: Path, candidate: Candidate) -> Preamble:
     metadata = Metadata(read_text(meta_path, SourceError), printable(meta_path))
     data_path = meta_path.with_name(metadata.data_name(meta_path.name))
     if not data_path.is_file():
         raise SourceError(f"{printable(data_path)} is missing; it holds the samples that {metadata.name} describes")
-    header = metadata.header(0, data_path.stat().st_size, given)
+    header = metadata.header(0, data_path.stat().st_size, candidate.given, candidate.part)
     header.opener = functools.partial(data_path.open, "rb")
     header.files, header.name = [meta_path, data_path], data_path.name
     return header
 
 
-def describes(meta_path: Path, data_name: str) -> bool:
+def _describes(meta_path: Path, data_name: str) -> bool:
     with contextlib.suppress(SourceError):
         return Metadata(read_text(meta_path, SourceError), "").data_name(meta_path.name) == data_name
     return False
 
 
-def collection_error(path: Path) -> SourceError:
+def _collection_error(path: Path) -> SourceError:
     streams: Any = None
     with contextlib.suppress(KeyError, TypeError):
         streams = _parse(read_text(path, SourceError), printable(path))["collection"]["core:streams"]
@@ -82,12 +112,15 @@ class Metadata:
             raise self._fault("core:dataset", "the name of a file in the same folder", dataset)
         return dataset
 
-    def header(self, offset: int, size: int, given: Encoding | None) -> Preamble:
+    def header(self, offset: int, size: int, given: Encoding | None, part: int | None) -> Preamble:
         """Describe a data file of `size` bytes that starts at `offset` of its stream."""
         header = Preamble("sigmf", "sigmf", self._encoding(given))
         header.channels = self._whole(self._global, "core:num_channels") or 1
         if (stated := header.encoding) is not None:
             header.label += f" {stated.name}" + (f" x {header.channels} channels" if header.channels > 1 else "")
+            if stated.dtype.str[1:] == "i4" and not stated.packed and self._global.get("sdrangel:version"):
+                header.encoding = dataclasses.replace(stated, full_scale=2.0**23)
+                header.label += ", 24-bit"
             if stated.real and header.channels == 2 and given is not None and not given.real:
                 header.channels = 1
             elif stated.real and header.channels == 2 and given is None:
@@ -95,16 +128,16 @@ class Metadata:
                     f"{self.name} holds 2 real channels (core:num_channels), not one radio signal; "
                     f"--format c{stated.name[1:]} reads them as I and Q, and --format {stated.name} reads the first"
                 )
-        header.rate = self._frequency(self._global, "core:sample_rate") or None
-        if header.rate is not None and header.rate < 0:
-            raise self._fault("core:sample_rate", "above 0", float(header.rate))
-        self._read_center(header)
+        header.rate = self._rate(self._global, "core:sample_rate")
+        # Some writers put the frequency in the global object, against the specification.
+        header.center = self._frequency(self._global, "core:frequency")
         encoding = given or header.encoding
         assert encoding is not None
         header.partial = self._global.get(PARTIAL_KEY) is True
         header.lost_outside = self._whole(self._captures[0], LOST_KEY), self._whole(self._global, LOST_AFTER_KEY)
-        first = self._lay_out(header, offset, size, encoding.sample_bytes * header.channels)
-        self._read_time(header, first)
+        frame = encoding.sample_bytes * header.channels
+        legs = self._legs(header, offset, size, frame)
+        lay_out(header, legs, frame, self._stamping(legs), part)
         return header
 
     def _encoding(self, given: Encoding | None) -> Encoding | None:
@@ -117,68 +150,58 @@ class Metadata:
             raise SourceError(f"{self.name} has no core:datatype; give the encoding with --format")
         raise self._fault("core:datatype", "a SigMF datatype such as cf32_le or ci16_le (or give --format)", datatype)
 
-    def _read_center(self, header: Preamble) -> None:
-        # Some writers put the frequency in the global object, against the specification.
-        for table in (*self._captures, self._global):
-            center = self._frequency(table, "core:frequency")
-            if header.center is None:
-                header.center = center
-            elif center is not None and center != header.center and table is not self._global:
-                start = self._whole(table, "core:sample_start")
-                header.warnings.append(
-                    f"the recording is retuned to {show(center)} at sample {start:,}, "
-                    "but all of it is read as if at its first centre"
-                )
-                return
-
-    def _read_time(self, header: Preamble, first: int) -> None:
-        """`first` is the sample at which the first capture starts."""
-        text = self._captures[0].get("core:datetime")
-        if not text:
-            return
-        time_ns = times.from_iso(str(text))
-        if time_ns is None:
-            header.warnings.append(f"core:datetime {str(text)[:40]!r} is not an ISO 8601 time after 1970; ignored")
-        elif not first or header.rate:
-            header.start_time_ns = times.plausible(time_ns - round(first * times.SECOND / (header.rate or 1)))
-
-    def _lay_out(self, header: Preamble, offset: int, size: int, frame: int) -> int:
-        """Find the samples between the captures' own headers. Returns the sample at which the first one starts."""
+    def _legs(self, header: Preamble, offset: int, size: int, frame: int) -> list[Leg]:
+        """Find the samples between the captures' own headers."""
         starts = [self._whole(capture, "core:sample_start") for capture in self._captures]
         # Indices count from core:offset, except in files whose writers count from 0 all the same.
         base = self._whole(self._global, "core:offset")
         base = base if base <= starts[0] else 0
         starts = [start - base for start in starts]
         end = max(0, size - self._whole(self._global, "core:trailing_bytes"))
-        position, skipped, gap = 0, 0, NO_GAP
+        legs, skipped = [], 0
         lead: int | None = None
-        for capture, start in zip(self._captures, starts, strict=True):
-            padding, jump = self._whole(capture, "core:header_bytes"), 0
+        stamps = self._times(header)
+        for capture, time_ns, start, stop in zip(self._captures, stamps, starts, [*starts[1:], end], strict=True):
+            skipped, jump = skipped + self._whole(capture, "core:header_bytes"), 0
             if capture.get("core:global_index") is not None:
                 ahead = self._whole(capture, "core:global_index") - start
                 jump, lead = 0 if lead is None else max(0, ahead - lead), ahead
             elif lead is None:
                 lead = base  # an absent global index equals the sample start
-            if padding or jump:
-                stop = min(start * frame + skipped, end)
-                if stop > position:
-                    header.extents.append(Extent(offset + position, stop - position, gap=gap))
-                    gap = NO_GAP
-                skipped, gap = skipped + padding, gap + self._gap(capture, jump)
-                position = start * frame + skipped
-        if end > position:
-            header.extents.append(Extent(offset + position, end - position, gap=gap))
-        held = sum(extent.size for extent in header.extents) // frame
+            position = start * frame + skipped
+            length = max(0, min(stop * frame + skipped, end) - position)
+            rate = self._rate(capture, "sdrangel:sample_rate") or self._rate(capture, "core:sample_rate")
+            center = self._frequency(capture, "core:frequency")
+            legs.append(Leg(offset + position, length, time_ns, rate, center, self._gap(capture, jump)))
+        if starts[0]:
+            legs.insert(0, Leg(offset, min(starts[0] * frame, end), rate=legs[0].rate))
+        held = sum(leg.size for leg in legs) // frame
         described = max(starts[-1], self._annotated() - self._whole(self._global, "core:offset"))
         # Metadata is written ahead of the samples, so that of a partial file may well describe more.
         if described > held and not header.partial:
             header.warnings.append(
                 f"the data is cut off: it holds {held:,} samples, and the metadata describes {described:,}"
             )
-        return starts[0]
+        return legs
+
+    def _times(self, header: Preamble) -> list[int | None]:
+        texts = [str(capture.get("core:datetime") or "") for capture in self._captures]
+        stamps = [times.from_iso(text) for text in texts]
+        if bad := next((text for text, stamp in zip(texts, stamps, strict=True) if text and stamp is None), None):
+            header.warnings.append(f"core:datetime {bad[:40]!r} is not an ISO 8601 time after 1970; ignored")
+        return stamps
+
+    def _stamping(self, legs: list[Leg]) -> Stamping | None:
+        if self._global.get("core:recorder") == "chanbank":  # it counts every gap
+            return None
+        if any(leg.time_ns % times.SECOND for leg in legs if leg.time_ns):
+            return _HOST_CLOCK
+        return dataclasses.replace(_HOST_CLOCK, jitter_ns=times.SECOND)  # the writer may drop the fraction
 
     def _gap(self, capture: dict[str, Any], jump: int) -> Gap:
         """In SigMF a jump is a loss. But chanbank once wrote a squelch's pauses in the same way, with no mark."""
+        if not jump:
+            return NO_GAP
         if self._global.get("core:recorder") != "chanbank":
             return Gap(lost=jump)
         lost = min(jump, self._whole(capture, LOST_KEY))
@@ -202,20 +225,24 @@ class Metadata:
             raise self._fault(key, "a whole number, 0 or more", value)
         return int(value)
 
+    def _rate(self, table: dict[str, Any], key: str) -> Fraction | None:
+        rate = self._frequency(table, key) or None
+        if rate is not None and rate < 0:
+            raise self._fault(key, "above 0", float(rate))
+        return rate
+
     def _frequency(self, table: dict[str, Any], key: str) -> Fraction | None:
         value = table.get(key)
         if value is None:
             return None
-        try:
-            number = hertz(as_written(value))
-        except ValueError:
-            raise self._fault(key, "a number in Hz", value) from None
+        if (number := frequency(value)) is None:
+            raise self._fault(key, "a number in Hz", value)
         # An editor that knows only the core field leaves ours stale, so the two must agree.
-        if exact := re.fullmatch(r"(-?[0-9]{1,200})/([1-9][0-9]{0,199})", str(table.get(EXACT_KEYS[key]))):
+        if exact := re.fullmatch(r"(-?[0-9]{1,200})/([1-9][0-9]{0,199})", str(table.get(EXACT_KEYS.get(key, "")))):
             fraction = Fraction(int(exact[1]), int(exact[2]))
             if float(fraction) == float(number):
                 return fraction
-        return from_double(value) if isinstance(value, float) else number
+        return number
 
     def _fault(self, key: str, expected: str, value: object) -> SourceError:
         return SourceError(f"{self.name}: {key} must be {expected}, not {ascii(value)[:60]}")

@@ -9,7 +9,7 @@ from chanbank.config.errors import SourceError
 from chanbank.config.text import decode_text
 from chanbank.drivers.encodings import encoding_named
 from chanbank.drivers.files import times
-from chanbank.drivers.files.header import Extent, Preamble
+from chanbank.drivers.files.header import Candidate, Extent, Preamble
 from chanbank.drivers.files.pipe import Pipe
 
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -26,14 +26,22 @@ _PLACEHOLDER = 0x7FFF0000
 """A writer that streams cannot know its size, and puts 0 or a figure above this."""
 _LONGEST_BODY = 2**16
 _CHUNK_ID = re.compile(rb"[A-Za-z_][\w ]{3}")
-_TRAILERS = (b"LIST", b"id3 ", b"ID3 ", b"auxi", b"kiwi", b"data", b"JUNK", b"PEAK", b"cue ")
+_TRAILERS = (b"LIST", b"id3 ", b"ID3 ", b"auxi", b"rcvr", b"kiwi", b"data", b"JUNK", b"PEAK", b"cue ")
 
 
 def is_wav(start: bytes) -> bool:
     return start[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and start[8:12] == b"WAVE"
 
 
-def read_wav(file: BinaryIO, size: int, name: str) -> Preamble:
+def read(candidate: Candidate) -> Preamble | None:
+    named = candidate.path.suffix.lower() == ".wav" and not candidate.given and not candidate.container
+    if not (named or candidate.container == "wav" or is_wav(candidate.start)):
+        return None
+    with candidate.path.open("rb") as file:
+        return _read_file(file, candidate.size, candidate.name)
+
+
+def _read_file(file: BinaryIO, size: int, name: str) -> Preamble:
     """Walk every chunk of a file of `size` bytes. The RIFF size is ignored: too many writers get it wrong."""
     file.seek(0)
     chunks = _Chunks(file.read(12), name)
@@ -123,6 +131,10 @@ class _Chunks:
             self.long_length = int.from_bytes(body[8:16], "little")
         elif kind == b"auxi":
             self._auxiliary(body)
+        elif kind == b"rcvr" and len(body) >= 12:  # Perseus
+            center, seconds = struct.unpack_from(f"{self._order}I4xI", body)
+            self.header.center = self.header.center or Fraction(center) or None
+            self.header.start_time_ns = self.header.start_time_ns or times.plausible(seconds * times.SECOND)
         elif kind == b"kiwi":
             self._kiwi = True
 

@@ -17,9 +17,9 @@ from typing import Any
 from chanbank.config.errors import SourceError
 from chanbank.config.text import LARGEST_FILE, decode_text, printable
 from chanbank.drivers.encodings import Encoding
-from chanbank.drivers.files.header import DAMAGE, Extent, Opener, Preamble
+from chanbank.drivers.files.formats.sigmf import Metadata
+from chanbank.drivers.files.header import DAMAGE, Candidate, Extent, Opener, Preamble
 from chanbank.drivers.files.metadata import META_SUFFIX
-from chanbank.drivers.files.sigmf import Metadata
 
 SIGMF_SUFFIXES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.bz2", ".sigmf.zip")
 _COMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
@@ -38,7 +38,14 @@ class _Member:
             header.warnings.insert(0, f"the archive is cut off: the last {self.missing:,} bytes of samples are missing")
 
 
-def read_sigmf_archive(path: Path, wanted: str, given: Encoding | None) -> Preamble:
+def read(candidate: Candidate) -> Preamble | None:
+    lower = candidate.path.name.lower()
+    if lower.endswith(SIGMF_SUFFIXES) or candidate.container == "sigmf":
+        return _read_sigmf(candidate.path, candidate.member, candidate.given)
+    return _read_coco(candidate.path) if lower.endswith(".coco") else None
+
+
+def _read_sigmf(path: Path, wanted: str, given: Encoding | None) -> Preamble:
     """The archive's only recording, or the one named `wanted`. Nothing is unpacked to disk."""
     members, name = _members(path), printable(path)
     stems = {key[: -len(META_SUFFIX)]: key for key in members if key.lower().endswith(META_SUFFIX)}
@@ -56,13 +63,13 @@ def read_sigmf_archive(path: Path, wanted: str, given: Encoding | None) -> Pream
     data_name = metadata.data_name(meta_name)
     if (data := members.get(posixpath.join(folder, data_name))) is None:
         raise SourceError(f"{name} lacks {printable(data_name)}, which holds the samples")
-    header = metadata.header(data.offset, data.size, given)
+    header = metadata.header(data.offset, data.size, given, part=None)
     header.opener, header.name = data.opener, data_name
     data.warn(header)
     return header
 
 
-def read_coco(path: Path) -> Preamble:
+def _read_coco(path: Path) -> Preamble:
     members = _members(path)
     if len(members) != 1:
         raise SourceError(f"{printable(path)} holds {len(members)} files, and a .coco archive has one")
