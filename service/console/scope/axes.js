@@ -13,11 +13,13 @@ const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 720
 /** Labels in the strip below `top`, and their lines from `from` down to it. */
 export function drawFrequencies(pen, { low, high }, width, from, top, colours) {
   const [scale, prefix] = prefixFor(Math.max(-low, high));
-  const step = roundStep(((high - low) * 85) / width);
-  const decimals = Math.max(0, Math.ceil(Math.log10(scale / step) - 1e-9));
+  const textOf = (frequency, step) =>
+    `${(frequency / scale).toFixed(Math.max(0, Math.ceil(Math.log10(scale / step) - 1e-9)))}${prefix}`;
+  const stepFor = (pixels) => roundStep(((high - low) * pixels) / width);
+  const step = stepFor(Math.max(60, pen.measureText(textOf(-Math.max(-low, high), stepFor(60))).width + 16));
   for (const frequency of multiples(step, low, high)) {
     const x = Math.round(((frequency - low) / (high - low)) * width);
-    const text = `${(frequency / scale).toFixed(decimals)}${prefix}`;
+    const text = textOf(frequency, step);
     const half = pen.measureText(text).width / 2 + 2;
     fill(pen, colours.line, 0.7, x, from, 1, top - from + 3);
     if (x > half && x < width - half) label(pen, colours.faint, text, x, top + 10);

@@ -39,7 +39,7 @@ const details = element(
     {},
     Object.keys(FIGURES).flatMap((name, place) => [element("dt", {}, name), values[place]]),
   ),
-  element("p", { class: "actions" }, fetchFile, tune),
+  element("p", { id: "survey-actions" }, fetchFile, tune),
   note,
 );
 export const burstPanel = element(

@@ -10,7 +10,7 @@ import { colourOf, colourSpan, drawLines, lineAt, linesOf } from "../scope/raste
 import { followPointer, frequencyText, lineText } from "../scope/readout.js";
 import { frequencies, onChange, outlook, startOf, stopOf, topTime } from "./outlook.js";
 
-const LEAST_BOX = 7;
+const LEAST_BOX = 9;
 const KEY = { width: 90, height: 7, margin: 8 };
 
 export const canvas = element("canvas", {
@@ -39,8 +39,8 @@ const columnAt = ({ low, high, width }, frequency) => ((frequency - low) / (high
 /** As [x, y, width, height]. It lies just outside the burst, and is large enough to see. */
 function boxOf(burst, scene) {
   const [top, bottom] = [stopOf(burst), startOf(burst)].map((time) => lineAt(scene, time));
-  const width = Math.max(LEAST_BOX, Math.round(columnAt(scene, scene.low + burst.bandwidth)) + 4);
-  const height = Math.max(LEAST_BOX, bottom - top + 4);
+  const width = Math.max(LEAST_BOX, Math.round(columnAt(scene, scene.low + burst.bandwidth)) + 6);
+  const height = Math.max(LEAST_BOX, bottom - top + 6);
   return [
     Math.round(columnAt(scene, burst.center) - width / 2),
     Math.round((top + bottom - height) / 2),
@@ -80,10 +80,10 @@ function drawKey(pen, { width, height }) {
   outlined(pen, `${top.toFixed(0)} dBFS`, left + KEY.width, y - 8, "right");
 }
 
-/** Only what has been asked for is drawn, so that rows on their way are not taken for time that was never seen. */
+/** Rows that are on their way, or are still being gathered, stay black: they are not time that was never seen. */
 function drawRows(pen, scene, lines) {
-  const { start, stop, low, high } = outlook.loaded;
-  const [left, top] = [Math.round(columnAt(scene, low)), lineAt(scene, stop)];
+  const { start, stop, low, high, keptUntil } = outlook.loaded;
+  const [left, top] = [Math.round(columnAt(scene, low)), lineAt(scene, Math.max(start, Math.min(stop, keptUntil)))];
   pen.save();
   pen.beginPath();
   pen.rect(left, top, Math.round(columnAt(scene, high)) - left, lineAt(scene, start) - top + 1);
@@ -107,7 +107,9 @@ function draw(pen, width, _, colours) {
   pen.clip();
   fill(pen, "#000", 1, 0, 0, width, scene.height);
   drawRows(pen, scene, lines);
-  for (const burst of outlook.bursts) drawBox(pen, boxOf(burst, scene), "#fff", 1);
+  const boxes = outlook.bursts.map((burst) => boxOf(burst, scene));
+  for (const [x, y, across, down] of boxes) drawBox(pen, [x - 1, y - 1, across + 2, down + 2], "#000", 1);
+  for (const box of boxes) drawBox(pen, box, "#fff", 1);
   if (outlook.chosen) drawBox(pen, boxOf(outlook.chosen, scene), "#f0f", 3);
   drawTimes(pen, scene);
   if (range) drawKey(pen, scene);
@@ -120,12 +122,12 @@ function readoutText(scene, lines) {
   const { loaded, span } = outlook;
   const { x, y } = pointerIn(canvas) ?? {};
   if (!(y < scene.height)) {
-    const from = `${dateOf(end - span) === dateOf(end) ? "" : `${dateOf(end - span)} `}${clockTime(end - span)}`;
-    return `${from} to ${dateOf(end)} ${clockTime(end)} · ${show(high - low, "Hz", 4)}`;
+    const day = dateOf(end - span) === dateOf(end) ? "" : `${dateOf(end)} `;
+    return `${dateOf(end - span)} ${clockTime(end - span)} to ${day}${clockTime(end)} · ${show(high - low, "Hz", 4)}`;
   }
   const [frequency, time] = [low + ((x + 0.5) / width) * (high - low), end - (y + 0.5) * pace];
   const asked = time >= loaded.start && time <= loaded.stop && frequency >= loaded.low && frequency <= loaded.high;
-  const level = asked ? lineText(lines[y], x) : "loading";
+  const level = time > loaded.keptUntil ? "not kept yet" : asked ? lineText(lines[y], x) : "loading";
   return `${frequencyText(frequency, roundStep((high - low) / width))} · ${dateOf(time)} ${clockTime(time)} · ${level}`;
 }
 

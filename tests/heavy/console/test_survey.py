@@ -112,7 +112,7 @@ def test_bursts_are_drawn_and_boxed_and_give_their_figures_their_file_and_a_tune
     for burst, (start, stop, _) in zip(bursts, CALLS, strict=True):
         x, y = middle_of(burst, end, 10, pixels.shape)
         lines = np.flatnonzero(loud(pixels[:-40, x]))
-        assert lines[0] <= y + 2 and y - 2 <= lines[-1]
+        assert lines[0] - 2 <= y <= lines[-1] + 2
         assert (lines[-1] - lines[0]) * 10 / len(pixels) == pytest.approx(stop - start, abs=0.25)
         assert np.flatnonzero(white[y, 80:]).mean() + 80 == pytest.approx(x, abs=1.5)
     # The file is 7 s long.
