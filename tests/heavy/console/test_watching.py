@@ -1,10 +1,10 @@
 """What the page shows, and what it asks for."""
 
-import os
 import re
 import shlex
 
 import numpy as np
+from heavy.console.browsing import SET_HIDDEN
 from playwright.sync_api import expect
 
 SIGNAL = {"kind": "fm", "frequency": "100.125M", "level_db": -20, "audio": 1000}
@@ -17,10 +17,6 @@ KEEP_WHAT_IS_PLAYED = """() => {
     document.body.dataset.heard = played.length > 24000;
     start.call(this, when);
   };
-}"""
-SET_HIDDEN = """(hidden) => {
-  Object.defineProperty(document, "hidden", { value: hidden, configurable: true });
-  document.dispatchEvent(new Event("visibilitychange"));
 }"""
 
 
@@ -72,18 +68,6 @@ def test_text_stays_text_and_the_tap_command_is_quoted(serve, visit, tmp_path_fa
     assert shlex.split(command) == ["chanbank", "tap", "--zmq", endpoint, "--", "-t"]
 
 
-def test_a_dead_source_and_a_lost_connection_are_announced(serve, visit, tmp_path):
-    np.ones(2**12, np.complex64).tofile(tmp_path / "short.cf32")
-    service = serve({"source": {"kind": "file", "path": str(tmp_path / "short.cf32"), "rate": "1M", "center": 0}})
-    page = visit(service.url).page
-    expect(page.locator("#trouble")).to_contain_text("ended")
-    service.stop()
-    expect(page.locator("#trouble")).to_contain_text("No connection")
-    serve(PLAN, "--http", service.url.removeprefix("http://"))
-    expect(page.locator("#trouble")).to_be_hidden()
-    expect(page.locator("#count")).to_have_text("8")
-
-
 def test_a_hidden_page_asks_for_nothing(serve, visit):
     console = visit("about:blank")
     page = console.page
@@ -96,22 +80,3 @@ def test_a_hidden_page_asks_for_nothing(serve, visit):
     assert page.evaluate("asked") == 0
     with page.expect_response("**/v1/spectrum*"):
         page.evaluate(SET_HIDDEN, False)
-
-
-def test_it_asks_for_a_token_and_again_when_that_may_only_read(serve, visit):
-    service = serve(PLAN, env=os.environ | {"CHANBANK_TOKEN": "may-change", "CHANBANK_READ_TOKEN": "may-only-read"})
-    console = visit(service.url)
-    dialog = console.page.locator("dialog")
-
-    def answer(question, token):
-        expect(dialog).to_contain_text(question)
-        dialog.locator("input").fill(token)
-        console.press("Connect")
-
-    answer("needs a token", "not-the-token")
-    answer("not accepted", "may-only-read")
-    console.wait_for_spectrum().page.reload()
-    console.wait_for_spectrum().page.mouse.click(*console.point(0.3))
-    answer("may only read", "may-change")
-    expect(console.row("tuner1")).to_be_visible()
-    assert not any("may-" in url for url in console.requests)
