@@ -4,6 +4,9 @@ import collections
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+
+from chanbank.config.units import written_form
 
 _LONGEST = 64
 # Letters that Unicode does not decompose.
@@ -15,7 +18,11 @@ def unaccented(text: str) -> str:
     return "".join(character for character in decomposed if not unicodedata.combining(character))
 
 
-def valid_name(label: str) -> str:
+def name_for(label: str, frequency: Fraction) -> str:
+    return _valid_name(label) or _valid_name(str(written_form(frequency)))
+
+
+def _valid_name(label: str) -> str:
     """Empty if nothing of `label` can be kept."""
     return "-".join(re.findall(r"\w+", unaccented(label), re.ASCII))[:_LONGEST].rstrip("-")
 

@@ -69,7 +69,7 @@ def _channel_rows(sheet: Sheet) -> tuple[list[ListRow], list[ListError]]:
     for row in sheet.body:
         if row.cells == sheet.header.cells or (row.comment and not row.numeric):
             continue
-        zero = sheet.zero_is_blank and not row.cell(sheet.frequency).strip("0.,")
+        zero = sheet.zero_is_blank and (cell := numeral(row.cell(sheet.frequency))) and not any(cell.readings.values())
         if zero or is_aside(row, sheet.frequency, last=row is sheet.body[-1]):
             left_out.append(row)
             continue

@@ -10,7 +10,7 @@ from chanbank.config.lists.airband import AirbandNames
 from chanbank.config.lists.entries import ListEntry, ListFile, Listing, remark
 from chanbank.config.lists.formats import read_listing
 from chanbank.config.lists.listening import RowAudio
-from chanbank.config.lists.names import unique_names, valid_name
+from chanbank.config.lists.names import name_for, unique_names
 from chanbank.config.lists.settings import ChannelList, ListError, frequency_range
 from chanbank.config.lists.widths import ListWidths
 from chanbank.config.plan import LONGEST_LABEL, CutSettings
@@ -86,5 +86,4 @@ class _TunerMaker:
     def _names(self, entries: list[ListEntry], taken: Iterable[str]) -> list[str]:
         if self._listing.verbatim:
             return unique_names([entry.name for entry in entries], taken, fold=str)
-        names = [valid_name(entry.name) or valid_name(str(written_form(entry.frequency))) for entry in entries]
-        return unique_names(names, taken)
+        return unique_names([name_for(entry.name, entry.frequency) for entry in entries], taken)

@@ -16,6 +16,7 @@ from chanbank.config.plan import Tuner
 from chanbank.config.squelch import AudioSquelchSettings
 from chanbank.config.units import hertz
 from support.channel_lists import EXPORTED_1
+from support.service import run, write_plan
 
 SQUELCH = {"open_db": 7.125, "level_db": -61.5, "hysteresis_db": 1, "hold_seconds": 0.25, "noise_seconds": 1e9}
 TUNERS = {
@@ -112,13 +113,27 @@ def test_a_lists_options_fill_only_what_a_row_leaves_out(read):
         ("chanbank 1", "chanbank 2", "format 2, from a newer chanbank"),
         ("gain_db", "gian_db", "line 2: gian_db: unknown key; the nearest known key is 'gain_db'"),
         ("8000.5", '"8,000"', "line 3: the mark in '8,000'.*--decimal"),
-        ("net,", "a net,", "line 3: 'a net' is not a name"),
         ("nfm,10", "nfm,loud", "line 2: audio.squelch.open_db: must be"),
     ],
 )
 def test_a_fault_is_named(read, old, new, words):
     with pytest.raises(PlanError, match=words):
         read(EXPORTED_1.replace(old, new))
+
+
+def test_a_person_may_add_a_column_and_retype_cells(read, caplog):
+    typed = (
+        EXPORTED_1.replace("open_db", "open_db,Remarks").replace("nfm,10", "NFM,10,new").replace("gain_db", "Gain dB")
+    )
+    found = read(typed.replace("net,", "Our net,").replace("-2800", "\N{MINUS SIGN}2800"))
+    assert found == dict(zip(["007", "Our-net"], read(EXPORTED_1).values(), strict=True))
+    assert "no tuner has the key 'remarks'" in caplog.text
+
+
+def test_the_command_prints_it(read, tmp_path):
+    tuners = {"door": {"center": "100.1M", "rate": "50k/3", "label": "=door"}}
+    printed = run("plan", write_plan(tmp_path / "plan.toml", {"tuners": tuners}), "--csv")
+    assert read(printed.stdout) == tuners
 
 
 def test_a_plan_with_no_tuners_is_refused():

@@ -62,7 +62,7 @@ def test_only_what_is_left_out_or_assumed_is_warned_of(tuners, caplog, name, war
     "text",
     [
         '{"bookmarks": {"Net": {"frequency": 7160000, "bandwidth": 2700, "mode": 6}}}',
-        '{"lists": {"Early": {"Net": {"frequency": 7160000, "bandwidth": 2700, "mode": 6}}}}',
+        '{"lists": {"Early": {"Net": {"frequency": 7160000, "bandwidth": 2700, "mode": 6.0}}}}',
         "Name,MHz,Mode,Bandwidth\nNet,7.16,LSB,2700\n",
     ],
 )
@@ -78,6 +78,8 @@ def test_gqrx_with_no_headings_or_a_lone_quote(tuners):
 
 def test_a_sites_frequencies_may_share_one_cell(tuners):
     assert tuners(SITES.replace("451.175000c,452.375000", '"451.175000c, 452.375000"')) == FORMATS["sites"][1]
+    moved = "Frequencies,Unnamed: 1,Site Dec,Lat\n451.175,452.375,1,40.5\n"
+    assert [each["center"] for each in tuners(moved).values()] == [451_175_000, 452_375_000]
 
 
 @pytest.mark.parametrize(("offset", "gain"), [(-2750, 1), (-150, 1), (1000, 0)])

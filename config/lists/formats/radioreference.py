@@ -27,19 +27,22 @@ def read_sites(file: ListFile) -> Listing | None:
     first, names = headed(header, "^frequencies$")[0], headed(header, "^description$") or headed(header, "^site")
     name = sheet_of(file, frequency_column="Frequencies").name if file.settings.name_column else names[0]
     rows = [row for row in file.table[0] if row.line > header.line and row.cells != header.cells]
+    # A spreadsheet may have moved other columns to the right of them, or made up headings for theirs.
+    others = set(headed(header, r"^(?!(frequenc\w+|unnamed|column|)[ \d]*$)"))
     entries, left_out = [], []
     for row in rows:
         if is_aside(row, first, last=row is rows[-1]):
             left_out.append(row.line)
             continue
-        for text in _frequencies(row, first):
+        for text in _frequencies(row, first, others):
             role = _ROLES.get(text[-1].lower(), "")
             frequency = file.hertz(text.rstrip("caCA* "), row.line, file.settings.unit or "MHz")
             entries.append(ListEntry(row.line, f"{row.cell(name)} {written_form(frequency)}{role}".strip(), frequency))
     return Listing(entries, passed_over(left_out), has_modes=False, usual_width=MODE_WIDTHS["P25"])
 
 
-def _frequencies(row: ListRow, first: int) -> list[str]:
+def _frequencies(row: ListRow, first: int, others: set[int]) -> list[str]:
     """Some tools put them all in one cell. A comma beside no point is a decimal mark."""
-    cells = (re.split(r"[,; ]+", cell) if cell.count(".") > 1 else [cell] for cell in row.cells[first:])
+    own = (cell for column, cell in enumerate(row.cells) if column >= first and column not in others)
+    cells = (re.split(r"[,; ]+", cell) if cell.count(".") > 1 else [cell] for cell in own)
     return [text for cell in cells for text in cell if text]

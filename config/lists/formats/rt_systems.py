@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from chanbank.config.lists.entries import ListFile, Listing
+from chanbank.config.lists.headings import headed
 from chanbank.config.lists.numerals import numeral
 from chanbank.config.lists.sheets import header_with, sheet_listing, sheet_of
 
@@ -14,7 +15,8 @@ def read(file: ListFile) -> Listing | None:
     # Some radios' Bandwidth is Wide or Narrow, and the latter says only that their FM is narrow.
     narrow = {row.line for row in sheet.body if row.cell(sheet.widths.get("bandwidth")).lower().startswith("n")}
     widths = {key: at for key, at in sheet.widths.items() if any(numeral(row.cell(at)) for row in sheet.body)}
-    listing = sheet_listing(file, replace(sheet, unit="MHz", widths=widths, zero_is_blank=True))
+    name = None if sheet.name in headed(sheet.header, "^show name$") else sheet.name
+    listing = sheet_listing(file, replace(sheet, name=name, unit="MHz", widths=widths, zero_is_blank=True))
     entries = [
         replace(entry, mode="FM Narrow") if entry.line in narrow and entry.mode == "FM" else entry
         for entry in listing.entries

@@ -10,11 +10,12 @@ from chanbank.config.lists.rows import clean_cell
 from chanbank.config.lists.settings import ListError
 
 _START = re.compile(r'\s*(\{\s*(["}]|//|/\*)|\[\s*[\[{])')
+_BOOKMARKS = re.compile(r'"bookmarks" ?: ?[{n]')
 _MODES = {str(number): mode for number, mode in enumerate(("NFM", "WFM", "AM", "DSB", "USB", "CW", "LSB", "RAW"))}
 
 
 def read(file: ListFile) -> Listing | None:
-    if not _START.match(file.text):
+    if not _START.match(file.text) and not _BOOKMARKS.search(file.text):
         return None
     try:
         # Numbers stay text, so that they are read as those of every other list are.
@@ -46,7 +47,9 @@ def _entry(file: ListFile, name: str, bookmark: object) -> ListEntry:
     fields = bookmark if isinstance(bookmark, dict) else {}
     frequency, width, mode = (_text(fields.get(key)) for key in ("frequency", "bandwidth", "mode"))
     try:
-        return ListEntry(0, _text(name), file.hertz(frequency, 0), _MODES.get(mode, mode), file.width(width, 0))
+        return ListEntry(
+            0, _text(name), file.hertz(frequency, 0), _MODES.get(mode.removesuffix(".0"), mode), file.width(width, 0)
+        )
     except ListError as error:
         raise ListError(f"bookmark {name[:30]!r}: {error.reason}") from None
 
