@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from chanbank.config.lists.entries import ListEntry, Listing, remark
+from chanbank.config.lists.entries import ListContents, ListEntry, remark
 from chanbank.config.lists.modes import audio_mode
 from chanbank.config.lists.settings import ListError
 from chanbank.config.units import show
@@ -17,7 +17,7 @@ _OFFSETS = {Fraction(5000 * (number + 1)): Fraction(_BLOCK * number, 3) for numb
 class AirbandNames:
     """Unless the user has made a `choice`, a value is a name only where the list shows that it is for aircraft."""
 
-    def __init__(self, listing: Listing, choice: str | None) -> None:
+    def __init__(self, listing: ListContents, choice: str | None) -> None:
         self._listing, self._choice = listing, "frequencies" if listing.verbatim else choice
 
     def center(self, entry: ListEntry) -> Fraction:

@@ -52,7 +52,7 @@ class ListEntry:
 
 
 @dataclass(frozen=True)
-class Listing:
+class ListContents:
     """A list's channels, and what its format says of them all."""
 
     entries: list[ListEntry]
@@ -71,7 +71,7 @@ class Listing:
     """Its names and keys are a plan's own, and are not interpreted."""
 
 
-ListReader = Callable[[ListFile], Listing | None]
+ListReader = Callable[[ListFile], ListContents | None]
 """Gives None for a file of another format."""
 
 

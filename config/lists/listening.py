@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from chanbank.config.lists.entries import ListEntry, Listing, remark
+from chanbank.config.lists.entries import ListContents, ListEntry, remark
 from chanbank.config.lists.modes import audio_mode
 from chanbank.config.lists.settings import ListError, keys_for
 from chanbank.config.lists.squelches import Gate, UnusableError
@@ -18,7 +18,7 @@ _NO_GATE = "the tone {} cannot be waited for, so any call opens the squelch"
 class RowAudio:
     """`given` holds the list's own `audio` keys, which come before its columns. No cell is refused."""
 
-    def __init__(self, listing: Listing, given: dict[str, Any]) -> None:
+    def __init__(self, listing: ListContents, given: dict[str, Any]) -> None:
         self._given, self._has_modes = given, listing.has_modes
         self._keys: dict[str, dict[str, Any]] = {}
         self._doubts: dict[str, list[tuple[ListEntry, str]]] = {}

@@ -4,7 +4,7 @@ import functools
 from fractions import Fraction
 
 from chanbank.config.lists.columns import Sheet, find_columns
-from chanbank.config.lists.entries import ListEntry, ListFile, Listing, passed_over
+from chanbank.config.lists.entries import ListContents, ListEntry, ListFile, passed_over
 from chanbank.config.lists.headings import headed
 from chanbank.config.lists.numerals import Numeral, column_in_hertz, likely_unit, numeral, unit_in
 from chanbank.config.lists.rows import ListRow
@@ -42,7 +42,7 @@ def sheet_of(file: ListFile, **columns: str) -> Sheet:
     return find_columns(file.table[0], file.settings.model_copy(update=usual))
 
 
-def sheet_listing(file: ListFile, sheet: Sheet) -> Listing:
+def sheet_listing(file: ListFile, sheet: Sheet) -> ListContents:
     rows, notes = _channel_rows(sheet)
     centers = _centers(file, sheet, rows, notes)
     widths = {key: _widths(file, sheet, rows, column) for key, column in sheet.widths.items()}
@@ -61,7 +61,7 @@ def sheet_listing(file: ListFile, sheet: Sheet) -> Listing:
         )
         for row in rows
     ]
-    return Listing(entries, notes, has_modes=mode is not None, modes_narrow=sheet.mode is not None)
+    return ListContents(entries, notes, has_modes=mode is not None, modes_narrow=sheet.mode is not None)
 
 
 def _channel_rows(sheet: Sheet) -> tuple[list[ListRow], list[ListError]]:

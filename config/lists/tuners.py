@@ -7,7 +7,7 @@ from typing import Any
 
 from chanbank.config.errors import PlanError
 from chanbank.config.lists.airband import AirbandNames
-from chanbank.config.lists.entries import ListEntry, ListFile, Listing, remark
+from chanbank.config.lists.entries import ListContents, ListEntry, ListFile, remark
 from chanbank.config.lists.formats import read_listing
 from chanbank.config.lists.listening import RowAudio
 from chanbank.config.lists.names import name_for, unique_names
@@ -34,7 +34,7 @@ def listed_tuners(settings: ChannelList, taken: Iterable[str], from_flags: bool)
 
 
 class _TunerMaker:
-    def __init__(self, listing: Listing, settings: ChannelList) -> None:
+    def __init__(self, listing: ListContents, settings: ChannelList) -> None:
         self._listing, self._settings = listing, settings
         self._airband, self._widths = AirbandNames(listing, settings.airband), ListWidths(listing, settings)
         self._audio = None if settings.audio_keys is None else RowAudio(listing, settings.audio_keys)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
-from chanbank.config.lists.entries import ListEntry, Listing, remark
+from chanbank.config.lists.entries import ListContents, ListEntry, remark
 from chanbank.config.lists.modes import MODE_WIDTHS, audio_mode, mode_width
 from chanbank.config.lists.settings import ChannelList, ListError
 from chanbank.config.text import some_of
@@ -16,7 +16,7 @@ _BOTH_SIDEBANDS = 5400
 
 
 class ListWidths:
-    def __init__(self, listing: Listing, settings: ChannelList) -> None:
+    def __init__(self, listing: ListContents, settings: ChannelList) -> None:
         self._listing, self._given_mode = listing, (settings.audio_keys or {}).get("mode", "")
         self._usual = listing.usual_width or _USUAL_WIDTH * listing.has_modes
         self._guessed: list[ListEntry] = []

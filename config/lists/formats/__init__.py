@@ -1,6 +1,6 @@
 """The formats of channel lists. To add one, write its `ListReader` in a module here, and put it in `_READERS`."""
 
-from chanbank.config.lists.entries import ListFile, Listing, ListReader
+from chanbank.config.lists.entries import ListContents, ListFile, ListReader
 from chanbank.config.lists.formats import (
     chirp,
     exported,
@@ -31,6 +31,6 @@ _READERS: tuple[ListReader, ...] = (
 )
 
 
-def read_listing(file: ListFile) -> Listing:
+def read_listing(file: ListFile) -> ListContents:
     """A file's content tells its format, whatever its name. One that no program claims is someone's own table."""
     return next(filter(None, (read(file) for read in _READERS)), None) or sheet_listing(file, sheet_of(file))

@@ -5,7 +5,7 @@ from typing import Any
 
 from chanbank.config.errors import PlanError
 from chanbank.config.hints import key_hint
-from chanbank.config.lists.entries import ListEntry, ListFile, Listing, passed_over
+from chanbank.config.lists.entries import ListContents, ListEntry, ListFile, passed_over
 from chanbank.config.lists.exporting import TEXT_KEYS, VERSION, unguarded
 from chanbank.config.lists.names import name_for
 from chanbank.config.lists.numerals import numeral
@@ -21,7 +21,7 @@ _MOST_COLUMNS = 256
 _MARK = re.compile(r"tuner\W{1,3}chanbank\W(\d{1,4})", re.IGNORECASE)
 
 
-def read(file: ListFile) -> Listing | None:
+def read(file: ListFile) -> ListContents | None:
     if not (mark := _MARK.search(file.text)):
         return None
     if int(mark[1]) > VERSION:
@@ -49,7 +49,7 @@ def read(file: ListFile) -> Listing | None:
     if ignored := [repr(key[:30]) for key in foreign if key]:
         notes.append(ListError(f"no tuner has the key {some_of(ignored)}, so its column is ignored", header.line))
     entries = [_entry(row, keys, decimal) for row in rows if row.line not in left_out]
-    return Listing(entries, notes, has_modes=False, verbatim=True)
+    return ListContents(entries, notes, has_modes=False, verbatim=True)
 
 
 def _entry(row: ListRow, keys: list[str], decimal: str | None) -> ListEntry:

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from chanbank.config.lists.columns import Sheet, find_columns
-from chanbank.config.lists.entries import ListFile, Listing
+from chanbank.config.lists.entries import ListContents, ListFile
 from chanbank.config.lists.numerals import numeral
 from chanbank.config.lists.rows import ListRow
 from chanbank.config.lists.sheets import header_with, sheet_listing
@@ -16,7 +16,7 @@ _SIDEBAND_GAP = 100
 _LOWEST_HERTZ = 3000
 
 
-def read(file: ListFile) -> Listing | None:
+def read(file: ListFile) -> ListContents | None:
     if native := bool(_BOOKMARK.search(file.text)):
         # gqrx quotes nothing, so a lone quote is only part of a name.
         text = _BOOKMARK.sub(lambda line: line[0].replace('"', "") if line[0].count('"') % 2 else line[0], file.text)

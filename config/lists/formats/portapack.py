@@ -2,7 +2,7 @@
 
 import re
 
-from chanbank.config.lists.entries import ListEntry, ListFile, Listing, passed_over
+from chanbank.config.lists.entries import ListContents, ListEntry, ListFile, passed_over
 from chanbank.config.lists.rows import clean_cell
 from chanbank.config.lists.settings import ListError
 from chanbank.config.text import some_of
@@ -15,7 +15,7 @@ _KILOHERTZ = re.compile(r"(\d{1,5})k(\d{0,3})", re.IGNORECASE)
 _MODES = {"AMFM": "USB", "FMAM": "APT"}
 
 
-def read(file: ListFile) -> Listing | None:
+def read(file: ListFile) -> ListContents | None:
     if not (_FIRST_FIELD.search(file.text) and _FREQUENCY.search(file.text)):
         return None
     entries, ranges, left_out = [], [], []
@@ -41,7 +41,7 @@ def read(file: ListFile) -> Listing | None:
     if ranges:
         lines = f"line{'s' * (len(ranges) > 1)} {some_of(ranges)}"
         notes.append(ListError(f"{lines}: a range gives no tuner, and a bank can cover it"))
-    return Listing(entries, notes, has_modes=any(entry.mode for entry in entries), sideband_gap=0)
+    return ListContents(entries, notes, has_modes=any(entry.mode for entry in entries), sideband_gap=0)
 
 
 def _fields(line: str) -> dict[str, str]:

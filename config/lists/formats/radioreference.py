@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from chanbank.config.lists.entries import ListEntry, ListFile, Listing, passed_over
+from chanbank.config.lists.entries import ListContents, ListEntry, ListFile, passed_over
 from chanbank.config.lists.headings import headed
 from chanbank.config.lists.modes import MODE_WIDTHS
 from chanbank.config.lists.rows import ListRow
@@ -13,14 +13,14 @@ from chanbank.config.units import written_form
 _ROLES = {"c": " control", "a": " alternate"}
 
 
-def read_channels(file: ListFile) -> Listing | None:
+def read_channels(file: ListFile) -> ListContents | None:
     if not header_with(file, "frequency output", "alpha tag"):
         return None
     sheet = sheet_of(file, frequency_column="Frequency Output")
     return sheet_listing(file, replace(sheet, unit="MHz", zero_is_blank=True))
 
 
-def read_sites(file: ListFile) -> Listing | None:
+def read_sites(file: ListFile) -> ListContents | None:
     """A site's frequencies run to the end of its row, and a letter marks those of its control channels."""
     if not (header := header_with(file, "site (dec|hex)", "frequencies")):
         return None
@@ -38,7 +38,7 @@ def read_sites(file: ListFile) -> Listing | None:
             role = _ROLES.get(text[-1].lower(), "")
             frequency = file.hertz(text.rstrip("caCA* "), row.line, file.settings.unit or "MHz")
             entries.append(ListEntry(row.line, f"{row.cell(name)} {written_form(frequency)}{role}".strip(), frequency))
-    return Listing(entries, passed_over(left_out), has_modes=False, usual_width=MODE_WIDTHS["P25"])
+    return ListContents(entries, passed_over(left_out), has_modes=False, usual_width=MODE_WIDTHS["P25"])
 
 
 def _frequencies(row: ListRow, first: int, others: set[int]) -> list[str]:

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from chanbank.config.lists.entries import ListFile, Listing
+from chanbank.config.lists.entries import ListContents, ListFile
 from chanbank.config.lists.headings import headed
 from chanbank.config.lists.numerals import numeral
 from chanbank.config.lists.sheets import header_with, sheet_listing, sheet_of
 
 
-def read(file: ListFile) -> Listing | None:
+def read(file: ListFile) -> ListContents | None:
     if not header_with(file, "receive frequency", "operating mode|offset direction"):
         return None
     sheet = sheet_of(file, frequency_column="Receive Frequency")

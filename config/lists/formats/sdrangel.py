@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from chanbank.config.lists.entries import ListFile, Listing
+from chanbank.config.lists.entries import ListContents, ListFile
 from chanbank.config.lists.headings import headed
 from chanbank.config.lists.sheets import header_with, sheet_listing, sheet_of
 
@@ -10,7 +10,7 @@ _SCANNER_WIDTH = 25_000
 """What the scanner starts with. A row's empty width stands for that setting, which is not in the file."""
 
 
-def read(file: ListFile) -> Listing | None:
+def read(file: ListFile) -> ListContents | None:
     header = header_with(file, "freq hz", "enable", "notes")
     if not header or headed(header, "name"):
         return None

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from chanbank.config.lists.entries import ListEntry, ListFile, Listing
+from chanbank.config.lists.entries import ListContents, ListEntry, ListFile
 from chanbank.config.lists.rows import clean_cell
 from chanbank.config.lists.settings import ListError
 
@@ -14,7 +14,7 @@ _BOOKMARKS = re.compile(r'"bookmarks" ?: ?[{n]')
 _MODES = {str(number): mode for number, mode in enumerate(("NFM", "WFM", "AM", "DSB", "USB", "CW", "LSB", "RAW"))}
 
 
-def read(file: ListFile) -> Listing | None:
+def read(file: ListFile) -> ListContents | None:
     if not _START.match(file.text) and not _BOOKMARKS.search(file.text):
         return None
     try:
@@ -26,7 +26,7 @@ def read(file: ListFile) -> Listing | None:
         raise ListError("this JSON is nested too deeply") from None
     if not isinstance(document, dict) or not document.keys() & {"lists", "bookmarks"}:
         raise ListError("this is JSON with no `lists` or `bookmarks`; of JSON, only SDR++'s bookmarks are read")
-    return Listing([_entry(file, name, bookmark) for name, bookmark in _bookmarks(document)], sideband_gap=0)
+    return ListContents([_entry(file, name, bookmark) for name, bookmark in _bookmarks(document)], sideband_gap=0)
 
 
 def _bookmarks(document: dict[str, Any]) -> Iterator[tuple[str, Any]]:

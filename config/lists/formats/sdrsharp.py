@@ -3,7 +3,7 @@
 import re
 from xml.parsers import expat
 
-from chanbank.config.lists.entries import ListEntry, ListFile, Listing, passed_over
+from chanbank.config.lists.entries import ListContents, ListEntry, ListFile, passed_over
 from chanbank.config.lists.rows import clean_cell
 from chanbank.config.lists.settings import ListError
 
@@ -11,7 +11,7 @@ _START = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(ArrayOf)?MemoryEntry)", re.IGNORE
 _DEEPEST = 16
 
 
-def read(file: ListFile) -> Listing | None:
+def read(file: ListFile) -> ListContents | None:
     if not _START.match(file.text):
         return None
     entries, left_out = [], []
@@ -24,7 +24,7 @@ def read(file: ListFile) -> Listing | None:
             left_out.append(line)
     if not entries and not left_out:
         raise ListError("this is XML with no MemoryEntry; of XML, only SDR#'s frequencies.xml is read")
-    return Listing(entries, passed_over(left_out), sideband_gap=0)
+    return ListContents(entries, passed_over(left_out), sideband_gap=0)
 
 
 class _MemoryParser:
