@@ -1,24 +1,21 @@
 """Receiving channels. This needs only NumPy and pyzmq."""
 
 import math
-import re
-import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, Literal, SupportsFloat, TypeVar, overload
 
 import numpy as np
-import zmq
 from numpy.typing import NDArray
 
-from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.units import from_double
-from chanbank.drivers.zmq import sockets, wire
-from chanbank.drivers.zmq.curve import KeyFile, secure_client
+from chanbank.drivers.zmq import wire
+from chanbank.drivers.zmq.curve import KeyFile
+from chanbank.drivers.zmq.measures import ActivitySubscription, PowerSubscription
+from chanbank.drivers.zmq.receiving import BaseSubscription, checked, foreign
 from chanbank.drivers.zmq.wire import Flag
 
-_QUEUED_MESSAGES = 1000
-_SAMPLE_BYTES = {"cf32": 8, wire.AUDIO: 2, wire.PCM: 2}
+_SAMPLE_BYTES = {"cf32": 8, "cs16": 4, "gr": 8, wire.AUDIO: 2, wire.PCM: 2}
 
 if TYPE_CHECKING:
     import typing_extensions
@@ -65,111 +62,45 @@ class Block(Generic[Sample]):
         return bool(self.flags & Flag.LAST)
 
 
-class Subscription(Iterator[Block[Sample]]):
+class Subscription(BaseSubscription[Block[Sample]]):
     """An iterator of blocks. Close it, or use it in a `with` statement."""
 
     def __init__(
         self,
         endpoints: Iterable[str],
         channels: Iterable[str],
-        timeout: float | None = None,
+        timeout: SupportsFloat | None = None,
         follow: bool = False,
         server_key: KeyFile | None = None,
         client_key: KeyFile | None = None,
         family: str = "cf32",
     ) -> None:
         if family not in _SAMPLE_BYTES:
-            raise ValueError(f"family must be one of {', '.join(_SAMPLE_BYTES)}, not {family!r}")
-        self._family = family
-        self._timeout, self._follow = timeout, follow
-        self._awaited = {_checked(channel) for channel in channels}
-        self._private = {channel for channel in self._awaited if channel.startswith(wire.PRIVATE)}
-        self._open: set[str] = set()
+            known = ", ".join([*_SAMPLE_BYTES, wire.POWER, wire.ACTIVITY])
+            raise ValueError(f"family must be one of {known}, not {family!r}")
         self._last: dict[str, tuple[int, float, int]] = {}
         self._sending: set[str] = set()
         """The channels that are within a transmission."""
-        if self._private and family != "cf32":
+        names = checked(channels)
+        if family not in wire.FAMILIES and any(name.startswith(wire.PRIVATE) for name in names):
             raise ValueError("a tuner of your own has no audio; only a channel of the plan can have `audio`")
-        if not self._awaited:
-            raise ValueError('name at least one channel or bank, or "" for all')
-        # Subscriptions travel through the send queue, which would silently keep only 1,000.
-        self._socket = socket = sockets.open_socket(zmq.SUB, sndhwm=0, rcvhwm=_QUEUED_MESSAGES)
-        try:
-            secure_client(socket, server_key, client_key)
-            for channel in self._private:
-                socket.subscribe(wire.topic(wire.REFUSED, channel))
-            for channel in self._awaited:
-                socket.subscribe(wire.topic(family, channel) if channel else f"{family}/")
-            for endpoint in endpoints:
-                sockets.connect(socket, endpoint)
-        except BaseException:
-            socket.close()
-            raise
+        super().__init__(endpoints, names, [family], timeout, follow, (server_key, client_key))
 
-    def __next__(self) -> Block[Sample]:
-        if self._socket.closed or not (self._follow or self._awaited or self._open):
-            self.close()
-            raise StopIteration
-        deadline = None if self._timeout is None else time.monotonic() + self._timeout
-        while True:
-            try:
-                block = self._block(self._socket.recv_multipart(zmq.DONTWAIT, copy=False))
-                if block:
-                    return block
-            except zmq.Again:
-                wait = None if deadline is None else max(0, math.ceil(1000 * (deadline - time.monotonic())))
-                if not self._socket.poll(wait):
-                    raise TimeoutError(f"no samples came in {self._timeout:g} s") from None
-
-    def close(self) -> None:
-        self._socket.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def __del__(self) -> None:
-        if hasattr(self, "_socket"):
-            self.close()
-
-    def _block(self, frames: list[zmq.Frame]) -> Block[Sample] | None:
-        envelope = frames[0].bytes
-        if envelope.startswith(wire.REFUSED.encode()):
-            raise PlanError(frames[-1].bytes.decode(errors="replace"))
-        if len(frames) != 2 or len(envelope) <= wire.HEADER.size or len(frames[1]) % _SAMPLE_BYTES[self._family]:
-            raise ChanbankError("the publisher's messages are not chanbank's")
-        header = wire.Header(*wire.HEADER.unpack(envelope[-wire.HEADER.size :]))
-        if header.version != wire.VERSION:
-            raise ChanbankError(f"the server sends wire version {header.version}; upgrade chanbank here")
-        channel = envelope[len(self._family) + 1 : -wire.HEADER.size - 1].decode(errors="replace")
-        if channel.startswith(wire.PRIVATE) and channel not in self._private:
-            return None
-        samples = self._decoded(frames[1].buffer)
+    def _item(self, family: str, channel: str, header: wire.Header, payload: memoryview) -> Block[Sample] | None:
+        samples = _decoded(family, payload)
         run, rate, expected = self._last.get(channel, (None, header.rate, 0))
         if rate != header.rate:
             expected = math.ceil(expected * from_double(header.rate) / from_double(rate))
         lost = max(0, header.first - expected) if run == header.run else 0
-        if self._family == wire.AUDIO and self._was_closed(channel, header.flags, len(samples)):
+        if family == wire.AUDIO and self._was_closed(channel, header.flags, len(samples)):
             lost = 0
-        if header.flags & Flag.ENDED:
+        if ended := bool(header.flags & Flag.ENDED):
             self._last.pop(channel, None)
-            self._open.discard(channel)
         else:
             self._last[channel] = header.run, header.rate, header.first + len(samples)
-            self._open.add(channel)
-        if self._awaited:
-            self._awaited -= {"", channel, channel.partition("/")[0]}
+        self._note(channel, ended)
         stream = header.time_ns, header.run, header.revision, header.flags
         return Block(channel, header.first, header.rate, header.center, lost, samples, *stream)
-
-    def _decoded(self, payload: memoryview) -> NDArray[Any]:
-        if self._family == "cf32":
-            return np.frombuffer(payload, "<c8").copy()
-        audio = np.frombuffer(payload, "<i2").astype(np.float32)
-        audio /= 2**15
-        return audio
 
     def _was_closed(self, channel: str, flags: int, count: int) -> bool:
         """Whether the squelch explains the jump before this message."""
@@ -181,13 +112,25 @@ class Subscription(Iterator[Block[Sample]]):
         return between and bool(flags & Flag.FIRST or not (count or flags & Flag.LAST)) and not flags & Flag.LOST
 
 
+def _decoded(family: str, payload: memoryview) -> NDArray[Any]:
+    if family == "gr":
+        payload = payload[wire.tag_header_size(payload) :]
+    if len(payload) % _SAMPLE_BYTES[family]:
+        raise foreign()
+    if family in ("cf32", "gr"):
+        return np.frombuffer(payload, "<c8").copy()
+    values = np.frombuffer(payload, "<i2").astype(np.float32)
+    values /= 2**15 - (family == "cs16")
+    return values.view(np.complex64) if family == "cs16" else values
+
+
 @overload
 def subscribe(
     endpoint: str | Iterable[str],
     channel: str | Iterable[str],
     *,
-    family: Literal["cf32"] = "cf32",
-    timeout: float | None = None,
+    family: Literal["cf32", "cs16", "gr"] = "cf32",
+    timeout: SupportsFloat | None = None,
     follow: bool = False,
     server_key: KeyFile | None = None,
     client_key: KeyFile | None = None,
@@ -200,11 +143,37 @@ def subscribe(
     channel: str | Iterable[str],
     *,
     family: Literal["audio", "pcm"],
-    timeout: float | None = None,
+    timeout: SupportsFloat | None = None,
     follow: bool = False,
     server_key: KeyFile | None = None,
     client_key: KeyFile | None = None,
 ) -> Subscription[np.float32]: ...
+
+
+@overload
+def subscribe(
+    endpoint: str | Iterable[str],
+    channel: str | Iterable[str],
+    *,
+    family: Literal["power"],
+    timeout: SupportsFloat | None = None,
+    follow: bool = False,
+    server_key: KeyFile | None = None,
+    client_key: KeyFile | None = None,
+) -> PowerSubscription: ...
+
+
+@overload
+def subscribe(
+    endpoint: str | Iterable[str],
+    channel: str | Iterable[str],
+    *,
+    family: Literal["activity"],
+    timeout: SupportsFloat | None = None,
+    follow: bool = False,
+    server_key: KeyFile | None = None,
+    client_key: KeyFile | None = None,
+) -> ActivitySubscription: ...
 
 
 def subscribe(
@@ -212,18 +181,21 @@ def subscribe(
     channel: str | Iterable[str],
     *,
     family: str = "cf32",
-    timeout: float | None = None,
+    timeout: SupportsFloat | None = None,
     follow: bool = False,
     server_key: KeyFile | None = None,
     client_key: KeyFile | None = None,
-) -> Subscription[Any]:
+) -> BaseSubscription[Any]:
     """Receive a channel ("b/7"), a tuner, a whole bank ("b") or everything (""). Both arguments may be lists.
 
     An id such as "@433.92M,250k" is a tuner of your own, with that centre and rate, for as long as you subscribe.
     Iteration raises PlanError if the service cannot make it.
 
     With `family="audio"` the blocks hold the channel's `audio` as float32, and come only while its squelch is open.
-    "pcm" is the same with silence in between.
+    "pcm" is the same with silence in between. "cs16" and "gr" give the same blocks as "cf32", sent in other forms.
+
+    "power" gives a ChannelPower for each block of a bank or tuner, and "activity" an ActivityEvent whenever a channel's
+    squelch opens or closes.
 
     Iteration waits through restarts of the server, and stops once every channel has ended, unless `follow`.
     It raises TimeoutError when nothing comes for `timeout` seconds, and may be resumed after that.
@@ -231,14 +203,12 @@ def subscribe(
     For a service that uses CURVE, `server_key` is its public key's file and `client_key` your secret key's. They
     default to CHANBANK_SERVER_KEY and CHANBANK_CLIENT_KEY.
     """
-    return Subscription(_as_list(endpoint), _as_list(channel), timeout, follow, server_key, client_key, family)
+    endpoints, channels = _as_list(endpoint), _as_list(channel)
+    if family in (wire.POWER, wire.ACTIVITY):
+        kind = PowerSubscription if family == wire.POWER else ActivitySubscription
+        return kind(endpoints, channels, timeout, follow, (server_key, client_key))
+    return Subscription(endpoints, channels, timeout, follow, server_key, client_key, family)
 
 
 def _as_list(value: str | Iterable[str]) -> list[str]:
     return [value] if isinstance(value, str) else list(value)
-
-
-def _checked(channel: str) -> str:
-    if not re.fullmatch(r"(?:[A-Za-z0-9_-]+(?:/\d+)?/?|@[\w.,:+-]{1,160})?", channel, re.ASCII):
-        raise ValueError(f"{channel!r} is not a channel id such as band/7, or the name of a bank or tuner")
-    return channel.rstrip("/")

@@ -77,5 +77,13 @@ def tag_header(index: int, time_ns: int, rate: float, tagged: bool = True) -> by
     return struct.pack("<HBQQ", 0x5FF0, 1, index, len(tags)) + b"".join(tags)
 
 
+_UNTAGGED_SIZE, _TAGGED_SIZE = (len(tag_header(0, 0, 0, tagged)) for tagged in (False, True))
+
+
+def tag_header_size(payload: memoryview) -> int:
+    """A message with no samples has no tags."""
+    return _UNTAGGED_SIZE if len(payload) == _UNTAGGED_SIZE else _TAGGED_SIZE
+
+
 TAG_CENTER = slice(-9, -1)
 """The bytes of rx_freq's value in a tag header: a big-endian double."""

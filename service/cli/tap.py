@@ -18,6 +18,32 @@ log = logging.getLogger(__name__)
 _QUIET_SECONDS = 3
 
 
+class _TapSubscription(Subscription[Any]):
+    """It says so if an unpaced source began without it. A live one always has, which is no news."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._first: wire.Header | None = None
+        self._begun = self._told = False
+        self._socket.subscribe(wire.BEGUN_TOPIC)
+
+    def _item(self, family: str, channel: str, header: wire.Header, payload: memoryview) -> Block[Any] | None:
+        block = None if family == wire.BEGUN else super()._item(family, channel, header, payload)
+        if block and not self._first:
+            self._first = header
+            self._begun |= block.ended
+        # The answer may come before or after the first samples, and may be another tap's.
+        self._begun |= not block
+        if self._begun and self._first and self._first.first and not self._told:
+            self._told = True
+            log.warning(
+                "joined late, and missed the first %d samples (%.6g s); to wait for every tap, set `subscribers` in "
+                "the plan's [source]",
+                *(self._first.first, self._first.first / self._first.rate),
+            )
+        return block
+
+
 def tap(
     channel: str, label: str, endpoints: Sequence[str], form: Form, fill: bool, keys: tuple[Path | None, Path | None]
 ) -> None:
@@ -27,7 +53,7 @@ def tap(
     awaited = f"{label} from {', '.join(endpoints)}" + "; it must have `audio` in the plan" * form.audio
     family = wire.PCM if form.audio else "cf32"
     try:
-        subscription = Subscription[Any](endpoints, [channel], _QUIET_SECONDS, False, *keys, family)
+        subscription = _TapSubscription(endpoints, [channel], _QUIET_SECONDS, False, *keys, family)
     except ValueError as error:
         raise ChanbankError(str(error)) from None
     with subscription, piping():

@@ -1,1 +1,1 @@
-"""A client of the service's HTTP side. It needs only the standard library, so that it starts at once."""
+"""A client of the service's HTTP side. It starts at once: only a rewind needs more than the standard library."""

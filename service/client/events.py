@@ -100,7 +100,7 @@ class EventStream:
 
     def _stranger(self) -> ChanbankError:
         self.close()
-        return ChanbankError(f"{self._remote.name} does not answer as a chanbank does")
+        return self._remote.stranger()
 
     def _hang_up(self) -> None:
         reply, self._reply = self._reply, None

@@ -12,8 +12,11 @@ from chanbank.config.addresses import check_url
 from chanbank.config.errors import ChanbankError, PlanError, UnavailableError
 from chanbank.config.text import printable
 from chanbank.drivers.trust import trusting
+from chanbank.service.client.replies import ConflictError
 
-_LONGEST_QUOTE = 300
+_LONGEST_QUOTE = 1000
+# A change is answered once its filters are designed.
+_CONNECT_SECONDS, _REPLY_SECONDS = 10, 600
 
 
 class Remote:
@@ -30,22 +33,38 @@ class Remote:
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._tls = trusting(None) if self._url.scheme == "https" else None
 
+    def fetch(
+        self, method: str, route: str, headers: Mapping[str, str], body: bytes | None = None
+    ) -> tuple[bytes, str]:
+        """The whole reply, and its ETag. Nothing is sent twice, since a change may have been made."""
+        typed = {**headers, "Content-Type": "application/json"} if body else headers
+        with self.open(route, typed, _REPLY_SECONDS, method, body)[0] as reply:
+            try:
+                return reply.read(), reply.headers.get("ETag", "")
+            except (OSError, http.client.HTTPException):
+                raise UnavailableError(f"{self.name} broke off its reply") from None
+
+    def stranger(self) -> ChanbankError:
+        return ChanbankError(f"{self.name} does not answer as a chanbank does")
+
     def open(
-        self, route: str, headers: Mapping[str, str], seconds: float
+        self, route: str, headers: Mapping[str, str], seconds: float, method: str = "GET", body: bytes | None = None
     ) -> tuple[http.client.HTTPResponse, socket.socket]:
-        """The reply to a GET, for the caller to close, and its socket. UnavailableError says that waiting may help."""
+        """The reply, for the caller to close, and its socket. UnavailableError says that waiting may help."""
+        patience = min(seconds, _CONNECT_SECONDS)
         host, port = self._url.hostname or "", self._url.port or (443 if self._tls else 80)
         connection = (
-            http.client.HTTPSConnection(host, port, timeout=seconds, context=self._tls)
+            http.client.HTTPSConnection(host, port, timeout=patience, context=self._tls)
             if self._tls
-            else http.client.HTTPConnection(host, port, timeout=seconds)
+            else http.client.HTTPConnection(host, port, timeout=patience)
         )
         try:
             # With this header, the socket passes to the reply, and is closed with it.
             sent = {**self._headers, **headers, "Connection": "close"}
-            connection.request("GET", self._url.path.rstrip("/") + route, headers=sent)
+            connection.request(method, self._url.path.rstrip("/") + route, body, sent)
+            connection.sock.settimeout(seconds)
             link, reply = connection.sock, connection.getresponse()
-            if reply.status == 200:
+            if reply.status in (200, 201):
                 return reply, link
             with reply:
                 refusal = self._refusal(reply.status, reply.read(2**16))
@@ -65,8 +84,8 @@ class Remote:
             told = json.loads(body)
             detail, field = printable(told["detail"], _LONGEST_QUOTE), printable(told["field"], _LONGEST_QUOTE)
         except (ValueError, LookupError, TypeError, RecursionError):
-            detail, field = f"status {status}", ""
-        if status == 422:
-            return PlanError(detail.removeprefix(f"{field}: "), field)
+            detail, field = f"status {status}", None
+        if field is not None and status in (404, 412, 413, 422):
+            return (ConflictError if status == 412 else PlanError)(detail.removeprefix(f"{field}: "), field)
         passing = status >= 500 or status == 429
         return (UnavailableError if passing else ChanbankError)(f"{self.name} answers: {detail}")

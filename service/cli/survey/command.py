@@ -13,7 +13,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress
 
-from chanbank.config.errors import PlanError, SourceError
+from chanbank.config.errors import PlanError
 from chanbank.config.source import SourceSettings
 from chanbank.config.survey import SurveySettings
 from chanbank.config.text import printable
@@ -31,7 +31,6 @@ from chanbank.service.cli.survey.transmitters import channel_list
 from chanbank.service.cli.survey.waterfall import Waterfall
 
 log = logging.getLogger(__name__)
-_LEAST_SEEN = 0.9
 
 
 @dataclass(frozen=True)
@@ -70,14 +69,7 @@ def survey(
         ):
             task = progress.add_task("Surveying", total=recording.samples)
             scan.run(folder, waterfall, lambda count: progress.advance(task, count))
-    if not scan.samples:
-        raise SourceError(f"{recording.name} holds no samples")
-    if scan.seen < _LEAST_SEEN * scan.samples:
-        log.warning(
-            "only %d%% of %s could be surveyed: the rest is too short, or holds values that are not numbers",
-            100 * scan.seen // scan.samples,
-            recording.name,
-        )
+    scan.check(recording.name)
     if folder and (skipped := folder.clipper.skipped):
         log.warning("%d burst(s) have no file: too many came together, or they were known too late", skipped)
     rate = float(span.rate)

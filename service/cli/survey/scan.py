@@ -1,12 +1,18 @@
 """One pass through a recording, with the service's own ring, detector and captures."""
 
+import logging
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from typing import Any, Protocol
 
+from numpy.typing import NDArray
+
+from chanbank.config.errors import SourceError
+from chanbank.config.resolve import Span
 from chanbank.config.survey import CAPTURE_LEAD_SECONDS, SurveySettings
 from chanbank.config.units import hertz
-from chanbank.drivers.source import Source
+from chanbank.drivers.source import Read
 from chanbank.dsp.processors.corrections import Corrections
 from chanbank.dsp.processors.survey.finder import BurstFinder
 from chanbank.dsp.processors.survey.findings import Burst
@@ -14,8 +20,19 @@ from chanbank.service.cli.survey.folder import CaptureFolder
 from chanbank.service.cli.survey.waterfall import Waterfall
 from chanbank.service.streaming.ring import Ring, new_buffer
 
+log = logging.getLogger(__name__)
+_LEAST_SEEN = 0.9
 _READ_SAMPLES = 2**18
 _SMALLEST_RING, _USUAL_RING, _LARGEST_RING = 2**21, 2**23, 2**25
+
+
+class Scanned(Protocol):
+    """As much of a source as a scan needs."""
+
+    span: Span
+    start_time_ns: int | None
+
+    def read(self, out: NDArray[Any]) -> Read: ...
 
 
 class _FileRing(Ring):
@@ -27,7 +44,7 @@ class _FileRing(Ring):
 class FileScan:
     """Its memory does not grow with the recording, but for the list of bursts."""
 
-    def __init__(self, source: Source, settings: SurveySettings, corrections: Corrections, capturing: bool) -> None:
+    def __init__(self, source: Scanned, settings: SurveySettings, corrections: Corrections, capturing: bool) -> None:
         self._source, self._corrections, span = source, corrections, source.span
         self._finder = BurstFinder(span, hertz(settings.resolution), settings.threshold_db)
         self.axis = self._finder.axis
@@ -68,6 +85,16 @@ class FileScan:
                 folder.write()
             advance(read.count)
         self.bursts.sort(key=lambda burst: (burst.start, burst.center))
+
+    def check(self, name: str) -> None:
+        """After `run`: an empty list of bursts must not pass for a quiet band."""
+        if not self.samples:
+            raise SourceError(f"{name} holds no samples")
+        if self.seen < _LEAST_SEEN * self.samples:
+            log.warning(
+                "only %d%% of %s could be surveyed: the rest is too short, or holds values that are not numbers",
+                *(100 * self.seen // self.samples, name),
+            )
 
     def _look(self, samples: range, waterfall: Waterfall | None) -> list[Burst]:
         contents, ended = self._ring.contents, []
