@@ -4,11 +4,12 @@ import json
 import os
 import tarfile
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import Any, SupportsFloat, SupportsIndex
 from urllib.parse import quote, urlencode
 
 from chanbank.config.errors import PlanError
-from chanbank.config.scalars import plain, plain_or_refuse
+from chanbank.config.scalars import meant, plain, plain_or_refuse
 from chanbank.service.client.events import EventStream
 from chanbank.service.client.remote import Remote
 from chanbank.service.client.replies import Rewound, Snapshot, rewound
@@ -201,4 +202,7 @@ def _route(table: str, name: str) -> str:
 def _as_json(value: object) -> object:
     if isinstance(value, Mapping):
         return dict(value)
+    # As a number where that loses nothing, since only frequencies may be text.
+    if isinstance(value, Fraction) and abs(value) < 2**53 and meant(float(value)) == value:
+        return int(value) if value.denominator == 1 else float(value)
     return os.fspath(value) if isinstance(value, os.PathLike) else plain_or_refuse(value)

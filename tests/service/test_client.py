@@ -53,6 +53,8 @@ def test_tables_are_made_changed_and_deleted_with_any_kind_of_number(client):
     client.set_tuner("u", **client.tuners()["t"])
     reply = client.change_tuner("u", rate=Fraction(13_000, 3), audio={"mode": "am", "agc": np.False_})
     assert (reply["resolved"]["rate_exact"], reply["audio"]) == ("13000/3", {"mode": "am", "agc": False})
+    fine = Fraction(10**15 + 1, 10**7 + 1)
+    assert Fraction(client.change_tuner("u", center=fine)["resolved"]["center_exact"]) == fine
     assert "audio" not in client.change_tuner("u", audio=None)
     assert client.change_source(seed=np.uint8(7))["seed"] == client.source()["seed"] == 7
     plan = client.plan()

@@ -22,8 +22,10 @@ PRIVATE = "@100.016M,4k"
 def capture(tmp_path_factory):
     """A burst on b/13 from 0.6 s to 0.9 s, and one on b/11 from 1.5 s to the end."""
     signal = 1e-3 * np.random.default_rng(0).standard_normal(4 * RATE, np.float32).view(np.complex64)
-    signal[38_400:57_600] += tone(16_500, RATE, 19_200)
-    signal[96_000:] += tone(-16_000, RATE, 32_000, amplitude=0.1)
+    # A sudden edge would click on the other channels.
+    rising = np.sin(np.minimum(1, np.arange(32_000) / 256) * np.pi / 2) ** 2
+    signal[38_400:57_600] += tone(16_500, RATE, 19_200) * rising[:19_200] * rising[19_199::-1]
+    signal[96_000:] += tone(-16_000, RATE, 32_000, amplitude=0.1) * rising
     signal.tofile(path := tmp_path_factory.mktemp("library") / "capture_100M_64k.cf32")
     return path
 
@@ -85,8 +87,9 @@ def test_measures_outlast_a_renumbering_and_time_out_while_nothing_happens():
             receiver.control.change(lambda plan: plan["banks"].update(b={"count": 4, "first_id": 20}))
             renumbered = (each for each in levels if each.revision == 2)
             assert not any(next(renumbered).ended for _ in range(3))
-            with chanbank.subscribe(endpoint, "b", family="activity", timeout=0.1) as events:
-                pytest.raises(TimeoutError, next, events)
+            events = chanbank.subscribe(endpoint, "b", family="activity", timeout=0.1)
+            with events, pytest.raises(TimeoutError):
+                next(events)
 
 
 @pytest.mark.parametrize(("family", "channel"), [("power", "b/1"), ("activity", PRIVATE), ("cu8", "b")])
