@@ -2,8 +2,8 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Literal, NotRequired, SupportsFloat, TypedDict
+from dataclasses import dataclass, fields
+from typing import Literal, SupportsFloat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,17 +38,21 @@ class ChannelPower:
         return bool(self.flags & Flag.ENDED)
 
 
-class ActivityEvent(TypedDict):
+@dataclass(frozen=True)
+class ActivityEvent:
     """A channel's squelch has opened or closed."""
 
     channel: str
     event: Literal["open", "close"]
     center: float
     index: int
+    """Where the signal began or ended."""
     time_ns: int
-    reason: NotRequired[Literal["quiet", "noise", "changed"]]
-    power_db: NotRequired[float]
-    floor_db: NotRequired[float]
+    reason: Literal["quiet", "noise", "changed"] | None
+    """Why it closed."""
+    power_db: float | None
+    """The highest since it opened. Like `floor_db`, it is None if the channel changed or ended."""
+    floor_db: float | None
 
 
 class _MeasureSubscription(BaseSubscription[Item]):
@@ -106,7 +110,8 @@ class ActivitySubscription(_MeasureSubscription[ActivityEvent]):
             self._holds(channel, header)
             return None
         try:
-            event: ActivityEvent = json.loads(bytes(payload))
-            return None if self._asked.isdisjoint(("", channel, event["channel"])) else event
-        except (ValueError, LookupError, TypeError, RecursionError):
+            told = json.loads(bytes(payload))
+            event = ActivityEvent(*(told.get(field.name) for field in fields(ActivityEvent)))
+            return None if self._asked.isdisjoint(("", channel, event.channel)) else event
+        except (ValueError, AttributeError, TypeError, RecursionError):
             raise foreign() from None

@@ -183,9 +183,7 @@ class Client:
     def _snapshot(self, table: object, etag: str) -> Snapshot:
         if not isinstance(table, dict):
             raise self._remote.stranger()
-        snapshot = Snapshot(table)
-        snapshot.etag = etag
-        return snapshot
+        return Snapshot(table, etag)
 
 
 def _several(names: str | Iterable[str] | None) -> list[str]:

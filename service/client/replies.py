@@ -4,6 +4,7 @@ import io
 import json
 import logging
 import tarfile
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -27,8 +28,10 @@ class ConflictError(PlanError):
 class Snapshot(dict[str, Any]):
     """A part of the plan, as the service sent it. Give it to a change as `seen`, to be sure that it still holds."""
 
-    etag: str = ""
-    """The service's name for the whole plan as it was then."""
+    def __init__(self, table: Mapping[str, Any], etag: str) -> None:
+        super().__init__(table)
+        self.etag = etag
+        """The service's name for the whole plan as it was then."""
 
 
 @dataclass(frozen=True)

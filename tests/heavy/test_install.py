@@ -20,7 +20,7 @@ import chanbank
 
 assert_type(next(chanbank.subscribe("ipc://radio", "t", family="cs16")).samples, NDArray[np.complex64])
 assert_type(next(chanbank.subscribe("ipc://radio", "t", family="power")), chanbank.ChannelPower)
-assert_type(next(chanbank.subscribe("ipc://radio", "t", family="activity"))["index"], int)
+assert_type(next(chanbank.subscribe("ipc://radio", "t", family="activity")).index, int)
 assert_type(chanbank.Client("http://radio").rewind("t", seconds=np.float32(1)).samples, NDArray[np.complex64])
 assert_type(chanbank.survey("capture.sigmf"), list[chanbank.FoundBurst])
 """

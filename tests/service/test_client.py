@@ -61,7 +61,8 @@ def test_tables_are_made_changed_and_deleted_with_any_kind_of_number(client):
     client.delete_bank("c")
     client.delete_tuner("u")
     assert {key: client.plan()[key] for key in TABLES} == TABLES
-    assert client.set_plan(plan)["resolved"] == plan["resolved"]
+    restored = client.set_plan(plan)
+    assert (restored["banks"], restored["tuners"]) == (plan["banks"], plan["tuners"])
 
 
 def test_a_dry_run_changes_nothing_and_force_overrides_a_refusal(client, monkeypatch):

@@ -73,10 +73,10 @@ def test_power_is_that_of_each_blocks_samples(heard):
 def test_activity_tells_of_a_bank_or_one_channel_up_to_the_last_close(heard):
     events, rate = heard["activity", "b"], heard["cf32", "b"][0].rate
     for channel, times, reason in [("b/13", [0.6, 0.9], "quiet"), ("b/11", [1.5, 2], "changed")]:
-        own = [event for event in events if event["channel"] == channel]
-        assert [(event["event"], event.get("reason")) for event in own] == [("open", None), ("close", reason)]
-        assert [event["index"] / rate for event in own] == pytest.approx(times, abs=0.03)
-    assert heard["activity", "b/13"] == [event for event in events if event["channel"] == "b/13"]
+        own = [event for event in events if event.channel == channel]
+        assert [(event.event, event.reason) for event in own] == [("open", None), ("close", reason)]
+        assert [event.index / rate for event in own] == pytest.approx(times, abs=0.03)
+    assert heard["activity", "b/13"] == [event for event in events if event.channel == "b/13"]
 
 
 def test_measures_outlast_a_renumbering_and_time_out_while_nothing_happens():
