@@ -4,11 +4,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from support.field import blue, segment_header
 
 from chanbank import PlanError
 from chanbank.drivers.files.opening import open_recording
 from chanbank.service.cli.survey.annotations import Annotator
+from support.field import blue, segment_header
 
 
 @pytest.mark.parametrize("kind", ["detached", "blue"])
