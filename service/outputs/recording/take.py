@@ -1,7 +1,6 @@
 """One spell of a recording, from its start to its stop, a failure or the end of the service."""
 
 import logging
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -76,7 +75,6 @@ class Take(ABC):
     ) -> None:
         self.settings, self.interval, self.ledger = settings, interval, ledger
         self._archive, self._shelf = archive, shelf
-        self.closed = threading.Event()
 
     @abstractmethod
     def seat(self, layout: Layout, members: Mapping[str, range | set[int]]) -> None:
