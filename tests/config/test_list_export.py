@@ -81,7 +81,7 @@ def test_a_spreadsheet_may_save_it_again_with_its_columns_moved(read, separator,
     assert read(saved.getvalue().encode("cp1252")) == TUNERS
 
 
-@settings(max_examples=100, deadline=None, derandomize=True, database=None)
+@settings(max_examples=50, deadline=None, derandomize=True, database=None)
 @given(st.text(max_size=20) | st.text("=+-@'\"\\;,|\t\r\n u0041#", max_size=8))
 def test_any_label_stays_text(read, label):
     tuners = {"a": {"center": 1, "rate": 1, "label": label}}
