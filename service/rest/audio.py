@@ -14,11 +14,11 @@ from fastapi.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from chanbank.config.errors import PlanError, UnavailableError
-from chanbank.config.model import check_channel_id
+from chanbank.config.model import ChannelId, check_channel_id
 from chanbank.config.units import show
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.listening.formats import MEDIA_TYPES, StreamFormat, allowed_rate
-from chanbank.service.outputs.listening.programme import EVERY, Programme, audible
+from chanbank.service.outputs.listening.programme import EVERY, Programme, audible, audible_ids
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest.access import Access
 from chanbank.service.rest.channels import existing_channel
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1", tags=["watching"])
-QUERY_KEYS = ("channel", "mode", "rate", "format", "scan")
+QUERY_KEYS = ("channel", "mode", "rate", "format", "scan", "skip")
 MOST_LISTENERS = 4
 """Of those who have a demodulator of their own."""
 _places = threading.BoundedSemaphore(MOST_LISTENERS)
@@ -158,8 +158,14 @@ async def get_audio(
         int | None,
         Query(ge=8000, le=96_000, description="Samples per second: 48,000, or with mode=channel the audio's own."),
     ] = None,
-    form: Annotated[StreamFormat, Query(alias="format", description="`opus` is Ogg Opus.")] = "wav",
+    form: Annotated[
+        StreamFormat, Query(alias="format", description="`opus` is Ogg Opus. `jsonl` says which channel a scan is on.")
+    ] = "wav",
     scan: Annotated[bool, Query(description="With mode=channel: one transmission at a time, and no mix.")] = False,
+    skip: Annotated[
+        tuple[ChannelId, ...],
+        Query(max_length=_MOST_NAMES, description="With mode=channel: a channel or a bank to leave out."),
+    ] = (),
 ) -> Response:
     """Audio from now on, as an endless stream in mono. It answers HEAD too."""
     _log_unknown_keys(request)
@@ -167,7 +173,10 @@ async def get_audio(
     response: Response
     if mode == "channel":
         own_rate = _highest_rate(layout, channel)
-        programme = Programme(tuple(dict.fromkeys(channel)), scan, allowed_rate(form, rate or own_rate), form)
+        if skip and set(audible_ids(layout, set(channel))) <= set(audible_ids(layout, set(skip))):
+            raise PlanError("leaves no channel to listen to", "skip")
+        rate = allowed_rate(form, rate or own_rate)
+        programme = Programme(tuple(dict.fromkeys(channel)), scan, rate, form, frozenset(skip))
         response = BroadcastResponse(receiver, programme)
     else:
         _check_demodulable(layout, channel[-1])

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import time
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Query, Request
 from fastapi.responses import Response
@@ -12,6 +12,7 @@ from starlette.types import Receive, Scope, Send
 
 from chanbank.config.errors import PlanError
 from chanbank.config.model import check_channel_id
+from chanbank.service.layout.summary import Reply
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest.requests import Running, until_disconnected
 from chanbank.service.runtime.events import KINDS, MISSED, EventBus, Selection
@@ -129,3 +130,18 @@ async def get_events(
     return EventResponse(
         receiver, request.app.state.doorbell, wanted, receiver.events.newest if position is None else position
     )
+
+
+class OpenSquelches(Reply):
+    events: list[dict[str, Any]]
+    """The `open` event of each."""
+    at: int
+    """The id of the newest event. Follow the stream `after` it to keep the list true."""
+
+
+@router.get("/events/open", response_model=OpenSquelches)
+def list_open_squelches(receiver: Running) -> Response:
+    """The squelches that are open now, among those that something needs. It starts none."""
+    entries, newest = receiver.events.calls()
+    body = b'{"events":[%b],"at":%d}' % (b",".join(entry.text for entry in entries), newest)
+    return Response(body, media_type="application/json")

@@ -68,6 +68,8 @@ class EventBus:
         self._spared: list[int] = []
         """The ids of those that are kept from before them, in order."""
         self._spared_budget, self._large_budget = FairBudget(SPARED_EVENTS), FairBudget(KEPT_LARGE_BYTES)
+        self._calls: dict[str | None, Entry] = {}
+        """By channel, each `open` that has had no `close`, however old."""
         self._waiting: set[Callable[[], None]] = set()
 
     def emit(self, event: str, time_ns: int | None = None, /, **fields: Any) -> None:
@@ -78,7 +80,11 @@ class EventBus:
         sender = (fields.get("decoder"), channel) if event == "decoded" else event
         with self._lock:
             number = self.newest + 1
-            self._keep(Entry(number, event, channel, b'{"id":%d,%b' % (number, rest), sender=sender))
+            self._keep(entry := Entry(number, event, channel, b'{"id":%d,%b' % (number, rest), sender=sender))
+            if event == "open":
+                self._calls[channel] = entry
+            elif event == "close":
+                self._calls.pop(channel, None)
             self.newest = number
             self.counts[event] = self.counts.get(event, 0) + 1
         self._ring()
@@ -122,6 +128,11 @@ class EventBus:
             else:
                 missed, last_missed = missed + 1, number
         return [*entries, notice(last_missed, missed, restarted)] if missed or restarted else entries, position
+
+    def calls(self) -> tuple[list[Entry], int]:
+        """The `open` of each squelch that is still open, and the id of the newest event."""
+        with self._lock:
+            return list(self._calls.values()), self.newest
 
     def backlog(self, position: int) -> tuple[int, int]:
         """Of the events that follow the id `position`: how many are kept, and how many are gone."""

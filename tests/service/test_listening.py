@@ -1,8 +1,10 @@
 """/v1/audio?mode=channel, from the real service."""
 
 import asyncio
+import base64
 import contextlib
 import io
+import json
 import threading
 
 import numpy as np
@@ -133,3 +135,21 @@ def test_a_listener_that_stops_reading_costs_bounded_memory_and_nobodys_samples(
         return len(stalled.backlog)
 
     assert asyncio.run(stall()) <= 3
+
+
+@pytest.mark.parametrize(("skip", "heard"), [([], ["fm", "b/1"]), (["fm", "gone"], ["b/1"]), (["b"], ["fm"])])
+def test_a_scan_names_its_channels_and_leaves_out_those_to_skip(serve, tmp_path, skip, heard):
+    with listen(serve(two_calls(tmp_path)), "*", scan=True, skip=skip, format="jsonl") as reply:
+        lines = [json.loads(line) for line in reply.iter_lines()]
+    assert list(dict.fromkeys(line["channel"] for line in lines if line["channel"])) == heard
+    assert sum(line["samples"] for line in lines) == pytest.approx(3 * 16_000, abs=2)
+    for channel in heard:
+        pcm = b"".join(base64.b64decode(line["pcm"] or "") for line in lines if line["channel"] == channel)
+        assert pitch(np.frombuffer(pcm, "<i2"), 16_000) == pytest.approx({"fm": 1000, "b/1": 600}[channel], abs=10)
+
+
+@pytest.mark.parametrize("skip", ["t", "no such id"])
+def test_skipping_every_channel_or_a_bad_id_is_refused(service, skip):
+    reply = service.http.get("/v1/audio", params={"channel": "*", "mode": "channel", "skip": skip})
+    assert reply.status_code == 422
+    assert reply.json()["field"].startswith("skip")

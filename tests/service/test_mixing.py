@@ -1,7 +1,9 @@
 """Mixes, scans and their encodings, from audio that the tests make up."""
 
+import base64
 import io
 import itertools
+import json
 import struct
 
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 import soundfile
 
 from chanbank.drivers.zmq.wire import Flag
+from chanbank.service.outputs.listening.captions import CaptionEncoder
 from chanbank.service.outputs.listening.mix import Mixdown
 from chanbank.service.outputs.listening.opus import OpusEncoder
 from chanbank.service.outputs.listening.timeline import gathered
@@ -131,3 +134,23 @@ def test_rtp_marks_each_transmission_and_sends_nothing_between():
         (False, 100),
     ]
     assert rtp_headers(stream, 200, 100, pieces=[]) == []
+
+
+@pytest.mark.parametrize("rate", [8000, 44_100])
+def test_each_sample_of_a_scan_is_captioned_with_its_own_channel_across_rates_and_runs(rate):
+    slow, quick = {"a": keyed(1000, (0.25, 0.75))}, {"b": keyed(3000, (0.5, 1.25), rate=16_000)}
+    arriving = [
+        sound for run in (0, 1) for sound in in_order(sounds(slow, 8000, 0.4, run=run), sounds(quick, 16_000, run=run))
+    ]
+    encoder = CaptionEncoder(rate)
+    mix = Mixdown(rate, True, encoder.captions)
+    mix.seat(["a", "b"], {8000, 16_000})
+    steps = (gathered(arriving[low : low + 7]) for low in range(0, len(arriving), 7))
+    pieces = itertools.chain((audio for each in steps for audio in mix.advance(each)), mix.finish())
+    lines = [json.loads(line) for audio in pieces for line in encoder.encode(audio)]
+    audio = [base64.b64decode(line["pcm"]) if line["pcm"] else bytes(2 * line["samples"]) for line in lines]
+    np.testing.assert_array_equal(np.frombuffer(b"".join(audio), "<i2"), mixed(["a", "b"], arriving, rate, scan=True))
+    calls = itertools.groupby(lines, lambda line: line["channel"])
+    lengths = [(channel, round(sum(line["samples"] for line in own) / rate, 3)) for channel, own in calls]
+    assert lengths == [(None, 0.25), ("a", 0.5), ("b", 0.5), (None, 1), ("a", 0.5), ("b", 0.5), (None, 0.75)]
+    assert not encoder.captions

@@ -8,14 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.service.layout.layout import Layout
+from chanbank.service.outputs.listening.captions import CaptionEncoder
 from chanbank.service.outputs.listening.formats import Framer, StreamEncoder, StreamFormat, WavEncoder
 from chanbank.service.outputs.listening.mix import Mixdown
 from chanbank.service.outputs.listening.opus import OpusEncoder
-from chanbank.service.outputs.listening.programme import Programme, audible
+from chanbank.service.outputs.listening.programme import Programme, audible, audible_ids
 from chanbank.service.outputs.listening.timeline import Reel
 
 
 def encoder_for(form: StreamFormat, rate: int) -> StreamEncoder:
+    if form == "jsonl":
+        return CaptionEncoder(rate)
     return OpusEncoder(rate) if form == "opus" else WavEncoder(rate)
 
 
@@ -35,7 +38,8 @@ class Broadcast:
         self.listeners: tuple[Listener, ...] = ()
         self.is_over = False
         """Its source has ended, or the plan has none of its channels."""
-        self._mix = Mixdown(programme.rate, programme.scan)
+        captions = self.encoder.captions if isinstance(self.encoder, CaptionEncoder) else None
+        self._mix = Mixdown(programme.rate, programme.scan, captions)
         self._revision: int | None = None
 
     def advance(self, reels: Sequence[Reel], layout: Layout, source_ended: bool) -> list[NDArray[np.int16]]:
@@ -52,9 +56,11 @@ class Broadcast:
         from chanbank.dsp.processors.voices import Recipe, chain_for
 
         self._revision = layout.revision
-        if found := list(audible(layout, self.programme.channels)):
-            channels = dict.fromkeys(group.channel_id(member) for group, members in found for member in members)
+        skipped = set(audible_ids(layout, self.programme.skipped))
+        channels = dict.fromkeys(each for each in audible_ids(layout, self.programme.channels) if each not in skipped)
+        if channels:
+            found = audible(layout, self.programme.channels)
             recipes = {Recipe.of(group, layout.audio[group.name]) for group, _ in found}
             slowest = max(chain_for(recipe).delay for recipe in recipes)
             self._mix.seat(list(channels), {int(recipe.audio_rate) for recipe in recipes}, slowest)
-        return bool(found)
+        return bool(channels)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from chanbank.config.errors import UnavailableError
 
-StreamFormat = Literal["wav", "opus"]
-MEDIA_TYPES = {"wav": "audio/wav", "opus": "audio/ogg"}
+StreamFormat = Literal["wav", "opus", "jsonl"]
+MEDIA_TYPES = {"wav": "audio/wav", "opus": "audio/ogg", "jsonl": "application/jsonl"}
 _OPUS_RATES = (8000, 12_000, 16_000, 24_000, 48_000)
 _UNKNOWN_SIZE = 2**32 - 1
 
@@ -55,7 +55,7 @@ class WavEncoder:
 
 def allowed_rate(form: StreamFormat, rate: int) -> int:
     """The rate at which audio of this one is sent."""
-    return rate if form == "wav" else next((each for each in _OPUS_RATES if each >= rate), _OPUS_RATES[-1])
+    return rate if form != "opus" else next((each for each in _OPUS_RATES if each >= rate), _OPUS_RATES[-1])
 
 
 def sound_library(purpose: str) -> Any:

@@ -45,6 +45,7 @@ class Listeners(Outlet):
         self._pending_from: dict[Cast, int] = {}
         self._idle_at = 0.0
         self._encoding = ThreadPoolExecutor(_ENCODING_THREADS, "Opus encoder")
+        engine.audiences.append(lambda: self.count)
 
     def join_in(self, programme: Programme) -> Listener:
         """Call from an event loop, and `leave` afterwards."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chanbank.service.outputs.listening.buses import Buses, Sum
+from chanbank.service.outputs.listening.captions import Captions
 from chanbank.service.outputs.listening.scanner import Scanner
 from chanbank.service.outputs.listening.timeline import SECOND, Excerpt, Reel, index_at
 from chanbank.service.streaming.sounds import Cast
@@ -23,8 +24,10 @@ Seating = tuple[NDArray[np.int64], NDArray[np.int64] | slice, NDArray[np.int64]]
 class Mixdown:
     """It goes as far as its slowest channel has come, so it runs that channel's delay behind."""
 
-    def __init__(self, rate: int, scan: bool) -> None:
+    def __init__(self, rate: int, scan: bool, captions: Captions | None = None) -> None:
+        """A scan adds to `captions` whom it follows."""
         self._rate, self._scanner = rate, Scanner() if scan else None
+        self._captions, self._captioned = captions, 0
         self._seats: dict[str, int] = {}
         self._rates: set[int] = set()
         self._heads = np.zeros(0, np.int64)
@@ -78,7 +81,7 @@ class Mixdown:
 
     def _begin(self, reel: Reel) -> None:
         self._run, self._done, self._newest = reel.ring.number, reel.start, reel.start
-        self._buses = Buses(self._rate, reel.start)
+        self._buses, self._captioned = Buses(self._rate, reel.start), index_at(reel.start, self._rate)
         self._heads[:] = _AWAITED
 
     def _seating(self, reel: Reel) -> Seating | None:
@@ -98,11 +101,19 @@ class Mixdown:
         if self._scanner:
             for reel, row, begins, ends in self._scanner.choose(self._excerpts, times.start, stop):
                 _add(sums, times, reel, slice(row, row + 1), begins, ends)
+                self._caption(None, begins)
+                self._caption(reel.cast.ids[reel.places[row]], ends)
+            self._caption(None, stop)
         else:
             for reel, _, rows in self._excerpts:
                 _add(sums, times, reel, rows, max(reel.start, times.start), min(reel.stop, stop))
         self._done, self._excerpts = stop, [excerpt for excerpt in self._excerpts if excerpt.reel.stop > stop]
         return buses.combine(sums, self._rates, times, last)
+
+    def _caption(self, channel: str | None, until: int) -> None:
+        if self._captions is not None and (count := index_at(until, self._rate) - self._captioned) > 0:
+            self._captions.append((channel, count))
+            self._captioned += count
 
 
 def _add(

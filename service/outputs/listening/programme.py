@@ -17,6 +17,12 @@ class Programme:
     scan: bool
     rate: int
     form: StreamFormat
+    skipped: frozenset[str] = frozenset()
+    """Ids or names of banks, which are left out of `channels`."""
+
+
+def audible_ids(layout: Layout, channels: Iterable[str]) -> Iterator[str]:
+    return (group.channel_id(member) for group, members in audible(layout, channels) for member in members)
 
 
 def audible(layout: Layout, channels: Iterable[str]) -> Iterator[tuple[Group, range]]:
