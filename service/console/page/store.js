@@ -20,7 +20,9 @@ export const state = {
   view: null,
   /** A tuner's centre and width while it is being dragged. */
   draft: null,
+  /** The one channel that is listened to, and all else of the player in site/audio.js. */
   listening: null,
+  scanner: null,
   recordings: { enabled: false, recordings: [] },
   theme: null,
 };

@@ -1,110 +1,185 @@
-// Listening: a WAV stream read with fetch, so that it can carry the token, and played through Web Audio.
+// Listening: a scan of the ticked channels, or one channel that is held. The service says whose each piece is.
 
-import { Refusal, refusalIn, send } from "../link/api.js";
-import { byId, setText } from "../page/dom.js";
-import { attempt, notify } from "../page/notice.js";
+import { Refusal } from "../link/api.js";
+import { linesOf, pause } from "../link/lines.js";
+import { byId } from "../page/dom.js";
+import { notify } from "../page/notice.js";
 import { state, update, watch } from "../page/store.js";
-import { findChannel } from "../plan/plan.js";
+import { clamp } from "../page/units.js";
+import { findChannel, loadPlan } from "../plan/plan.js";
+import { audibleGroups, isTicked, namesOf } from "./choice.js";
+import { Player, leveller, samplesOf } from "./player.js";
+import { claim, release, startSpeaker, volume, watchVolume } from "./speaker.js";
+import { isOpen, squelches, watchSquelches } from "./squelches.js";
 
-const RATE = 48000;
-const HEADER_BYTES = 44;
-const LEAD_SECONDS = 0.25;
-const LONGEST_LEAD_SECONDS = 1;
+const HIGHEST_RATE = 48000;
 const BROADCAST_WIDTH = 100e3;
-const DEEMPHASIS_SECONDS = 75e-6;
-let stopPlaying = () => {};
+const RETRY_MILLISECONDS = 1000;
+/** A call's `open` event may come so long after its first sound. */
+const OPENING_MILLISECONDS = 600;
+const SOURCE_ENDED = "the source has ended";
+/** Proxies refuse an address of more than 8 kB. */
+const LONGEST_QUERY = 7000;
 
-/** Queues pieces end to end, and levels them: narrow FM in a wide channel is very quiet. */
-class Player {
-  #context = new AudioContext({ sampleRate: RATE });
-  #volume = new GainNode(this.#context);
-  #due = 0;
-  #offset = 0;
-  #smoothed = 0;
-  #peak = 0.1;
+/** The held channel is `state.listening`. `heard` is the one that is sounding, and `skipped` is by channel. */
+export const scanner = { on: false, heard: null, skipped: new Map(), trouble: "", stop: () => turn(false) };
+let player = null;
+/** The open stream: its `query`, its `stopper`, and the channel whose audio came last. */
+let stream = null;
+/** What should be open. It waits while `stream` is in a call that is still wanted. */
+let query = "";
 
-  constructor(deemphasise) {
-    this.smoothing = deemphasise ? 1 - Math.exp(-1 / (RATE * DEEMPHASIS_SECONDS)) : 1;
-    this.#volume.connect(this.#context.destination);
-  }
+/** A recording with `pace = false` runs as fast as it is read, and ahead of what is heard. */
+export const isUnpaced = () => state.plan?.source?.pace === false;
 
-  play(view) {
-    const now = this.#context.currentTime;
-    if (!view.byteLength || this.#due > now + LONGEST_LEAD_SECONDS) return;
-    const buffer = this.#context.createBuffer(1, view.byteLength / 2, RATE);
-    const samples = buffer.getChannelData(0);
-    for (let index = 0; index < samples.length; index += 1) {
-      const sample = view.getInt16(2 * index, true) / 32768;
-      this.#offset += (sample - this.#offset) / 200;
-      this.#smoothed += (sample - this.#offset - this.#smoothed) * this.smoothing;
-      this.#peak = Math.max(Math.abs(this.#smoothed), this.#peak * (1 - 2 / RATE), 0.002);
-      samples[index] = this.#smoothed / this.#peak;
-    }
-    this.#volume.gain.value = byId("volume").valueAsNumber ** 2;
-    if (this.#due < now + 0.005) this.#due = Math.round((now + LEAD_SECONDS) * RATE) / RATE;
-    const source = new AudioBufferSourceNode(this.#context, { buffer });
-    source.connect(this.#volume);
-    source.start(this.#due);
-    this.#due += buffer.duration;
-  }
+export const scan = () => turn(true);
+export const hold = (id) => turn(true, id);
+export const toggleListening = (id) => (state.listening === id ? turn(false) : hold(id));
 
-  close() {
-    this.#context.close();
-  }
+/** Pass over the call that is heard. Its channel is scanned again once that call has ended. */
+export function skip() {
+  if (!scanner.heard) return;
+  const call = { settled: false };
+  if (existing(scanner.heard)?.group.audio) scanner.skipped.set(scanner.heard, call);
+  scan();
+  setTimeout(() => {
+    call.settled = true;
+    endSkips();
+  }, OPENING_MILLISECONDS);
 }
 
-async function stream(channel, mode, player, signal) {
-  const reply = await send("GET", "v1/audio", { query: { channel, mode, rate: RATE }, signal });
-  if (!reply.ok) throw await refusalIn(reply);
-  const reader = reply.body.getReader();
-  let held = new Uint8Array();
-  let skip = HEADER_BYTES;
-  for (;;) {
-    const { value, done } = await reader.read().catch(() => {
-      throw new Refusal(0, "the audio was cut off");
-    });
-    if (done) return notify(`The audio of ${channel} has ended.`);
-    const bytes = new Uint8Array(held.length + value.length);
-    bytes.set(held);
-    bytes.set(value, held.length);
-    held = bytes;
-    if (bytes.length < skip) continue;
-    // The network may cut a sample in two.
-    const whole = bytes.length & ~1;
-    player.play(new DataView(bytes.buffer, skip, whole - skip));
-    held = bytes.slice(whole);
-    skip = 0;
-  }
+export function unskip(id) {
+  scanner.skipped.delete(id);
+  steer();
 }
 
-function listen(id) {
-  stopPlaying();
+function turn(on, held = null) {
+  scanner.on = on;
+  scanner.skipped.delete(held);
+  if (!on) scanner.skipped.clear();
+  update({ listening: held });
+}
+
+export function existing(id) {
   const channel = findChannel(id);
-  update({ listening: channel?.id ?? null });
-  if (!channel) return;
-  const mode = byId("mode").value;
-  const player = new Player(mode === "fm" && channel.group.bandwidth >= BROADCAST_WIDTH);
-  const stopper = new AbortController();
-  stopPlaying = () => stopper.abort();
-  attempt(async () => {
-    try {
-      await stream(id, mode, player, stopper.signal);
-    } catch (error) {
-      if (!stopper.signal.aborted) throw error;
-    } finally {
-      player.close();
-      if (!stopper.signal.aborted) update({ listening: null });
-    }
-  });
+  return channel?.id === id ? channel : null;
 }
 
-export const toggleListening = (id) => listen(state.listening === id ? null : id);
+const isScanned = (channel) => Boolean(channel?.group.audio) && isTicked(channel) && !scanner.skipped.has(channel.id);
+const isWanted = (id) => (state.listening ? id === state.listening : isScanned(existing(id)));
+
+/** The query for what the user wants, which is empty if that is nothing. */
+function wanted() {
+  if (!scanner.on) return "";
+  const held = state.listening;
+  const written = (...pairs) => String(new URLSearchParams([...pairs, ["format", "jsonl"]]));
+  if (held && !existing(held).group.audio) {
+    return written(["channel", held], ["mode", byId("mode").value], ["rate", HIGHEST_RATE]);
+  }
+  const names = held ? [["channel", held]] : namesOf(isScanned);
+  // One rate for all, so that holding and skipping keep the player and what it has queued.
+  const rate = clamp(Math.max(...audibleGroups().map(([{ audio }]) => audio.rate)), 8000, HIGHEST_RATE);
+  return names.length ? written(...names, ["mode", "channel"], ["scan", true], ["rate", rate]) : "";
+}
+
+/** Make the sound follow the user's choices and the plan. */
+export function steer() {
+  if (state.listening && !existing(state.listening)) return giveUp(`${state.listening} is no longer in the plan.`);
+  if (scanner.on && !state.listening && !audibleGroups().length) return giveUp("No channel has audio to scan.");
+  query = wanted();
+  if (query.length > LONGEST_QUERY) return giveUp("That is too many single channels to scan. Tick fewer, or more.");
+  if (scanner.on) claim(scanner, state.listening ?? "scanning");
+  else release(scanner);
+  const rate = scanner.on && (Number(new URLSearchParams(query).get("rate")) || player?.rate);
+  if (player && rate !== player.rate) {
+    player.close();
+    player = null;
+    open("");
+  }
+  if (rate && !player) player = Object.assign(new Player(rate, showHeard), { volume: volume() });
+  player?.keepOnly(isWanted);
+  if (!stream?.channel || !isWanted(stream.channel) || stream.isBare) open(query);
+  watchSquelches(endSkips, scanner.skipped.size > 0);
+  scanner.heard = player?.channel ?? null;
+  update({ scanner });
+}
+
+function giveUp(reason) {
+  notify(reason, { bad: true });
+  turn(false);
+}
+
+function showHeard() {
+  const heard = player?.channel ?? null;
+  if (scanner.heard !== heard) update({ scanner: Object.assign(scanner, { heard }) });
+}
+
+function showTrouble(trouble) {
+  if (scanner.trouble !== trouble) update({ scanner: Object.assign(scanner, { trouble }) });
+}
+
+function endSkips() {
+  for (const [id, { settled }] of scanner.skipped) {
+    if (settled && squelches.known && !isOpen(id) && existing(id)?.group.audio?.squelch !== false) unskip(id);
+  }
+}
+
+function open(next) {
+  if (next === (stream?.query ?? "")) return;
+  stream?.stopper.abort();
+  stream = next ? { query: next, stopper: new AbortController(), isBare: !next.includes("mode=channel") } : null;
+  scanner.trouble = "";
+  if (stream) keepPlaying(stream, player);
+}
+
+/** A scanner is left on for hours, so it waits through a break or a restart. */
+async function keepPlaying(own, output) {
+  const { signal } = own.stopper;
+  while (!signal.aborted) {
+    let refusal = null;
+    try {
+      await play(own, output);
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      refusal = error;
+    }
+    while (!output.isEmpty && !signal.aborted) await output.progress();
+    // The query may name what another client has just taken out of the plan.
+    if (refusal && !refusal.passing && !signal.aborted) await loadPlan().catch(() => {});
+    if (signal.aborted) return;
+    own.channel = null;
+    if (own.query !== query) return open(query);
+    if (refusal && (!refusal.passing || refusal.message === SOURCE_ENDED)) {
+      return giveUp(`Listening has stopped: ${refusal.reason}.`);
+    }
+    // The header tells of a service that is away, but not that all its places are taken.
+    if (refusal?.status === 503 && !scanner.trouble) notify(`Waiting to listen: ${refusal.message}.`);
+    if (refusal) showTrouble(refusal.message);
+    await pause(RETRY_MILLISECONDS);
+  }
+}
+
+async function play(own, output) {
+  const keys = new URLSearchParams(own.query);
+  const bare = own.isBare ? existing(keys.get("channel")) : null;
+  const level = bare && leveller(output.rate, keys.get("mode") === "fm" && bare.group.bandwidth >= BROADCAST_WIDTH);
+  for await (const lines of linesOf("v1/audio", keys, own.stopper.signal)) {
+    for (const piece of lines.map((line) => JSON.parse(line))) {
+      while (output.isFull && isUnpaced()) await output.progress();
+      if (own !== stream) return;
+      const channel = bare?.id ?? piece.channel;
+      const callHasEnded = channel !== own.channel;
+      own.channel = channel;
+      if (callHasEnded && own.query !== query) return open(query);
+      showTrouble("");
+      if (!output.isFull) output.play(channel, level ? samplesOf(piece).map(level) : samplesOf(piece));
+    }
+  }
+}
 
 export function startAudio() {
-  byId("mode").addEventListener("change", () => listen(state.listening));
-  byId("playing").addEventListener("click", () => listen(null));
-  watch(["listening"], () => {
-    byId("playing").hidden = !state.listening;
-    setText(byId("playing"), `Stop ${state.listening}`);
-  });
+  startSpeaker();
+  byId("mode").addEventListener("change", steer);
+  watchVolume(() => player && (player.volume = volume()));
+  watch(["listening", "plan"], steer);
 }
