@@ -16,6 +16,9 @@ const MOST_BINS = 32768;
 const [BRIEF_SECONDS, LONG_SECONDS] = [0.005, 0.1];
 /** A source that is faster than this would cost too much to measure with no sample left out. */
 const MOST_GAPLESS_RATE = 5e6;
+/** Its finest bins cost most. They wait until half as many would be few on screen, and leave out more: a brief burst
+ * still falls in one of the three looks that make a peak. */
+const [FEW_ON_SCREEN, FINEST_SECONDS] = [256, 0.012];
 
 let cursor = null;
 let question = null;
@@ -32,13 +35,14 @@ function questionFor(zone) {
   const hertz = source.real ? source.rate / 2 : source.rate;
   const wanted = Math.ceil(Math.log2((byId("plot").clientWidth * hertz) / viewWidth()));
   const finest = Math.floor(Math.log2(hertz * Math.min(0.54 * BRIEF_SECONDS * zoom, 0.45 * LONG_SECONDS)));
-  const bins = clamp(2 ** Math.min(wanted, finest), 64, MOST_BINS);
+  const fast = source.rate > MOST_GAPLESS_RATE;
+  const most = fast && MOST_BINS / 2 / zoom > FEW_ON_SCREEN ? MOST_BINS / 2 : MOST_BINS;
+  const bins = clamp(2 ** Math.min(wanted, finest), 64, most);
   const place = Math.round((2 * (low - source.center)) / source.rate);
-  const shortest = clamp((6 * bins) / hertz, BRIEF_SECONDS, LONG_SECONDS / 2);
   const query = {
     bins,
     ...(source.real && { zone: source.high_side ? -place : place + 1 }),
-    ...(source.rate > MOST_GAPLESS_RATE && { shortest: shortest.toFixed(4) }),
+    ...(fast && { shortest: bins < MOST_BINS ? BRIEF_SECONDS : FINEST_SECONDS }),
   };
   return { zone, query };
 }
@@ -46,8 +50,8 @@ function questionFor(zone) {
 /** Zoomed in, the finest bins come only for what is on screen or near it. */
 function bounds() {
   const [low, high] = band();
-  const margin = viewWidth() / 4;
-  if (4 * viewWidth() > high - low) return {};
+  const margin = viewWidth() / 8;
+  if (2.5 * viewWidth() > high - low) return {};
   return { min_hz: Math.floor(state.view.low - margin), max_hz: Math.ceil(state.view.high + margin) };
 }
 

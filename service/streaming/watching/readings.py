@@ -49,8 +49,10 @@ class Reading:
     def then(self, later: "Reading") -> "Reading":
         """Both together, in the columns of the later one."""
         table = self.table if later.columns is self.columns else self._in_columns_of(later)
-        sums, highs = table[:PEAK] + later.table[:PEAK], np.maximum(table[PEAK:], later.table[PEAK:])
-        return Reading(np.concatenate([sums, highs]), later.columns, self.passed + later.passed)
+        both = np.empty_like(table)
+        np.add(table[:PEAK], later.table[:PEAK], out=both[:PEAK])
+        np.maximum(table[PEAK:], later.table[PEAK:], out=both[PEAK:])
+        return Reading(both, later.columns, self.passed + later.passed)
 
     def of_groups(self, groups: Mapping[str, Group]) -> "Reading":
         """With columns for these, in their order. A channel that it does not have, or has otherwise, was missed."""

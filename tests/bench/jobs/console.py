@@ -1,15 +1,46 @@
-"""What an open console adds to the service's CPU at 20 MS/s, and what is left once it is closed."""
+"""What each view of an open console adds to the service's CPU at 20 MS/s, and how quickly a large site's page answers."""
 
 import contextlib
 import importlib.util
 import shutil
+import statistics
+import time
 
 from bench.harness.plans import played, some_topics, steep_bank
 from bench.harness.results import Result
 from bench.harness.serving import Listener, serve, watch
 from bench.harness.session import UnavailableError
+from chanbank.service.streaming.watching.watches import KEPT_SECONDS
+from support.archives import Kept
+from support.service import until
 
-_RATE = 20_480_000
+_RATE, _CHANNELS, _WEEK = 20_480_000, 4096, 7 * 86_400
+_LIMIT_PERCENT = 10
+# What feels immediate, and what a search may take.
+_INPUT_MS, _REQUEST_MS = 100, 300
+_SCREEN = {"viewport": {"width": 1920, "height": 1080}}
+_NOTE_DELAYS = """() => {
+  window.longest = 0;
+  let last = performance.now();
+  setInterval(() => {
+    longest = Math.max(longest, performance.now() - last);
+    last = performance.now();
+  }, 4);
+}"""
+_TIME_THE_NEXT_INPUT = """(selector) => {
+  const text = () => document.querySelector(selector)?.textContent;
+  const before = text();
+  window.answered = new Promise((done) => {
+    const begin = ({ timeStamp }) => {
+      // A timer that is set in a frame runs once that frame has been drawn.
+      const look = () => text() === before ? requestAnimationFrame(look) : setTimeout(finish);
+      const finish = () => done(performance.now() - timeStamp);
+      requestAnimationFrame(look);
+    };
+    for (const type of ["pointerdown", "keydown", "input"]) addEventListener(type, begin, { capture: true, once: true });
+    setTimeout(() => done(null), 10000);
+  });
+}"""
 
 
 def measure(session):
@@ -17,25 +48,104 @@ def measure(session):
         raise UnavailableError("it needs chromium and playwright; run deploy/install.sh bench")
     from heavy.console.browsing import Console, chromium
 
-    seconds = 2 * session.live_seconds
-    for count in (1024, 4096):
-        plan = played(steep_bank(count, _RATE), session.folder)
-        with serve(plan, session.folder) as service, chromium() as browser:
-            closed, added = [watch(service, seconds)], []
-            for _ in range(session.live_turns):
-                with contextlib.closing(Console(browser, service.url)) as console:
-                    console.wait_for_spectrum().page.locator("#verdict.good").wait_for()
-                    opened = watch(service, seconds)
-                closed.append(watch(service, seconds))
-                added.append(100 * (opened.cores - (closed[-2].cores + closed[-1].cores) / 2))
-            with Listener(service, some_topics(count)) as listener:
-                with contextlib.closing(Console(browser, service.url)) as console:
-                    console.wait_for_spectrum()
-                    watch(service, seconds)
-                jumps = listener.report()["jumps"]
-            lost = sum(service.get("/v1/status")["lost"]["source_samples"].values())
-        note = f"{lost:,} source samples lost, and {jumps} jumps in 16 subscribed channels"
-        more = {"at_most": 1, "note": note, "sound": not (lost or jumps)}
-        yield Result.of_turns(f"open, {count:,} channels", added, "limit", 5, "% of a core", **more)
-        before, *after = (100 * each.cores for each in closed)
-        yield Result.of_turns(f"closed again, {count:,} channels", after, "never opened", before, "% of a core")
+    files, folder = 2000 if session.quick else 100_000, session.folder / "recordings"
+    with Kept(folder) as kept:
+        for call in range(files):
+            kept.give(f"b/{call % 50}", call * _WEEK / 100_000, 0.01, "wav", "A label")
+        kept.settle()
+    with chromium() as browser:
+
+        def visit(service, view):
+            return contextlib.closing(Console(browser, f"{service.url}/#{view}", **_SCREEN))
+
+        plan = played(steep_bank(_CHANNELS, _RATE), session.folder) | {"server": {"recordings_dir": str(folder)}}
+        with serve(plan, session.folder) as service:
+            until(lambda: service.get("/v1/files", limit=1)["complete"])
+            yield from _large_site(session, service, visit, files)
+        with serve(_busy_plan(session.folder), session.folder) as service:
+            until(lambda: service.get("/v1/status")["survey"]["seen_seconds"] > 3)
+            yield from _other_views(session, service, visit)
+
+
+def _busy_plan(folder):
+    """One that turns on what the other views show."""
+    plan = played(steep_bank(1024, _RATE), folder)
+    plan["banks"]["b"]["audio"] = {"mode": "fm"}
+    decoder = {"channels": ["b/1"], "command": ["sh", "-c", "cat > /dev/null"]}
+    survey = {"interval_seconds": 1}
+    return plan | {"server": {"recordings_dir": str(folder / "survey"), "survey": survey, "decoders": {"d": decoder}}}
+
+
+def _percents(session, service):
+    return [100 * watch(service, session.live_seconds).cores for _ in range(session.live_turns)]
+
+
+def _cost(title, opened, closed, **more):
+    added = [each - statistics.median(closed) for each in opened]
+    return Result.of_turns(title, added, "limit", _LIMIT_PERCENT, "% of a core", at_most=1, **more)
+
+
+def _large_site(session, service, visit, files):
+    closed = _percents(session, service)
+    with visit(service, "files") as console:
+        console.page.locator("#files .file").first.wait_for()
+        yield _cost(f"Files, {files:,} of them", _percents(session, service), closed)
+        older = console.page.locator("#file-pages").get_by_role("button", name="Older")
+        yield from _answers(console.page, "Files", {"the next page": ("#files", lambda _: older.click(), _REQUEST_MS)})
+    with visit(service, "spectrum") as console:
+        page = console.wait_for_spectrum().page
+        page.locator("#verdict.good").wait_for()
+        page.locator("#peaks").check()
+        yield _cost(f"Spectrum, {_CHANNELS:,} channels", _percents(session, service), closed)
+        # The finest bins that keep 5 ms bursts at their level, and the finest of all.
+        for zooms, title in ((3, "8"), (5, "256")):
+            for _ in range(zooms):
+                page.locator("#plot").press("+")
+            _outlast_meters(session)
+            yield _cost(f"Spectrum, zoomed in {title} times", _percents(session, service), closed)
+        page.locator("#plot").press("0")
+        yield from _answers(page, f"Spectrum, {_CHANNELS:,} channels", _spectrum_inputs(page))
+        with Listener(service, some_topics(_CHANNELS)) as listener:
+            watch(service, session.live_seconds)
+            jumps = listener.report()["jumps"]
+    _outlast_meters(session)
+    lost = sum(service.get("/v1/status")["lost"]["source_samples"].values())
+    note = f"{lost:,} source samples lost in all, and {jumps} jumps in 16 subscribed channels"
+    yield _cost("closed again", _percents(session, service), closed, note=note, sound=not (lost or jumps))
+
+
+def _outlast_meters(session):
+    """The service goes on for a while with a spectrum that is no longer asked for."""
+    time.sleep(1 if session.quick else KEPT_SECONDS + 1)
+
+
+def _spectrum_inputs(page):
+    plot, table, heading = page.locator("#plot"), page.locator("#table"), page.locator("#heading button").first
+    return {
+        "a zoom": ("#readout", lambda turn: plot.press("+-"[turn % 2]), _INPUT_MS),
+        "the table's other end": ("#rows", lambda turn: table.press(("End", "Home")[turn % 2]), _INPUT_MS),
+        "a sort": ("#heading", lambda _: heading.click(), _INPUT_MS),
+        "a filter": ("#count", lambda turn: page.locator("#filter").fill(("b/1", "")[turn % 2]), _INPUT_MS),
+    }
+
+
+def _answers(page, title, inputs):
+    """`inputs` gives the element whose text each one changes, how to make it, and the time that it is allowed."""
+    page.evaluate(_NOTE_DELAYS)
+    for name, (selector, make, allowed) in inputs.items():
+        spent = []
+        for turn in range(4):
+            page.evaluate(_TIME_THE_NEXT_INPUT, selector)
+            make(turn)
+            spent.append(page.evaluate("answered"))
+            assert spent[-1] is not None, f"{name} changed nothing"
+        yield Result.of_turns(f"{title}: to show {name}", spent, "allowed", allowed, "ms", at_most=1)
+    yield Result(f"{title}: the page's longest stall", page.evaluate("longest"), "allowed", _INPUT_MS, "ms", at_most=1)
+
+
+def _other_views(session, service, visit):
+    closed = _percents(session, service)
+    for view, ready in (("survey", "#survey-count:not(:empty)"), ("decoders", "#decoders *"), ("listen", ".station")):
+        with visit(service, view) as console:
+            console.page.locator(ready).first.wait_for()
+            yield _cost(view.capitalize(), _percents(session, service), closed)
