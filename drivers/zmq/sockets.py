@@ -6,7 +6,7 @@ import logging
 import os
 import socket as network
 from collections.abc import Container, Iterator
-from typing import Any, cast
+from typing import Any
 
 import zmq
 
@@ -90,7 +90,7 @@ class PublishingSocket:
                 prefixes.add(event[1:])
                 fresh.add(event[1:])
                 with contextlib.suppress(zmq.ZMQError):
-                    connections.add(cast(int, frame.get(zmq.SRCFD)))
+                    connections.add(frame.get(zmq.SRCFD))
             elif event[:1] == b"\x01":
                 log.warning("a subscription was ignored: the limit is %d topics", MOST_SUBSCRIPTIONS)
         self.prefixes = frozenset(prefixes)

@@ -5,12 +5,12 @@ import logging
 import select
 import sys
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.units import show
 from chanbank.drivers.zmq import wire
+from chanbank.drivers.zmq.curve import KeyFile
 from chanbank.drivers.zmq.subscriber import Block, Subscription
 from chanbank.service.cli.tapping.output import Form, TapWriter
 
@@ -45,7 +45,12 @@ class _TapSubscription(Subscription[Any]):
 
 
 def tap(
-    channel: str, label: str, endpoints: Sequence[str], form: Form, fill: bool, keys: tuple[Path | None, Path | None]
+    channel: str,
+    label: str,
+    endpoints: Sequence[str],
+    form: Form,
+    fill: bool,
+    keys: tuple[KeyFile | None, KeyFile | None],
 ) -> None:
     """Write `channel` to standard output until it ends or the reader leaves. Messages call it `label`."""
     if form.audio and channel.startswith(wire.PRIVATE):

@@ -1,8 +1,10 @@
 """`chanbank.Client`, and the routes that list banks and tuners and rewind a channel."""
 
 import functools
+import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from types import MappingProxyType, SimpleNamespace
 
@@ -154,6 +156,31 @@ def test_a_gap_within_or_at_either_end_of_a_rewind_is_told(start, seconds):
     assert indices[~held].tolist() == list(gap)
     assert [gap.start, gap.stop] == pytest.approx([max(start, 0.25) * rate, min(start + seconds, 0.5) * rate], abs=40)
     np.testing.assert_allclose(past.samples[held], 0.5 * np.exp(2j * np.pi * 100 / rate * indices[held]), atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("reply", "words"),
+    [
+        (b"200 OK\r\n\r\n<html>", "does not answer as a chanbank does"),
+        (b"200 OK\r\n\r\n[]", "does not answer as a chanbank does"),
+        (b"200 OK\r\nContent-Length: 9\r\n\r\n{", "broke off"),
+        (b"404 Not Found\r\n\r\n<html>", "status 404"),
+        (b"307 Elsewhere\r\nLocation: /\r\n\r\n", "status 307"),
+        (b"401 Unauthorized\r\n\r\n", "refuses the token"),
+    ],
+)
+def test_what_is_no_verdict_on_the_plan_is_no_plan_error(reply, words):
+    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor(1) as pool:
+        listener.settimeout(PATIENCE)
+        client = chanbank.Client(f"http://127.0.0.1:{listener.getsockname()[1]}/radio/", "secret")
+        for call in (client.tuners, client.recordings, functools.partial(client.rewind, "t")):
+            outcome = pool.submit(call)
+            with listener.accept()[0] as connection:
+                request = connection.recv(4096)
+                connection.sendall(b"HTTP/1.1 " + reply)
+            assert (request[:14], b"Bearer secret" in request) == (b"GET /radio/v1/", True)
+            assert words in str(outcome.exception())
+            assert not isinstance(outcome.exception(), chanbank.PlanError)
 
 
 def test_a_client_loads_nothing_heavy(service):

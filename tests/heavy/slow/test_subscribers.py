@@ -9,6 +9,7 @@ import pytest
 
 import chanbank
 from chanbank.config.loading import load_plan
+from chanbank.drivers.zmq.curve import make_keys
 from support.contract import run_whole, simulated
 from support.in_process import client_of, running
 from support.service import COMMAND, PATIENCE, until
@@ -93,6 +94,18 @@ def test_only_those_who_have_subscribed_and_are_still_there_count(tmp_path):
         assert receiver.engine.position == 0
         assert http.patch("/v1/source", json={"subscribers": 3}).is_success
         assert (next(blocks).index, receiver.engine.awaited) == (0, 0)
+
+
+def test_subscribers_with_keys_count_too(tmp_path):
+    (tmp_path / "clients").mkdir()
+    (public, secret), (_, own) = make_keys(tmp_path / "server"), make_keys(tmp_path / "clients/mine")
+    server = {"curve_key": secret, "curve_clients": str(tmp_path / "clients")}
+    with running({"source": simulated(rate=64_000, pace=False, subscribers=2), "server": server, **BANK}) as receiver:
+        line, keys = (receiver.publisher.listener.endpoint, "b/0"), {"server_key": public, "client_key": own}
+        with chanbank.subscribe(*line, **keys):
+            until(lambda: receiver.engine.awaited == 1)
+            with chanbank.subscribe(*line, timeout=PATIENCE, **keys) as second:
+                assert next(second).index == 0
 
 
 @pytest.mark.parametrize(
