@@ -70,6 +70,14 @@ def test_a_channelizer_takes_numpy_scalars():
     np.testing.assert_array_equal(cut, ours.process(signal)["b"])
 
 
+def test_subscribe_takes_a_numpy_timeout(tmp_path):
+    with (
+        chanbank.subscribe(f"ipc://{tmp_path}/quiet", "b", timeout=np.float32(0.05), follow=np.False_) as blocks,
+        pytest.raises(TimeoutError, match=r"0\.05 s"),
+    ):
+        next(blocks)
+
+
 def staged(whole, real):
     taps, start = stages.lowpass_taps(whole(200), real(20.1), real(60), real(0.1), whole(60)), whole(250)
     analysis, synthesis = stages.reconstruction_taps(whole(8), whole(4), real(40))
