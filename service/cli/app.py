@@ -18,7 +18,7 @@ from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.loading import example_names, load_plan
 from chanbank.service.cli.design.app import app as design_app
 from chanbank.service.cli.options import AsJson, ListFlags, hertz_of, width_of, with_groups
-from chanbank.service.cli.splitting.flags import CutFlags, Selection, input_and_selection, plan_of
+from chanbank.service.cli.splitting.flags import CutFlags, SplitChoice, input_and_selection, plan_of
 from chanbank.service.runtime.logs import last_words, start_logging, start_service_logging
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ def split(
     plan: Annotated[str | None, Option("--plan", metavar="PLAN", help=_PLAN_HELP)] = None,
     *,
     cut: CutFlags,
-    selection: Selection,
+    selection: SplitChoice,
     rate: InputRate = None,
     center: InputCenter = None,
     format_name: InputFormat = None,

@@ -24,7 +24,7 @@ from chanbank.drivers.files.gaps import Gap
 from chanbank.drivers.files.opening import Stated
 from chanbank.drivers.files.source import FileSource
 from chanbank.dsp.kernels.arrays import aligned, sample_type
-from chanbank.service.cli.splitting.flags import EVERYTHING, ONE_SIGNAL, Selection
+from chanbank.service.cli.splitting.flags import EVERYTHING, ONE_SIGNAL, SplitChoice
 from chanbank.service.cli.splitting.iq import IqWriter
 from chanbank.service.cli.splitting.part import WHOLE, part_of
 from chanbank.service.cli.splitting.writer import Members, SplitWriter
@@ -38,7 +38,7 @@ _BLOCK_OUTPUTS = 2**22
 _ID = re.compile(r"[^/]+(/[0-9]{1,18})?")
 
 
-def split(path: str, plan: Plan, given: Stated, folder: Path, selection: Selection = EVERYTHING) -> str:
+def split(path: str, plan: Plan, given: Stated, folder: Path, selection: SplitChoice = EVERYTHING) -> str:
     """Write channels of `plan` to `folder`. Return a line that says what was written."""
     if not plan.banks and not plan.tuners:
         raise PlanError("the plan has no banks or tuners, so there is nothing to write")
@@ -95,7 +95,7 @@ def _block(layout: Layout) -> NDArray[Any]:
     return aligned((max(64, min(_LARGEST_BLOCK, int(_BLOCK_OUTPUTS / growth))),), sample_type(layout.span.real))
 
 
-def _members(layout: Layout, selection: Selection) -> Members:
+def _members(layout: Layout, selection: SplitChoice) -> Members:
     chosen: dict[str, set[int]] = {}
     for channel in selection.only or layout.routes:
         if not (found := _ID.fullmatch(channel) and layout.named(channel)):

@@ -12,7 +12,7 @@ from chanbank.config.loading import load_plan
 from chanbank.drivers.files.opening import Stated
 from chanbank.drivers.files.source import FileSource
 from chanbank.service.cli.split import split
-from chanbank.service.cli.splitting.flags import Selection, input_and_selection, seconds_in
+from chanbank.service.cli.splitting.flags import SplitChoice, input_and_selection, seconds_in
 from support.contract import tone
 from support.definitions import noise
 from support.service import assert_one_line, run
@@ -39,7 +39,7 @@ def recording(folder, samples, *later, rate=RATE, datetime=NOON, datatype="cf32_
 
 
 def cut(path, out, plan=PLAN, **selection):
-    return split(path, load_plan(plan), Stated(), out, Selection(**selection))
+    return split(path, load_plan(plan), Stated(), out, SplitChoice(**selection))
 
 
 def written(out, channel):
@@ -164,7 +164,7 @@ def test_only_writes_those_channels_with_the_same_samples(whole, tmp_path):
     ("words", "only"), [(["in.cu8", "b"], ["a"]), (["b", "in.cu8"], ["a"]), (["in.cu8"], ["a, b"])]
 )
 def test_the_ids_of_only_may_lie_on_either_side_of_the_input(words, only):
-    assert input_and_selection(words, Selection(only)) == ("in.cu8", Selection(["a", "b"]))
+    assert input_and_selection(words, SplitChoice(only)) == ("in.cu8", SplitChoice(["a", "b"]))
 
 
 def test_tune_cuts_out_one_signal_and_center_says_that_it_does_not(tmp_path):
@@ -237,4 +237,4 @@ def test_audio_never_replaces_its_input(tmp_path):
     soundfile.write(tmp_path / "steady.wav", np.zeros((1000, 2)), RATE)
     plan = load_plan(VOICES | {"source": {"center": "100M"}})
     with pytest.raises(ChanbankError, match="would replace the input"):
-        split(str(tmp_path / "steady.wav"), plan, Stated(), tmp_path, Selection(audio="wav"))
+        split(str(tmp_path / "steady.wav"), plan, Stated(), tmp_path, SplitChoice(audio="wav"))

@@ -39,7 +39,7 @@ class CutFlags:
 
 
 @dataclass(frozen=True)
-class Selection:
+class SplitChoice:
     """What to write of the plan's channels."""
 
     only: Annotated[
@@ -52,10 +52,10 @@ class Selection:
     audio: Annotated[AudioFormat | None, Option(help="Write each channel's audio, in place of its I/Q.")] = None
 
 
-EVERYTHING = Selection()
+EVERYTHING = SplitChoice()
 
 
-def input_and_selection(words: Sequence[str], selection: Selection) -> tuple[str, Selection]:
+def input_and_selection(words: Sequence[str], selection: SplitChoice) -> tuple[str, SplitChoice]:
     """In `--only a b` the parser takes `b` for an argument, so it comes among `words`, before or after the input."""
     if not selection.only:
         if len(words) > 1:

@@ -9,7 +9,7 @@ from chanbank.config.text import printable
 from chanbank.drivers.files import times
 from chanbank.drivers.files.recording import StoredRecording
 from chanbank.dsp.processors.corrections import settling_samples
-from chanbank.service.cli.splitting.flags import Selection, seconds_in
+from chanbank.service.cli.splitting.flags import SplitChoice, seconds_in
 from chanbank.service.layout.layout import Layout
 
 _NEVER = 2**60
@@ -43,7 +43,7 @@ class RecordingPart:
 WHOLE = RecordingPart()
 
 
-def part_of(recording: StoredRecording, rate: Fraction, selection: Selection) -> RecordingPart:
+def part_of(recording: StoredRecording, rate: Fraction, selection: SplitChoice) -> RecordingPart:
     start = Fraction(0) if selection.start is None else _start(selection.start, recording, rate)
     if selection.seconds is None:
         return RecordingPart(start)
