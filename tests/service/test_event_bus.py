@@ -147,3 +147,16 @@ def test_bad_mqtt_settings_are_refused_without_repeating_a_password(table, field
 def test_a_brokers_port_goes_by_the_scheme():
     urls = "mqtt://host", "mqtts://host/", "mqtt://[::1]:99"
     assert [MqttSettings(url=url).address for url in urls] == [("host", 1883), ("host", 8883), ("::1", 99)]
+
+
+def test_an_open_squelch_is_known_until_it_closes_even_once_its_event_is_gone():
+    bus = EventBus(ORIGIN)
+    for channel in "ab":
+        bus.emit("open", channel=channel)
+    bus.emit("close", channel="a")
+    for _ in range(KEPT_EVENTS + 1):
+        bus.emit("open", channel="c")
+    bus.emit("close", channel="c")
+    assert "b" not in {event.get("channel") for event in read(bus, 0, Selection(frozenset(["open"])))}
+    entries, newest = bus.calls()
+    assert ([json.loads(entry.text)["channel"] for entry in entries], newest) == (["b"], bus.newest)
