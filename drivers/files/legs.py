@@ -140,7 +140,7 @@ def _find_jumps(header: Preamble, legs: list[Leg], frame: int, stamping: Stampin
         if due is not None and leg.gap:
             due += leg.gap.samples * period
         if leg.time_ns is not None and leg.size:
-            late = 0 if due is None else leg.time_ns - due
+            late = Fraction(0) if due is None else leg.time_ns - due
             # A nanosecond for the rounding of the time itself.
             slack = period / 2 + 1 + stamping.drift * abs(leg.time_ns - since)
             missing = round(late * header.rate / times.SECOND)
