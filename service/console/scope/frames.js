@@ -27,8 +27,10 @@ export function columnsOf(layers, { low, high }, count) {
       const to = from + stride;
       // A span ends a whole bin above the middle of its last one.
       if (to <= 0 || from >= last + 1.5) continue;
-      const lowest = Math.min(last, Math.max(0, Math.floor(from)));
-      const highest = Math.min(last, Math.floor(to) - 1);
+      // Those whose middles lie in the column, or else the one that the column lies in.
+      const highest = Math.min(last, Math.ceil(to - 0.5) - 1);
+      const inside = Math.ceil(from - 0.5);
+      const lowest = Math.min(last, Math.max(0, inside <= highest ? inside : Math.floor(from + stride / 2)));
       let most = levels[lowest];
       for (let bin = lowest + 1; bin <= highest; bin += 1) most = stronger(most, levels[bin]);
       columns[column] = from < 0 || to > last + 1 ? stronger(most, columns[column]) : most;

@@ -3,10 +3,12 @@
 import { get } from "../link/api.js";
 import { poll } from "../link/polling.js";
 import { state, watch } from "../page/store.js";
+import { clamp } from "../page/units.js";
 import { layerOf } from "../scope/frames.js";
 import { change, frequencies, onChange, outlook, stopOf, topTime } from "./outlook.js";
 
-const PAUSE_MILLISECONDS = 2000;
+/** Between them, slow answers are asked for less often. */
+const [LEAST_PAUSE, LONGEST_PAUSE] = [2000, 10000];
 /** A drag or a wheel asks for nothing until it rests so long. */
 const SETTLE_MILLISECONDS = 120;
 const [MOST_ROWS, MOST_BINS, MOST_BURSTS] = [400, 1024, 1000];
@@ -100,7 +102,7 @@ export function startLoading(size) {
       throw error;
     }
   }
-  const sooner = poll(refresh, (took) => Math.max(PAUSE_MILLISECONDS, 10 * took), "survey");
+  const sooner = poll(refresh, (took) => clamp(10 * took, LEAST_PAUSE, LONGEST_PAUSE), "survey");
   let timer;
   onChange((changes) => {
     if (!STEERING.some((key) => key in changes)) return;

@@ -1,4 +1,4 @@
-"""What each view of an open console adds to the service's CPU at 20 MS/s, and how quickly a large site's page answers."""
+"""What each view of an open console adds to the service's CPU at 20 MS/s, and how quickly a large page answers."""
 
 import contextlib
 import importlib.util
@@ -37,7 +37,8 @@ _TIME_THE_NEXT_INPUT = """(selector) => {
       const finish = () => done(performance.now() - timeStamp);
       requestAnimationFrame(look);
     };
-    for (const type of ["pointerdown", "keydown", "input"]) addEventListener(type, begin, { capture: true, once: true });
+    const options = { capture: true, once: true };
+    for (const type of ["pointerdown", "keydown", "input"]) addEventListener(type, begin, options);
     setTimeout(() => done(null), 10000);
   });
 }"""

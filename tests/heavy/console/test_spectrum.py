@@ -35,7 +35,7 @@ class Watched:
             (since,) = parse_qs(urlsplit(request.url).query).get("since", ["now"])
             return since != "now" and "v1/spectrum" in request.url and int(since.split("-")[1], 16) >= head
 
-        head = round(self.now * RATE)
+        head = round(self.now * self.player.rate)
         self.page.wait_for_event("request", is_from_the_head)
         return self.now
 
@@ -44,8 +44,8 @@ class Watched:
             self.play(each)
 
     def zoom(self, times):
-        """About the middle. It waits until the page asks for finer bins."""
-        with self.page.expect_request(lambda request: "min_hz" in request.url and "bins=1024" not in request.url):
+        """About the middle. It waits until the page asks for the finest bins."""
+        with self.page.expect_request(lambda request: "bins=8192" in request.url):
             for _ in range(times):
                 self.console.press("Zoom in")
 
@@ -62,11 +62,12 @@ class Watched:
 def watch(visit, tmp_path):
     with contextlib.ExitStack() as stack:
 
-        def start(starts, seconds, source=(), **options):
-            scene, player = Scene(8, RATE), Player()
+        def start(starts, seconds, source=(), rate=RATE, length=6, **options):
+            scene, player = Scene(length, rate), Player(rate)
             for number, begin in enumerate(starts):
-                keying = scene.keyed((begin, begin + seconds), ramp=1e-4)
-                scene.samples += 10 ** (LEVELS_DB[number % 2] / 20) * keying * np.exp(2j * np.pi * OFFSET * scene.times)
+                during = slice(round(begin * rate), round((begin + seconds) * rate))
+                wave = np.exp(2j * np.pi * OFFSET * scene.times[during])
+                scene.samples[during] += 10 ** (LEVELS_DB[number % 2] / 20) * wave
             if "real" in source:
                 scene.samples = scene.samples.real
             plan = {"source": scene.source(tmp_path, **dict(source)), "server": {"history_seconds": 1}}
@@ -82,14 +83,19 @@ def level_in(text, word=""):
     return float(re.search(rf"{word} ?(-\d+\.\d) dBFS", text)[1])
 
 
-@pytest.mark.parametrize(("seconds", "period", "zooms"), [(0.005, 0.3137, 0), (0.1, 0.5137, 4)])
-def test_every_burst_is_in_the_waterfall_at_its_time_and_level(watch, seconds, period, zooms):
-    starts = np.arange(0.8, 4.2, period)
-    watched = watch(starts, seconds)
+@pytest.mark.parametrize(
+    ("seconds", "period", "zooms", "rate", "end"),
+    [(0.005, 0.3137, 0, RATE, 4.2), (0.1, 0.5137, 4, RATE, 3.7), (0.005, 0.3137, 0, 6_400_000, 2)],
+    ids=["5 ms", "100 ms, zoomed in", "5 ms, in a fast source"],
+)
+def test_every_burst_is_in_the_waterfall_at_its_time_and_level(watch, seconds, period, zooms, rate, end):
+    starts = np.arange(0.65, end - 0.3, period)
+    watched = watch(starts, seconds, rate=rate, length=end + 0.4)
     if zooms:
         watched.zoom(zooms)
-    watched.step_to(4.5)
-    x = watched.column(RATE / 2**zooms)
+    watched.step_to(end)
+    assert ("shortest=0.005" in [url for url in watched.console.requests if "v1/spectrum" in url][-1]) == (rate > RATE)
+    x = watched.column(rate / 2**zooms)
     pixels = pixels_of(watched.waterfall)
     found = runs(loud(pixels[:, x]))[::-1]
     assert len(found) == len(starts)

@@ -206,7 +206,7 @@ def test_on_a_phone_a_tap_chooses_and_a_drag_scrolls_back(service, view):
 
 
 def test_it_follows_the_present_until_it_is_scrolled_back(source, visit, tmp_path):
-    server = {"recordings_dir": str(tmp_path), "history_seconds": 1, "survey": {"interval_seconds": 0.1}}
+    server = {"recordings_dir": str(tmp_path), "history_seconds": 10, "survey": {"interval_seconds": 0.1}}
     player = Player()
     with running({"source": source, "server": server}, player.attach) as receiver, client_of(receiver) as http:
         player.play(2.2)
