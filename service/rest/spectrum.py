@@ -12,7 +12,6 @@ from pydantic_core import to_json
 
 from chanbank.config.errors import PlanError
 from chanbank.dsp.stages import spectrum
-from chanbank.service.layout.summary import Reply
 from chanbank.service.receiver import Receiver
 from chanbank.service.rest import models
 from chanbank.service.rest.frequencies import UNBOUNDED, Between
@@ -26,24 +25,10 @@ from chanbank.service.streaming.ring import Ring
 
 router = APIRouter(prefix="/v1", tags=["watching"])
 _SPECTRUM_SAMPLES, _MOST_AVERAGES = 2**15, 32
-OVERVIEW_BINS = 1024
+_OVERVIEW_BINS = 1024
 
 
-class Overview(Reply):
-    """The whole span in at most 1,024 bins. Each has the highest level of those that it stands for."""
-
-    first: float
-    bin_width: float
-    power_db: list[float] | None
-    peak_db: list[float] | None = None
-
-
-class BoundedSpectrum(models.Spectrum):
-    overview: Overview | None = None
-    """With `min_hz` or `max_hz`."""
-
-
-@router.get("/spectrum", response_model=BoundedSpectrum, dependencies=[MEASURING])
+@router.get("/spectrum", response_model=models.Spectrum, dependencies=[MEASURING])
 def get_spectrum(
     receiver: Running,
     between: Between,
@@ -117,6 +102,6 @@ def _bins(first: float, width: float, powers: dict[str, NDArray[np.float64]], be
     if high < 0 or low > count + 0.5:
         raise PlanError("leaves none of the spectrum", "max_hz" if high < 0 else "min_hz")
     start, stop = int(min(max(0, low), count - 1)), int(min(high, count)) + 1
-    fold = -(-count // OVERVIEW_BINS)
+    fold = -(-count // _OVERVIEW_BINS)
     overview = part((fold - 1) / 2, fold, lambda each: np.maximum.reduceat(each, np.arange(0, count, fold)))
     return part(start, 1, lambda each: each[start:stop]) | {"overview": overview}

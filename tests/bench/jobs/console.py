@@ -28,7 +28,7 @@ _NOTE_DELAYS = """() => {
   }, 4);
 }"""
 _TIME_THE_NEXT_INPUT = """(selector) => {
-  const text = () => document.querySelector(selector)?.textContent;
+  const text = () => Array.from(document.querySelectorAll(selector), (node) => node.textContent).join();
   const before = text();
   window.answered = new Promise((done) => {
     const begin = ({ timeStamp }) => {
@@ -124,8 +124,8 @@ def _spectrum_inputs(page):
     plot, table, heading = page.locator("#plot"), page.locator("#table"), page.locator("#heading button").first
     return {
         "a zoom": ("#readout", lambda turn: plot.press("+-"[turn % 2]), _INPUT_MS),
-        "the table's other end": ("#rows", lambda turn: table.press(("End", "Home")[turn % 2]), _INPUT_MS),
-        "a sort": ("#heading", lambda _: heading.click(), _INPUT_MS),
+        "the table's other end": ("#rows .id", lambda turn: table.press(("End", "Home")[turn % 2]), _INPUT_MS),
+        "a sort": ("#rows .id", lambda _: heading.click(), _INPUT_MS),
         "a filter": ("#count", lambda turn: page.locator("#filter").fill(("b/1", "")[turn % 2]), _INPUT_MS),
     }
 
