@@ -7,7 +7,7 @@ import chanbank
 
 client = chanbank.Client(os.environ.get("RADIO_URL", "http://127.0.0.1:8400"), os.environ.get("CHANBANK_TOKEN"))
 plan = client.plan()
-center = plan["resolved"]["source"]["center"] + 300e3
+center = plan["resolved"]["source"]["center"] - 150e3
 
 # %% Ask what a new tuner would cost. Then add it, unless somebody has changed the plan meanwhile.
 trial = client.set_tuner("mine", center=center, rate="48k", dry_run=True)

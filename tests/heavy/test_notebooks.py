@@ -31,7 +31,7 @@ def test_one_plots_the_strongest_burst_of_a_recording(tmp_path, monkeypatch):
 
 
 def test_another_changes_a_service_and_rewinds(monkeypatch, capsys):
-    plan = {"source": simulated(100_305_000, rate=800_000), "server": {"history_seconds": 10}}
+    plan = {"source": simulated(99_855_000, rate=800_000), "server": {"history_seconds": 10}}
     with running(plan) as receiver, client_of(receiver) as http:
         until(lambda: receiver.engine.ring.contents.head > 400_000)
         monkeypatch.setenv("RADIO_URL", str(http.base_url))
@@ -39,4 +39,4 @@ def test_another_changes_a_service_and_rewinds(monkeypatch, capsys):
         assert http.get("/v1/tuners").json() == {"tuners": {}, "revision": 3}
     _, refusal, past = capsys.readouterr().out.splitlines()
     assert refusal.startswith("Refused: tuners.mine.")
-    assert past == "12000 samples with 0 gaps, strongest at 100.3050 MHz"
+    assert past == "12000 samples with 0 gaps, strongest at 99.8550 MHz"
