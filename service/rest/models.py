@@ -96,6 +96,15 @@ class Channels(Reply):
     channels: list[Channel]
 
 
+class Overview(Reply):
+    """The whole span in at most 1,024 bins. Each has the highest level of those that it stands for."""
+
+    first: float
+    bin_width: float
+    power_db: list[float] | None
+    peak_db: list[float] | None = None
+
+
 class Spectrum(Reply):
     first: float
     """The radio frequency of the first bin."""
@@ -110,6 +119,8 @@ class Spectrum(Reply):
     """With `since`: the share of `seconds` that was observed, from 0 to 1."""
     seconds: float | None = None
     """With `since`: the time that the reply covers, from `time_ns` on."""
+    overview: Overview | None = None
+    """With `min_hz` or `max_hz`."""
     averages: int
     run: str
     index: int

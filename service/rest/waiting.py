@@ -1,5 +1,7 @@
 """HTTP until the service is there: alive, not ready, and why. The console is served, to say so too."""
 
+import functools
+
 from fastapi import FastAPI, Request
 from starlette.responses import JSONResponse
 from starlette.types import Receive, Scope, Send
@@ -17,12 +19,16 @@ from chanbank.service.runtime.systemd import report_waiting
 class Waiting:
     def __init__(self) -> None:
         self._reason = ""
-        self._app = FastAPI(openapi_url=None)
+
+    @functools.cached_property
+    def _app(self) -> FastAPI:
+        app = FastAPI(openapi_url=None)
         for resource in (console, rights):
-            self._app.include_router(resource.router)
-        self._app.add_middleware(RelativeRedirects)
+            app.include_router(resource.router)
+        app.add_middleware(RelativeRedirects)
         for status in (404, 405):
-            self._app.add_exception_handler(status, self._tell)
+            app.add_exception_handler(status, self._tell)
+        return app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         await self._app(scope, receive, send)

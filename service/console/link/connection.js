@@ -22,7 +22,6 @@ const facts = {
   originRefused: false,
 };
 
-const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
 const hostsAdvice = () =>
   `Add allowed_hosts = ["${location.hostname}"] under [server] in the plan, and restart the service.`;
 
@@ -71,7 +70,12 @@ const STATES = [
     tone: "bad",
     stale: true,
   },
-  { holds: () => facts.awaited, word: "Waiting", says: () => sentence(facts.awaited), tone: "warn" },
+  {
+    holds: () => facts.awaited,
+    word: "Waiting",
+    says: () => `The source has pace = false, and waits for ${facts.awaited}.`,
+    tone: "warn",
+  },
   { holds: () => true, word: "Live", tone: "good" },
 ];
 

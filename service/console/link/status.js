@@ -13,6 +13,7 @@ import { poll } from "./polling.js";
 const STILL_SECONDS = 0.5;
 let planLoaded = null;
 let rightsKnown = false;
+let askedAt = 0;
 let progress = null;
 
 export function startStatus() {
@@ -25,12 +26,15 @@ export function startStatus() {
 }
 
 async function refresh() {
+  const asked = Date.now();
   const status = await get("v1/status").catch((error) => {
     rightsKnown = false;
     learnFailure(error);
     throw error;
   });
-  if (status.uptime_seconds < state.status?.uptime_seconds) rightsKnown = false;
+  // A hidden page sees no outage when the service restarts.
+  if (1000 * status.uptime_seconds < Date.now() - askedAt) rightsKnown = false;
+  askedAt = asked;
   showFigures(status);
   update({ status });
   try {
@@ -60,11 +64,10 @@ function awaited(status) {
   if (!progress || time < progress.time) progress = { index, time, still: unread };
   else if (time > progress.time + STILL_SECONDS) progress = { index, time, still: index === progress.index };
   if (state.plan?.source.pace !== false || !(progress.still || more)) return "";
-  const readers = unread ? "something to read a channel" : "its slowest reader";
-  return `the source has pace = false, and waits for ${more > 1 || (more && !unread) ? subscribers(more) : readers}`;
+  if (more > 1) return `${more} more subscribers`;
+  if (unread) return "something to read a channel";
+  return more ? "1 more subscriber" : "its slowest reader";
 }
-
-const subscribers = (count) => `${count} more subscriber${count > 1 ? "s" : ""}`;
 
 function showConnection() {
   const { word, tone, stale, banner } = state.connection;

@@ -68,9 +68,9 @@ def test_a_429_is_busy_and_errors_clear_when_the_network_is_back(serve, visit):
     console.context.set_offline(False)
     word(console).to_have_text("Live")
     expect(console.row("meanwhile")).to_be_visible()
-    assert not page.get_by_text("does not answer").filter(visible=True).count()
+    expect(page.get_by_text("does not answer").filter(visible=True)).to_have_count(0)
     console.press("Apply", "#editor")
-    until(lambda: page.wait_for_timeout(1) or service.get("/v1/tuners/t")["rate"] == "12k")
+    until(lambda: service.get("/v1/tuners/t")["rate"] == "12k")
 
 
 def test_a_fed_service_says_what_it_awaits_and_shows_another_plan_after_a_restart(serve, visit):
