@@ -66,7 +66,7 @@ def test_the_jump_between_transmissions_is_no_loss_but_any_other_is(publisher):
     assert (blocks[0].channel, blocks[0].samples.dtype, blocks[0].samples[0]) == ("a", np.float32, -0.5)
 
 
-@pytest.mark.parametrize(("channel", "family", "word"), [("a", "cs16", "family"), ("@100M,8k", "audio", "no audio")])
+@pytest.mark.parametrize(("channel", "family", "word"), [("a", "cu8", "family"), ("@100M,8k", "audio", "no audio")])
 def test_a_family_that_cannot_come_is_refused(channel, family, word):
     with pytest.raises(ValueError, match=word):
         chanbank.subscribe("tcp://127.0.0.1:1", channel, family=family)
