@@ -60,6 +60,11 @@ function search() {
 
 const isNarrowed = () => Object.values(fields).some(({ value }) => value);
 
+async function isOff() {
+  const { enabled, recordings } = await get("v1/recordings");
+  return !enabled || !(recordings.length || isNarrowed() || cursors.length);
+}
+
 function say(text, bad = false) {
   setText(summary, text);
   Object.assign(summary, { className: bad ? "bad" : "faint", title: text });
@@ -110,7 +115,7 @@ export function start(root) {
     shelf.playback.node,
   );
   const off = howToTurnOn(
-    "Recording is off. To keep each call as a file, add this to the plan and restart the service:",
+    "Nothing is being recorded. To keep each call of the channels that have audio, add this to the plan and restart:",
     EXAMPLE,
   );
   off.hidden = true;
@@ -121,7 +126,7 @@ export function start(root) {
     const isStale = () => String(asked) !== String(search());
     try {
       const reply = await get("v1/files", asked);
-      on.hidden = !reply.files.length && !(await get("v1/recordings")).enabled;
+      on.hidden = !reply.files.length && (await isOff());
       off.hidden = !on.hidden;
       if (!isStale()) take(reply);
     } catch (error) {

@@ -74,7 +74,8 @@ export class Shelf {
     };
     const label = plain(file.label ?? "");
     const level = file.power_db !== null && `${file.power_db.toFixed(0)} dBFS`;
-    const about = parts(show(file.bytes, "B", 3), file.format, level, toneOf(file), plain(file.recording));
+    const about = parts(show(file.bytes, "B", 3), file.format);
+    const more = element("span", { class: "wide" }, ` · ${parts(level, toneOf(file), plain(file.recording))}`);
     row.node = element(
       "div",
       { class: "file", role: "listitem", "data-file": file.id },
@@ -84,7 +85,7 @@ export class Shelf {
         dayOf(file.time_ns),
       ),
       pair({ class: "whose", title: parts(file.channel, label) }, plain(file.channel), parts(show(file.center), label)),
-      pair({ class: "what", title: plain(file.file) }, lengthOf(file.seconds), row.note, about),
+      pair({ class: "what", title: plain(file.file) }, lengthOf(file.seconds), row.note, about, more),
       element("div", { class: "keys" }, row.play, row.save, row.remove),
     );
     return row;

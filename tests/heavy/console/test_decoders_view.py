@@ -97,9 +97,3 @@ def test_lines_that_the_service_no_longer_has_are_told_as_missed(folder, serve, 
     assert notice["event"] == "missed"
     page = visit(f"{service.url}/#decoders").page
     expect(page.locator("#lines-note")).to_contain_text(f"up to {notice['count']} missed")
-
-
-def test_with_no_decoder_it_says_how_to_have_one(serve, visit):
-    console = visit(f"{serve({'source': LIVE}).url}/#decoders")
-    expect(console.page.locator("#decoders-view .off")).to_contain_text("[server.decoders.sensors]")
-    assert not any("v1/events" in url for url in console.requests)

@@ -1,6 +1,7 @@
 """Listening, judged by what reaches the speaker. Each station has a note of its own."""
 
 import re
+import tomllib
 
 import pytest
 from heavy.console.browsing import PHONE
@@ -223,3 +224,26 @@ def test_a_list_of_4096_channels_holds_only_the_rows_on_screen(serve, visit):
     assert page.locator(".station").count() < 30
     console.press("Scan")
     until(lambda: service.get("/v1/status")["active_channels"] == 7)
+
+
+def test_what_the_views_suggest_makes_a_plan_whose_calls_are_listed(serve, visit, tmp_path):
+    source = {
+        "rate": "96k",
+        "center": "118.69M",
+        "signals": [{"kind": "am", "frequency": "118.7M", "period_seconds": 1.5}],
+    }
+    service = serve({"source": source})
+    console = visit(service.url)
+    page, plan = console.page, {"source": source}
+    for view in ("Listen", "Decoders", "Files"):
+        page.get_by_role("link", name=view).click()
+        expect(hint := page.locator(f"#{view.lower()}-view .off pre")).to_be_visible()
+        plan |= (suggested := tomllib.loads(hint.text_content()))
+        # The suggested program may not be installed, so the next view's `server` takes its place.
+        assert view != "Decoders" or suggested["server"]["decoders"]
+    assert not any("v1/events" in url for url in console.requests)
+    service.stop()
+    service = serve(plan, "--http", service.url.removeprefix("http://"))
+    first = until(lambda: service.get("/v1/files")["files"])[0]
+    expect(page.locator(f'[data-file="{first["id"]}"]')).to_contain_text("tower")
+    assert (tmp_path / "recordings" / first["file"]).exists()
