@@ -9,12 +9,11 @@ const MOST_ZOOM = 1024;
 export const band = () => state.plan.resolved.source.bands[state.view.zone];
 export const viewWidth = () => state.view.high - state.view.low;
 export const viewMiddle = () => (state.view.high + state.view.low) / 2;
-export const xOf = (frequency) => scaleOf()(frequency);
 export const frequencyAt = (x) => state.view.low + (x / byId("plot").clientWidth) * viewWidth();
 /** A round number of hertz, about as fine as a pointer can choose. */
 export const pointerStep = () => roundStep(viewWidth() / byId("plot").clientWidth);
 
-/** As `xOf`, for many frequencies: it measures the plot once. */
+/** A function from frequency to x. It measures the plot once, for however many frequencies. */
 export function scaleOf() {
   const [{ low }, pixels] = [state.view, byId("plot").clientWidth / viewWidth()];
   return (frequency) => (frequency - low) * pixels;
