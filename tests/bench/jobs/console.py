@@ -64,7 +64,7 @@ def measure(session):
             until(lambda: service.get("/v1/files", limit=1)["complete"])
             yield from _large_site(session, service, visit, files)
         with serve(_busy_plan(session.folder), session.folder) as service:
-            until(lambda: service.get("/v1/status")["survey"]["seen_seconds"] > 3)
+            until(lambda: _has_caught_up(service.get("/v1/status")))
             yield from _other_views(session, service, visit)
 
 
@@ -75,6 +75,12 @@ def _busy_plan(folder):
     decoder = {"channels": ["b/1"], "command": ["sh", "-c", "cat > /dev/null"]}
     survey = {"interval_seconds": 1}
     return plan | {"server": {"recordings_dir": str(folder / "survey"), "survey": survey, "decoders": {"d": decoder}}}
+
+
+def _has_caught_up(status):
+    """The survey works harder until it is past its first floor, and the backlog from making that."""
+    survey = status["survey"]
+    return survey["seen_seconds"] + survey["missed_seconds"] > max(3, status["samples_in"] / _RATE - 0.2)
 
 
 def _percents(session, service):
@@ -112,11 +118,12 @@ def _large_site(session, service, visit, files):
     _outlast_meters(session)
     lost = sum(service.get("/v1/status")["lost"]["source_samples"].values())
     note = f"{lost:,} source samples lost in all, and {jumps} jumps in 16 subscribed channels"
-    yield _cost("closed again", _percents(session, service), closed, note=note, sound=not (lost or jumps))
+    more = {"at_most": 1.25, "note": note, "sound": not (lost or jumps)}
+    yield Result.of_turns("closed again", _percents(session, service), "never opened", closed, "% of a core", **more)
 
 
 def _outlast_meters(session):
-    """The service goes on for a while with a spectrum that is no longer asked for."""
+    """The service goes on for a while with a spectrum that is no longer asked for. Quick figures include that."""
     time.sleep(1 if session.quick else KEPT_SECONDS + 1)
 
 
@@ -145,8 +152,12 @@ def _answers(page, title, inputs):
 
 
 def _other_views(session, service, visit):
-    closed = _percents(session, service)
+    closed, opened = _percents(session, service), {}
     for view, ready in (("survey", "#survey-count:not(:empty)"), ("decoders", "#decoders *"), ("listen", ".station")):
         with visit(service, view) as console:
             console.page.locator(ready).first.wait_for()
-            yield _cost(view.capitalize(), _percents(session, service), closed)
+            opened[view] = _percents(session, service)
+    closed += _percents(session, service)
+    note = f"With no page open, the service took {min(closed):.1f}% to {max(closed):.1f}%."
+    for view, percents in opened.items():
+        yield _cost(view.capitalize(), percents, closed, note=note)
