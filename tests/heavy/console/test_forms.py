@@ -1,5 +1,6 @@
 """The editors of banks, tuners and the source, checked against what the service then holds."""
 
+import os
 import re
 
 import numpy as np
@@ -197,9 +198,23 @@ def test_an_edit_outlasts_a_cut_in_the_network_and_its_error_does_not(service, v
     console.enter("bandwidth", "12k")
     console.context.set_offline(True)
     console.press("Apply", "#editor")
-    console.row("t").click()
     expect(console.page.locator("#editor")).to_contain_text("does not answer")
     console.context.set_offline(False)
     expect(console.page.locator("#editor")).not_to_contain_text("does not answer")
     apply(console)
     assert written(service)["bandwidth"] == "12k"
+
+
+def test_a_token_that_may_only_read_finds_the_controls_disabled(serve, visit, tmp_path):
+    plan = {"source": SOURCE, "tuners": TUNERS, "server": {"recordings_dir": str(tmp_path)}}
+    service = serve(plan, env=os.environ | {"CHANBANK_TOKEN": "may-change", "CHANBANK_READ_TOKEN": "may-only-read"})
+    console = visit(service.url)
+    console.page.locator("dialog input").fill("may-only-read")
+    console.press("Connect")
+    expect(console.row("t").locator(".power")).not_to_have_text("\N{EN DASH}")
+    expect(console.page.get_by_role("button", name="Record t")).to_be_disabled()
+    expect(console.page.locator(":is(#editor, #source) :is(input, button, form select):enabled")).to_have_count(0)
+    unfold(console, "More")
+    expect(console.field("attenuation_db").locator("output")).to_be_visible()
+    refusal = service.http.patch("/v1/source", json={}, headers={"Authorization": "Bearer may-only-read"})
+    assert refusal.status_code == 403
