@@ -1,4 +1,4 @@
-// Channels' levels, each with its age. They are measured as often as a small share of one of the service's cores allows.
+// Channels' levels, each with its age. They are measured as often as a small share of a core allows.
 
 import { get } from "../link/api.js";
 import { poll } from "../link/polling.js";
@@ -49,14 +49,15 @@ async function measure(names) {
  */
 export function startLevels({ inView, sorted, changed }) {
   const keepUp = (share, wanted) => {
-    let cost = 0;
+    // The lesser of two counts, since the first measurement of a plan also prepares the rest.
+    let costs = [0, 0];
     const task = async () => {
       const names = state.plan && wanted();
       if (!names) return;
-      cost = await measure(names);
+      costs = [costs[1], await measure(names)];
       changed();
     };
-    return poll(task, () => Math.max(LEAST_PAUSE, cost / share), "spectrum");
+    return poll(task, () => Math.max(LEAST_PAUSE, Math.min(...costs) / share), "spectrum");
   };
   const measureView = keepUp(SHARE_FOR_VIEW, () => (inView().length ? inView() : null));
   const measureAll = keepUp(SHARE_FOR_SORTING, () => (sorted() && inView().length < state.groups.size ? [] : null));

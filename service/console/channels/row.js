@@ -35,7 +35,8 @@ export class Row {
     const [, stem, number] = /^(.*?)(\/\d+|\d{0,6})$/.exec(id);
     this.edge = element("span", { class: "number" });
     this.label = element("span", { class: "label" });
-    this.cells.id.append(element("span", {}, stem), element("span", { class: "number" }, number), this.edge, this.label);
+    const name = [element("span", {}, stem), element("span", { class: "number" }, number)];
+    this.cells.id.append(...name, this.edge, this.label);
     this.buttons = {
       Listen: button("l", "Listen"),
       Record: button("r", "Rec", wide("ord")),

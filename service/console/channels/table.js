@@ -64,7 +64,8 @@ function render() {
   // The row that has the focus lives on, wherever it is sorted to.
   const focused = document.activeElement?.closest("#rows .row");
   const focusedPlace = focused ? placeOf(focused.dataset.channel) : -1;
-  if (focusedPlace >= 0 && !places.includes(focusedPlace)) places[focusedPlace < first ? "unshift" : "push"](focusedPlace);
+  if (focusedPlace >= 0 && !places.includes(focusedPlace)) places.push(focusedPlace);
+  places.sort((one, other) => one - other);
   if (focused && focusedPlace < 0) table.focus({ preventScroll: true });
   const wanted = new Set(places.map((place) => listed[place].id));
   for (const [id, row] of rows) {

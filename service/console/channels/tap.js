@@ -10,6 +10,7 @@ const LOOPBACK = /^(127\.|localhost|\[::1\])/;
 const keyFile = kept("localStorage", "key file");
 
 const quoted = (word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+const quotedPath = (path) => (path.startsWith("~/") ? `~/${quoted(path.slice(2))}` : quoted(path));
 
 export function tapCommand(id) {
   // A socket bound to every interface is reached by the name that reached this page.
@@ -18,7 +19,7 @@ export function tapCommand(id) {
   const serverKey = state.status.curve_public_key;
   const file = keyFile.get();
   if (serverKey) flags.push("--server-key", quoted(serverKey));
-  if (serverKey && file) flags.push("--client-key", file.startsWith("~/") ? `~/${quoted(file.slice(2))}` : quoted(file));
+  if (serverKey && file) flags.push("--client-key", quotedPath(file));
   return ["chanbank", "tap", ...(id.startsWith("-") ? [...flags, "--", id] : [id, ...flags])].join(" ");
 }
 

@@ -3,8 +3,7 @@
 import { Refusal } from "../link/api.js";
 import { element, setText } from "../page/dom.js";
 import { readNumber, show, written } from "../page/units.js";
-import { same } from "../plan/patches.js";
-import { isTable } from "./paths.js";
+import { isTable, same } from "../plan/patches.js";
 
 const IN_HERTZ = ["Hz", "S/s"];
 let fieldsMade = 0;
@@ -26,7 +25,7 @@ export class Field {
 
   constructor({ key, path = key.split("."), title, unit = "", kind, options, empty = "auto", fixed, ...rest }) {
     kind ??= options ? "menu" : IN_HERTZ.includes(unit) ? "frequency" : "number";
-    Object.assign(this, { key, path, unit, kind, options, empty, ...rest });
+    Object.assign(this, { key, path, title, unit, kind, options, empty, ...rest });
     const id = `field-${(fieldsMade += 1)}`;
     const common = { id, name: key, disabled: fixed, hidden: kind === "reading", "aria-describedby": `${id}-refusal` };
     const typed = { autocomplete: "off", autocapitalize: "off", spellcheck: "false", placeholder: empty };
@@ -118,7 +117,13 @@ export class Field {
   #inWords(value) {
     if (typeof value === "boolean" || isTable(value)) return value ? "on" : "off";
     if (typeof value !== "number") return value;
-    return this.kind !== "number" ? show(value, this.unit, 9) : `${Number(value.toPrecision(10))} ${this.unit}`.trim();
+    if (this.kind === "number") return `${Number(value.toPrecision(10))} ${this.unit}`.trim();
+    return show(value, this.unit, 9);
+  }
+
+  /** The plan's value, in words. */
+  get theirs() {
+    return this.#written === undefined ? this.empty : this.#inWords(this.#written);
   }
 
   show(resolved, inForce, reason) {
@@ -126,9 +131,8 @@ export class Field {
     setText(this.output, resolved == null || speaksForItself ? "" : this.#inWords(resolved));
     this.output.classList.toggle("changed", !same(resolved ?? null, inForce ?? null));
     if (!this.edited && this.#sent === undefined) this.accept();
-    const theirs = this.#written === undefined ? this.empty : this.#inWords(this.#written);
     const contested = this.contested && this.#sent === undefined;
-    setText(this.other, contested ? `Someone else has changed this to ${theirs}.` : "");
+    setText(this.other, contested ? `Someone else has changed this to ${this.theirs}.` : "");
     setText(this.refusal, reason);
     this.input.setAttribute("aria-invalid", Boolean(reason));
     if (reason || contested) this.node.closest("details")?.setAttribute("open", "");

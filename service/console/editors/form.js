@@ -4,9 +4,10 @@ import { Refusal } from "../link/api.js";
 import { element, setText } from "../page/dom.js";
 import { show } from "../page/units.js";
 import { Stale } from "../plan/changes.js";
+import { isTable } from "../plan/patches.js";
 import { blame } from "./blame.js";
 import { Field } from "./field.js";
-import { isTable, valueAt, withValue } from "./paths.js";
+import { valueAt, withValue } from "./paths.js";
 
 const TYPING_MILLISECONDS = 300;
 const SOURCE_CANNOT = 503;
@@ -174,6 +175,12 @@ export class Form {
     this.#show();
   }
 
+  #question() {
+    const changes = this.fields.filter((field) => field.contested).map(({ title, theirs }) => `${title} to ${theirs}`);
+    const what = changes.join(", ") || "this meanwhile";
+    return `Nothing was applied, since someone else has changed ${what}. Whose value should stand?`;
+  }
+
   #show() {
     const { resolved = this.#resolved, estimate, error } = this.#outcome;
     const asking = error instanceof Stale;
@@ -182,11 +189,10 @@ export class Form {
       const reason = field === fault.field ? fault.words : "";
       field.show(valueAt(resolved, field.path), valueAt(this.#resolved, field.path), reason);
     }
-    const question = "Nothing was applied, since someone else changed this meanwhile. Whose value should stand?";
-    setText(this.refusal, asking ? question : fault.field ? "" : (fault.words ?? ""));
+    setText(this.refusal, asking ? this.#question() : fault.field ? "" : (fault.words ?? ""));
     this.node.setAttribute("aria-busy", this.#sending);
-    this.submit.disabled = this.revert.disabled = !(this.creating || this.edited);
-    this.submit.hidden = asking;
+    // It keeps its place, so that a second click cannot land on an answer.
+    this.submit.disabled = this.revert.disabled = asking || !(this.creating || this.edited);
     this.revert.hidden = asking || this.creating;
     this.mine.hidden = this.theirs.hidden = !asking;
     this.force.hidden = !error?.overload;

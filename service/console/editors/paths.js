@@ -1,7 +1,8 @@
 // Values inside nested tables, each found by a path such as ["audio", "mode"].
 
-export const isTable = (value) => typeof value === "object" && value !== null;
+import { isTable } from "../plan/patches.js";
 
+/** Undefined where there is none, since in a patch null is a value. */
 export const valueAt = (table, path) =>
   path.reduce((inner, key) => (isTable(inner) && Object.hasOwn(inner, key) ? inner[key] : undefined), table);
 

@@ -54,7 +54,7 @@ def test_two_pages_that_edit_one_field_are_asked_whose_value_stands(service, vis
         first.enter("bandwidth", theirs)
         apply(first)
         second.press("Apply", "#editor")
-        expect(second.page.locator("#editor")).to_contain_text("Whose value should stand?")
+        expect(second.page.locator("#editor")).to_contain_text(f"Bandwidth to {theirs}. Whose value should stand?")
         expect(second.field("bandwidth")).to_contain_text(f"Someone else has changed this to {theirs}.")
         expect(second.page.locator("#editor")).not_to_contain_text("revision")
         assert written(service)["bandwidth"] == theirs

@@ -19,13 +19,13 @@ def test_each_zone_of_a_real_source_can_be_seen_and_tuned(serve, visit):
 
 @isolated
 def test_a_radio_takes_a_gain_then_agc_and_an_antenna_and_its_losses_show(serve, visit):
-    source = {"kind": "soapy", "args": fake_args(timestamps=1, refuse="gain:13"), "center": "100M"}
+    source = {"kind": "soapy", "args": fake_args(timestamps=1, refuse="gain:LNA=13"), "center": "100M"}
     service = serve({"source": source}, env=fake_radio_environment())
     console = visit(service.url).wait_for_spectrum()
     apply = console.page.locator("#source").get_by_role("button", name="Apply", exact=True)
     console.enter("gain", "13", "source-form")
     apply.click()
-    expect(console.page.locator("#source .refusal:not(:empty)")).to_contain_text("refuse")
+    expect(console.page.locator("#source .refusal:not(:empty)")).to_contain_text("will not do")
     assert "gain" not in service.get("/v1/source")
     console.enter("gain", "20", "source-form")
     apply.click()
