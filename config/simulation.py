@@ -1,5 +1,6 @@
 """A plan for a radio, made to run with none."""
 
+import os
 from collections.abc import Iterator
 from fractions import Fraction
 from math import log10
@@ -14,15 +15,19 @@ from chanbank.config.units import as_written
 _FEWEST_SIGNALS, _MOST_SIGNALS = 4, 64
 _MIXED_PER_SECOND = 160_000_000
 """Each signal is mixed at the source's rate, and this many samples a second leave most of a core."""
+_TONE_COST = 8
+"""A signal with a squelch tone or code takes as long as so many without."""
 _VOICE_DEVIATION, _BROADCAST_DEVIATION = 2500, 50_000
 
 
 def without_radio(plan: Plan) -> Plan:
-    """The simulator takes the source's place. No state is kept, since that would replace the radio's."""
+    """The simulator takes the source's place. Its state and recordings must not displace the radio's."""
     written = plan.written()
     kept = COMMON_KEYS | (KIND_KEYS["sim"] if plan.source.kind == "sim" else set())
     written["source"] = {key: value for key, value in plan.source.written().items() if key in kept} | {"kind": "sim"}
     written["server"] = {key: value for key, value in written.get("server", {}).items() if key != "state_dir"}
+    if folder := plan.server.recordings_dir:
+        written["server"]["recordings_dir"] = os.path.join(folder, "simulated")
     return _reread(plan, written)
 
 
@@ -30,16 +35,18 @@ def with_signals(plan: Plan, span: Span) -> Plan:
     """A transmitter on each channel, or on as many as can be afforded, spread over every bank."""
     if plan.source.signals is not None:
         return plan
-    most = min(_MOST_SIGNALS, max(_FEWEST_SIGNALS, int(_MIXED_PER_SECOND / span.rate)))
-    chosen = list(_spread(list(resolve(plan, span).values()), most))
+    groups = resolve(plan, span)
+    audio = {name: entry.audio if (entry := plan.entry(name)) else None for name in groups}
+    cost = span.rate * (_TONE_COST if any(map(_tones, audio.values())) else 1)
+    chosen = list(_spread(list(groups.values()), min(_MOST_SIGNALS, max(_FEWEST_SIGNALS, _MIXED_PER_SECOND // cost))))
     if not chosen:
         return plan
     # So that all together do not clip, even at the peaks of AM.
     level_db = round(min(-26, -20 * log10(2.5 * len(chosen))))
-    signals = []
-    for number, (group, member) in enumerate(chosen):
-        entry = plan.entry(group.name)
-        signals.append(_signal(group, member, entry.audio if entry else None, number) | {"level_db": level_db})
+    signals = [
+        _signal(group, member, audio[group.name], number) | {"level_db": level_db}
+        for number, (group, member) in enumerate(chosen)
+    ]
     written = plan.written()
     return _reread(plan, written | {"source": written["source"] | {"signals": signals}})
 
@@ -75,5 +82,8 @@ def _signal(group: Group, member: int, audio: AudioSettings | None, number: int)
     if mode == "am":
         return signal | {"kind": "am", "audio": as_written(pitch)}
     deviation = min(width / 5, Fraction(_VOICE_DEVIATION if mode == "nfm" else _BROADCAST_DEVIATION))
-    tones = {key: tone for key in ("ctcss", "dcs") if (tone := getattr(audio, key, None))}
-    return signal | {"kind": "fm", "audio": as_written(pitch), "deviation": as_written(deviation)} | tones
+    return signal | {"kind": "fm", "audio": as_written(pitch), "deviation": as_written(deviation)} | _tones(audio)
+
+
+def _tones(audio: AudioSettings | None) -> dict[str, Any]:
+    return {key: tone for key in ("ctcss", "dcs") if (tone := getattr(audio, key, None))}

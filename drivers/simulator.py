@@ -1,6 +1,7 @@
 """A simulated band. Each sample depends only on the settings and its index, however reads fall."""
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -61,7 +62,9 @@ class Simulator(Source):
         if span != self.span:
             self.span, self._index = span, 0
         signals = self._mixed_band if settings.signals is None else settings.signals
-        self._transmitters = [_Transmitter(signal, span) for signal in signals if span.holds(hertz(signal.frequency))]
+        self._steady, self._transmitters = _summed(
+            _Transmitter(signal, span) for signal in signals if span.holds(hertz(signal.frequency))
+        )
         self._seed = settings.seed
         self._noise = (
             np.random.default_rng(self._seed).standard_normal(2 * _NOISE_SAMPLES, np.float32).view(np.complex64)
@@ -82,7 +85,8 @@ class Simulator(Source):
         count = min(len(out), _PIECE - offset)
         # Each piece of noise comes from its own place in the table, so that the band has no lines from repeating.
         place = np.random.default_rng([self._seed, piece]).integers(_NOISE_SAMPLES - _PIECE) + offset
-        band = self._noise[place : place + count].copy()
+        phase = self._index % (len(self._steady) - _PIECE)
+        band = self._noise[place : place + count] + self._steady[phase : phase + count]
         for transmitter in self._transmitters:
             transmitter.add_to(band, self._index)
         out[:count] = band.real if self.span.real else band
@@ -103,8 +107,11 @@ class _Transmitter:
         else:
             envelope = 1 + np.cos(angle) * (signal.depth if signal.kind == "am" else 0)
         self._envelope = envelope.astype(np.complex64)[np.newaxis]
-        carrier = word_of((span.center - hertz(signal.frequency)) / span.rate), 10 ** (signal.level_db / 20)
-        self._mix = Mixer()._bind(np.zeros(1, np.int64), [carrier])
+        turns = (span.center - hertz(signal.frequency)) / span.rate
+        self._mix = Mixer()._bind(np.zeros(1, np.int64), [(word_of(turns), 10 ** (signal.level_db / 20))])
+        self._toned = signal.kind == "fm" and bool(signal.ctcss or signal.dcs)
+        self.cycle = None if self._toned or signal.period_seconds else math.lcm(self._period, turns.denominator)
+        """It repeats after so many samples, carrier and all."""
 
     def add_to(self, band: Samples, index: int) -> None:
         keying = self._keying(index, len(band))
@@ -112,18 +119,22 @@ class _Transmitter:
             return
         wave = np.empty((1, len(band)), np.complex64)
         run_on(self._mix, self._envelope[:, index % self._period :], wave, index)
-        if self._signal.kind == "fm" and (self._signal.ctcss or self._signal.dcs):
-            angle = self._squelch_phase((index + np.arange(len(band))) / self._rate).astype(np.float32)
-            wave[0] *= np.cos(angle) + 1j * np.sin(angle)
+        if self._toned:
+            angle, turn = self._squelch_phase(np.arange(index, index + len(band), dtype=float)), np.empty_like(wave)
+            turn.real, turn.imag = np.cos(angle), np.sin(angle)
+            wave *= turn
         band += wave[0] if isinstance(keying, int) else wave[0] * keying
 
-    def _squelch_phase(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Radians at these seconds: 2 pi times the integral of the deviation that the tone or the code gives."""
-        if tone := self._signal.ctcss:
-            return np.asarray(_SQUELCH_DEVIATION / tone * np.sin(2 * np.pi * tone * times))
+    def _squelch_phase(self, indices: NDArray[np.float64]) -> NDArray[np.float32]:
+        """In radians: 2 pi times the integral of the deviation that the tone or the code gives."""
+        tone = self._signal.ctcss
+        turns = indices * ((tone or float(DCS_RATE / DCS_BITS)) / self._rate)
+        turns -= np.floor(turns)
+        if tone:
+            return np.asarray(_SQUELCH_DEVIATION / tone * np.sin(2 * np.pi * turns.astype(np.float32)), np.float32)
         bits = dcs_word(str(self._signal.dcs)) >> np.arange(DCS_BITS) & 1
         ends = np.cumsum(np.append(0, bits - bits.mean())) * 4 * np.pi * _SQUELCH_DEVIATION / float(DCS_RATE)
-        return np.asarray(np.interp(times * float(DCS_RATE) % DCS_BITS, np.arange(DCS_BITS + 1), ends))
+        return np.asarray(np.interp(turns, np.linspace(0, 1, DCS_BITS + 1), ends), np.float32)
 
     def _keying(self, index: int, count: int) -> NDArray[np.float32] | int | None:
         """The gain of each sample: 1 if all are on, None if all are off. Bursts ramp, so as not to splatter."""
@@ -139,3 +150,16 @@ class _Transmitter:
         times = (index + np.arange(count)) / self._rate % period
         ramp = np.clip(np.minimum(times, period * duty - times) / _RAMP_SECONDS, 0, 1).astype(np.float32)
         return ramp * ramp * (3 - 2 * ramp)
+
+
+def _summed(transmitters: Iterable[_Transmitter]) -> tuple[Samples, list[_Transmitter]]:
+    """Those that repeat together, added up once for one cycle and a piece, so that they cost nothing; and the rest."""
+    total, others = np.zeros(1, np.complex64), []
+    for transmitter in transmitters:
+        if transmitter.cycle is None or (cycle := math.lcm(len(total), transmitter.cycle)) > _LONGEST_PERIOD:
+            others.append(transmitter)
+            continue
+        total = np.tile(total, cycle // len(total))
+        for index in range(0, cycle, _PIECE):
+            transmitter.add_to(total[index : index + _PIECE], index)
+    return np.pad(total, (0, _PIECE), "wrap"), others

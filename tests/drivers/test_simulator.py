@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy.special import jv
 
+from chanbank.config.loading import load_plan
 from chanbank.config.source import SourceSettings
 from chanbank.drivers.simulator import Simulator
+from chanbank.service.layout.sources import simulated
 from support.contract import decibels, level
 
 
@@ -39,3 +41,24 @@ def test_bursts_keep_their_period_and_duty():
     burst = {"frequency": 5000, "level_db": 0, "period_seconds": 0.5, "duty": 0.2}
     on = np.abs(simulate([7000] * 20, noise_db=-200, signals=[burst])) > 0.5
     assert np.flatnonzero(np.diff(on)) == pytest.approx([0, 10_000, 50_000, 60_000, 100_000, 110_000], abs=12)
+
+
+def test_signals_are_their_definition_whether_or_not_they_repeat_together():
+    carriers, times = [20_000, 33_333, -7001.25, 100.001, -41_000], np.arange(450_000) / 100_000
+    signals = [{"frequency": each, "kind": "am", "audio": 700} for each in carriers]
+    samples = simulate([1, 99_998, 70_001, 280_000], noise_db=-200, signals=signals)
+    envelope = 0.1 * (1 + 0.8 * np.cos(2 * np.pi * 700 * times))
+    np.testing.assert_allclose(samples, envelope * np.exp(2j * np.pi * np.outer(carriers, times)).sum(0), atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["airband", "marine", "fm-broadcast"])
+def test_the_signals_of_a_large_example_are_mixed_once_and_not_at_each_read(name, monkeypatch):
+    source = Simulator(simulated(load_plan(name)).source)
+    monkeypatch.setattr("chanbank.drivers.simulator.run_on", lambda *_: pytest.fail("a signal was mixed"))
+    source.read(samples := np.empty(10_000, np.complex64))
+    assert decibels(level(samples)) > -30
+
+
+def test_a_simulation_keeps_its_recordings_from_those_of_the_radio(tmp_path):
+    plan = simulated(load_plan("airport", [f"server.recordings_dir={tmp_path}"]))
+    assert plan.server.recordings_dir == str(tmp_path / "simulated")
