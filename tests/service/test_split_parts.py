@@ -11,8 +11,9 @@ from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.loading import load_plan
 from chanbank.drivers.files.opening import Stated
 from chanbank.drivers.files.source import FileSource
+from chanbank.service.cli.options import ListFlags
 from chanbank.service.cli.split import split
-from chanbank.service.cli.splitting.flags import SplitChoice, input_and_selection, seconds_in
+from chanbank.service.cli.splitting.flags import CutFlags, SplitChoice, input_and_selection, plan_of, seconds_in
 from support.contract import tone
 from support.definitions import noise
 from support.service import assert_one_line, run
@@ -238,3 +239,29 @@ def test_audio_never_replaces_its_input(tmp_path):
     plan = load_plan(VOICES | {"source": {"center": "100M"}})
     with pytest.raises(ChanbankError, match="would replace the input"):
         split(str(tmp_path / "steady.wav"), plan, Stated(), tmp_path, SplitChoice(audio="wav"))
+
+
+def test_audio_that_starts_in_a_gap_starts_with_its_silence(tmp_path):
+    path = recording(tmp_path, tone(-19_000, RATE, 2 * RATE), GAP)
+    cut(path, tmp_path, VOICES, audio="wav", only=["steady"], start="1.2", seconds="0.8")
+    with soundfile.SoundFile(tmp_path / "steady.wav") as sound:
+        assert (sound.frames, sound.date) == (6400, "2026-03-01T12:00:01.200Z")
+        assert 2400 <= json.loads(sound.comment)["lost_samples"] < 2500
+        assert not sound.read(2400).any()
+
+
+@pytest.mark.parametrize(("mode", "note"), [("usb", 2500), ("lsb", -2500)])
+def test_the_width_of_a_tuned_sideband_lies_on_its_side(tmp_path, mode, note):
+    plan = plan_of(None, CutFlags(tune="100.02M", bandwidth="3k"), ListFlags(bandwidth="3k", channel_mode=mode), [])
+    path = recording(tmp_path, tone(20_000 + note, RATE, RATE) + tone(20_000 + note // 5, RATE, RATE) / 2)
+    split(path, plan, Stated(), tmp_path, SplitChoice(audio="wav"))
+    assert pitch_and_length(tmp_path / "signal.wav") == (2500, 1)
+
+
+def test_a_mode_goes_to_both_a_bank_and_a_list_and_is_refused_by_name_with_a_plan(tmp_path):
+    (tmp_path / "list.csv").write_text("name,frequency\nyard,100.02M\n")
+    listed = ListFlags(str(tmp_path / "list.csv"), bandwidth="8k", channel_mode="am")
+    plan = plan_of(None, CutFlags(count=4, bandwidth="8k"), listed, [])
+    assert plan.banks["band"].audio.mode == plan.tuners["yard"].audio.mode == "am"
+    with pytest.raises(PlanError, match=r"--channel-mode: goes with .* --set"):
+        plan_of("pmr446", CutFlags(), ListFlags(channel_mode="nfm"), [])

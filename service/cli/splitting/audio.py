@@ -134,7 +134,7 @@ class AudioWriter(SplitWriter):
                 if len(heard.samples) and heard.first + len(heard.samples) > wanted.start:
                     place = int(reel.places[row])
                     cutter = self._cutters[reel.cast.ids[place]]
-                    cutter.tune(self._ring, reel.cast, place, max(heard.first, wanted.start))
+                    cutter.tune(self._ring, reel.cast, place, wanted.start)
                     cutter.take(heard, wanted.stop)
 
     def _save(self) -> None:

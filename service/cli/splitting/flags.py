@@ -16,7 +16,8 @@ from chanbank.config.errors import PlanError
 from chanbank.config.loading import load_plan
 from chanbank.config.plan import Plan
 from chanbank.config.text import printable
-from chanbank.service.cli.options import ListFlags, hertz_of
+from chanbank.config.units import as_written
+from chanbank.service.cli.options import ListFlags, hertz_of, width_of
 
 AudioFormat = Literal["wav", "flac", "opus"]
 TUNER = "signal"
@@ -72,17 +73,24 @@ def plan_of(plan: str | None, cut: CutFlags, listed: ListFlags, assignments: Seq
     shape = {
         key: value for key, value in (("bandwidth", cut.bandwidth), ("rate", cut.channel_rate)) if value is not None
     }
-    mode = listed.channel_mode if listed.channels is None and (raster or cut.tune is not None) else None
+    mode = listed.channel_mode if raster or cut.tune is not None else None
     if listed.channels is None:
-        listed = dataclasses.replace(
-            listed, bandwidth=None, channel_rate=None, channel_mode=None if mode else listed.channel_mode
-        )
+        if listed.channel_mode and not mode:
+            cure = "for a plan, use --set, as in --set tuners.NAME.audio.mode=nfm"
+            raise PlanError(f"goes with --tune, --count, --spacing or --channels; {cure}", "--channel-mode")
+        listed = dataclasses.replace(listed, bandwidth=None, channel_rate=None, channel_mode=None)
     table = listed.table()
     if cut.tune is not None:
         hertz_of("--tune", cut.tune)
         if raster or not shape:
             raise PlanError(f"does not go with --{min(raster)}" if raster else "needs --bandwidth", "--tune")
         place, keys = f"tuners.{TUNER}", {"center": cut.tune, **shape}
+        if mode in ("usb", "lsb") and (width := width_of("--bandwidth", cut.bandwidth)):
+            # The signal lies all to one side of the dial's frequency.
+            del keys["bandwidth"]
+            keys["low"], keys["high"] = map(
+                as_written, (Fraction(0), width) if mode == "usb" else (-width, Fraction(0))
+            )
     else:
         place, keys = "banks.band", raster | shape if raster or not table else {}
         if keys and not (raster or assignments or plan):
