@@ -86,7 +86,12 @@ async function revert({ path, before, after }, force) {
   await write(() => {
     const current = writtenAt(path);
     if (name && same(current, before)) return { path, seen: current, table: before, force };
-    return { path, seen: after, force, ...(before && after ? { patch: difference(after, before) } : { table: before }) };
+    return {
+      path,
+      seen: after,
+      force,
+      ...(before && after ? { patch: difference(after, before) } : { table: before }),
+    };
   });
   if (name && before && state.chosen?.split("/")[0] !== name) choose(name);
 }

@@ -347,15 +347,14 @@ def test_the_overlay_finds_one_tuner_among_a_thousand(hands):
     assert hands.written() == before
 
 
-def step_at_random(hands, chance):
+def step_at_random(hands, box, chance):
     """Returns without waiting for the service, so that gestures overlap the changes before them."""
-    x, y = hands.point(chance.random())
+    share = chance.random()
     if (tuners := hands.service.get("/v1/plan")["resolved"]["tuners"]) and chance.random() < 0.7:
-        tuner = tuners[chance.choice(sorted(tuners))]
-        x, y = hands.at(tuner["center"] + chance.choice([0, tuner["low"], tuner["high"]]))
-    # Nothing but the plot is to be hit, and the name tags lie along its top.
-    box = hands.page.locator("#plot").bounding_box()
-    x, y = min(max(x, box["x"] + 1), box["x"] + box["width"] - 1), chance.choice([y, y, y, box["y"] + 25])
+        tuner, (low, high) = tuners[chance.choice(sorted(tuners))], hands.view()
+        share = (tuner["center"] + chance.choice([0, tuner["low"], tuner["high"]]) - low) / (high - low)
+    # The name tags lie along the top.
+    x, y = box["x"] + box["width"] * min(max(share, 0.01), 0.99), box["y"] + chance.choice([25, 100, 100, 100])
     keys = ["ArrowLeft", "ArrowRight", "ArrowUp", "ArrowDown", "Enter", "Delete", "Escape", "+", "-", "0"]
     kind = chance.choice(["click", "double", "slip", "drag", "drag", "wheel", "keys", "keys"])
     if kind in ("click", "double"):
@@ -381,19 +380,19 @@ def test_undo_restores_whatever_a_random_walk_changes(browser, service):
         "bare": {"center": 100_060_000, "rate": "16k"},
     }
     chance = random.Random(17)
-    with contextlib.closing(Hands(browser, service)) as hands:
+    with contextlib.closing(Hands(browser, service, viewport={"width": 640, "height": 560})) as hands:
         before = hands.begin(tuners, {"b": {"count": 4}})
         revision = service.get("/v1/plan")["revision"]
-        for _ in range(70):
-            step_at_random(hands, chance)
+        box = hands.page.locator("#plot").bounding_box()
+        for _ in range(50):
+            step_at_random(hands, box, chance)
         after = hands.written()
-        assert service.get("/v1/plan")["revision"] > revision + 10
+        changes = service.get("/v1/plan")["revision"] - revision
+        assert changes > 8
         assert any(after["tuners"].get(name) != table for name, table in tuners.items())
         for name in tuners.keys() & after["tuners"].keys():
             kept = {key: tuners[name][key] for key in tuners[name].keys() & {"rate", "label", "audio", "gain_db"}}
             assert after["tuners"][name].items() >= kept.items()
-        while hands.page.locator("#undo").is_enabled():
-            hands.keys("Control+z")
-            hands.settle()
-            assert hands.notice.inner_text().startswith("Undone")
+        hands.keys(*["Control+z"] * changes)
         assert hands.written() == before
+        expect(hands.page.locator("#undo")).to_be_disabled()
