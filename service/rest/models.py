@@ -167,7 +167,7 @@ class StreamFigures(Reply):
     index: int
     """The source's next sample."""
     zmq: str
-    curve_public_key: str | None = None
+    curve_public_key: str | None
     """With CURVE: the service's public key, for `tap --server-key`."""
     workers: int
     load: float
@@ -183,7 +183,7 @@ class StreamFigures(Reply):
     """Distinct ZeroMQ topics and prefixes."""
     subscribers: int
     """ZeroMQ connections."""
-    awaited_subscribers: int = 0
+    awaited_subscribers: int
     """How many more must subscribe before an unpaced source starts. 0 once it has, and for any other source."""
     private_tuners: int
     rtl_tcp_clients: int

@@ -52,7 +52,8 @@ export class BodyEditor {
       if (!reply.ok) throw await refusalIn(reply);
       // A reply adds keys of its own, such as `resolved`.
       const written = Object.entries(parse(await reply.text())).filter(([key]) => key in this.schema.properties);
-      if (isWanted()) this.#show(indented(Object.fromEntries(written)), "The present value.", reply.headers.get("ETag"));
+      if (isWanted())
+        this.#show(indented(Object.fromEntries(written)), "The present value.", reply.headers.get("ETag"));
     } catch (error) {
       if (isWanted() && error.status === 404) this.#showExample("An example, since there is none of that name yet.");
       else if (isWanted()) setText(this.#note, `The present value cannot be read: ${error.message}.`);

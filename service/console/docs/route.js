@@ -27,8 +27,7 @@ async function textOf(method, reply) {
 
 function repliesTable(responses) {
   const cells = (status, reply) => [status, contentOf(reply), prose(reply.description)];
-  const row = ([status, reply]) =>
-    element("tr", {}, ...cells(status, reply).map((cell) => element("td", {}, cell)));
+  const row = ([status, reply]) => element("tr", {}, ...cells(status, reply).map((cell) => element("td", {}, cell)));
   return element("table", {}, Object.entries(responses).map(row));
 }
 

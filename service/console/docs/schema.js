@@ -8,10 +8,13 @@ const LIMITS = { minimum: "at least", exclusiveMinimum: "above", maximum: "at mo
 export const prose = (text = "") =>
   text.split("`").map((part, index) => (index % 2 ? element("code", {}, part) : part));
 
+const isNull = ({ type }) => type === "null";
 export const nameOf = ({ $ref }) => $ref.split("/").at(-1);
 
 export function typeOf(schema = {}) {
-  const choices = schema.anyOf ?? schema.oneOf;
+  // A patch allows null beside what may be null already.
+  const flat = (schema.anyOf ?? schema.oneOf)?.flatMap((choice) => choice.anyOf ?? choice);
+  const choices = flat?.filter((choice, place) => !isNull(choice) || place === flat.findIndex(isNull));
   if (schema.$ref) {
     const name = nameOf(schema);
     return [element("a", { href: `#${name}` }, name)];
@@ -34,7 +37,11 @@ export function fieldRow(name, schema, required, description, ...more) {
   const cells = [
     element("code", {}, name),
     typeOf(schema),
-    [...prose(description ?? merged.description), " ", element("span", { class: "faint" }, notes.filter(Boolean).join(", "))],
+    [
+      ...prose(description ?? merged.description),
+      " ",
+      element("span", { class: "faint" }, notes.filter(Boolean).join(", ")),
+    ],
     ...more,
   ];
   return element(

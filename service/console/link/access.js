@@ -26,7 +26,7 @@ export function startAccess() {
   const leave = button("Sign out", signOut);
   const buttons = { missing: [signIn], reads: [readOnly, leave], writes: [leave], needless: [] };
   const place = element("span", { id: "access" });
-  document.querySelector("header > nav:last-of-type").prepend(place);
+  document.querySelector("header > nav:last-of-type > a").before(place);
   let shown;
   watch(["connection"], () => {
     if (shown === state.connection.token) return;
