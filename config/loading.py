@@ -1,16 +1,18 @@
 """Plans from files, from the shipped examples and from `--set`."""
 
+import functools
 import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from chanbank.config.environment import RECORDINGS_VARIABLE, variables_by_key
 from chanbank.config.errors import PlanError
+from chanbank.config.lists.released import released_tuners
 from chanbank.config.lists.settings import ChannelList, flag_for
 from chanbank.config.lists.tuners import listed_tuners
 from chanbank.config.plan import Plan
@@ -23,6 +25,7 @@ MQTT_PATH_KEYS = ("password_file", "ca_file")
 _TEXT_KEYS = re.compile(r"(banks|tuners)\.[^.]+\.(label|audio\.dcs)")
 
 PlanLike = Plan | Mapping[str, Any] | str | os.PathLike[str]
+_Lister = Callable[[ChannelList, Iterable[str], bool], dict[str, dict[str, Any]]]
 
 
 def example_names() -> list[str]:
@@ -39,22 +42,35 @@ def load_plan(
 
     Its [[lists]], and the one that `list_flags` describe, become tuners first. So no key names a list's file.
     """
-    environment, assignments = environment or {}, list(assignments)
+    load = functools.partial(_load, plan, list(assignments), list_flags, dict(environment or {}))
+    loaded = load(listed_tuners)
+    if loaded.listed:
+        loaded.earlier_readings.append(functools.partial(load, released_tuners))
+    return loaded
+
+
+def _load(
+    plan: PlanLike,
+    assignments: list[str],
+    list_flags: Mapping[str, Any] | None,
+    environment: Mapping[str, str],
+    lister: _Lister,
+) -> Plan:
     deployed = environment.get(RECORDINGS_VARIABLE)
     if isinstance(plan, Plan):
         data: Any = plan.written()
     else:
         data = _read(Path(plan), deployed) if isinstance(plan, str | os.PathLike) else plan
     listed: dict[str, list[str]] = {}
-    data = _expand_lists(data, listed)
+    data = _expand_lists(data, listed, lister)
     if list_flags:
-        data = _with_list(data, _flagged_list(list_flags), listed, from_flags=True)
+        data = _with_list(data, _flagged_list(list_flags), listed, lister, from_flags=True)
     variables = variables_by_key(environment, data)
     for assignment in [*(f"{key}={environment[name]}" for key, name in variables.items()), *assignments]:
         data = merge_patch(data, _as_patch(assignment))
     data = _with_recordings_dir(data, deployed)
     try:
-        loaded = Plan.parse(_expand_lists(data, listed))
+        loaded = Plan.parse(_expand_lists(data, listed, lister))
     except PlanError as error:
         overridden = {assignment.partition("=")[0].strip() for assignment in assignments}
         for key, name in variables.items():
@@ -89,7 +105,7 @@ def _with_recordings_dir(data: Any, folder: str | None) -> Any:
     return {**data, "server": {"recordings_dir": folder, **server}} if isinstance(server, Mapping) else data
 
 
-def _expand_lists(data: Any, listed: dict[str, list[str]]) -> Any:
+def _expand_lists(data: Any, listed: dict[str, list[str]], lister: _Lister) -> Any:
     if not isinstance(data, Mapping):
         return data
     for key in data.keys() & {"list", "channels"}:
@@ -101,7 +117,7 @@ def _expand_lists(data: Any, listed: dict[str, list[str]]) -> Any:
     for number, table in enumerate(tables):
         if isinstance(table, Mapping) and isinstance(table.get("path"), os.PathLike):
             table = {**table, "path": os.fspath(table["path"])}
-        data = _with_list(data, ChannelList.parse(table, f"lists.{number}"), listed, from_flags=False)
+        data = _with_list(data, ChannelList.parse(table, f"lists.{number}"), listed, lister, from_flags=False)
     return data
 
 
@@ -114,12 +130,14 @@ def _flagged_list(flags: Mapping[str, Any]) -> ChannelList:
         raise PlanError(error.reason, flag_for(error.field)) from None
 
 
-def _with_list(data: Any, settings: ChannelList, listed: dict[str, list[str]], from_flags: bool) -> Any:
+def _with_list(
+    data: Any, settings: ChannelList, listed: dict[str, list[str]], lister: _Lister, from_flags: bool
+) -> Any:
     banks, tuners = data.get("banks") or {}, data.get("tuners") or {}
     if not isinstance(banks, Mapping) or not isinstance(tuners, Mapping):
         # Plan.parse names the fault.
         return data
-    added = listed_tuners(settings, map(str, [*banks, *tuners]), from_flags)
+    added = lister(settings, map(str, [*banks, *tuners]), from_flags)
     listed.setdefault(settings.path, []).extend(added)
     return {**data, "tuners": {**tuners, **added}}
 

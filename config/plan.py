@@ -1,7 +1,7 @@
 """The plan: one model for the TOML file, REST bodies and the library."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -114,6 +114,11 @@ class Plan(Table):
     def listed(self) -> dict[str, list[str]]:
         """The tuners that each channel list's file gave. `load_plan` fills it in for messages; it is not a key."""
         return {}
+
+    @functools.cached_property
+    def earlier_readings(self) -> list[Callable[[], "Plan"]]:
+        """Each loads the plan with its lists read as an earlier release did. `load_plan` fills it in too."""
+        return []
 
     @field_validator("banks", "tuners", mode="before")
     @classmethod

@@ -1,5 +1,6 @@
 """The plan as changed over REST, kept in `state_dir` across restarts."""
 
+import contextlib
 import fcntl
 import hashlib
 import itertools
@@ -11,9 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from chanbank.config.errors import ChanbankError, PlanError, UnavailableError
+from chanbank.config.lists.airband import named_frequency
 from chanbank.config.plan import Plan
 from chanbank.config.source import FIXED_KEYS
 from chanbank.config.text import read_text, some_of
+from chanbank.config.units import hertz
 
 log = logging.getLogger(__name__)
 
@@ -28,11 +31,7 @@ class SavedState:
         self._plan, self.path = plan, folder / "state.json"
         self._passed_over: tuple[str, str] | None = None
         self._discarded = ""
-        self._base = tables = _changeable(plan)
-        fixed = plan.source.fixed()
-        if fixed.get("path"):
-            fixed["path"] = os.path.abspath(fixed["path"])
-        self._origin = hashlib.sha256(json.dumps([tables, fixed], sort_keys=True).encode()).hexdigest()
+        self._base, self._origin = _changeable(plan), _origin_of(plan)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._folder = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
@@ -57,10 +56,13 @@ class SavedState:
                     f"{self.path} is in format {version}, from a newer chanbank; upgrade, or move it"
                 )
             self._discarded = _changed_over_rest(saved)
-            if saved["origin"] != self._origin:
+            earlier = None
+            if saved["origin"] != self._origin and not (earlier := self._read_earlier(saved["origin"])):
                 self.pass_over("superseded", f"the plan has changed since it was saved{self._where(saved)}")
                 return None
             tables = {table: saved["plan"][table] for table in _TABLES}
+            if earlier:
+                tables["tuners"] = self._corrected(tables["tuners"], earlier)
             tables["source"] |= self._plan.source.fixed()
             return Plan.parse(self._plan.written() | tables), _whole(saved["revision"])
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
@@ -90,6 +92,26 @@ class SavedState:
         if self._discarded:
             remedy = f"stop the service, undo the cause, and rename {kept.name} to {self.path.name}"
             log.warning("discarded what was changed over REST: %s; to get it back, %s", self._discarded, remedy)
+
+    def _read_earlier(self, origin: str) -> Plan | None:
+        """The plan as the release that saved the state read it, if nothing but the reading of its lists differs."""
+        for load in self._plan.earlier_readings:
+            with contextlib.suppress(PlanError):
+                if _origin_of(plan := load()) == origin:
+                    return plan
+        return None
+
+    def _corrected(self, saved: dict[str, Any], earlier: Plan) -> dict[str, Any]:
+        """What was changed over REST stays so, and every other tuner is as its list is read now."""
+        before, now = earlier.tables["tuners"], self._base["tuners"]
+        changed = {name for name in before | saved if before.get(name) != saved.get(name)}
+        # A row may have another name now, and must not come back under it.
+        gone = {hertz(before[name]["center"]) for name in changed & before.keys() - now.keys()}
+        centers = gone | {named_frequency(center) for center in gone}
+        twins = {name for name in now.keys() - before.keys() if hertz(now[name]["center"]) in centers}
+        log.warning("a channel list is read differently now; its tuners follow that, unless changed over REST")
+        kept = {name: tuner for name, tuner in now.items() if name not in changed and name not in twins}
+        return kept | {name: tuner for name, tuner in saved.items() if name in changed}
 
     def _where(self, saved: dict[str, Any]) -> str:
         """How the plan differs from the one that `saved` began with."""
@@ -132,6 +154,13 @@ def replace_file(path: Path, line: str) -> None:
 
 def changes_between(one: Plan, other: Plan) -> list[str]:
     return _differences(_changeable(one), _changeable(other))
+
+
+def _origin_of(plan: Plan) -> str:
+    fixed = plan.source.fixed()
+    if fixed.get("path"):
+        fixed["path"] = os.path.abspath(fixed["path"])
+    return hashlib.sha256(json.dumps([_changeable(plan), fixed], sort_keys=True).encode()).hexdigest()
 
 
 def _changeable(plan: Plan) -> dict[str, Any]:

@@ -153,3 +153,32 @@ def test_a_file_from_the_first_release_is_discarded_with_a_word_too(tmp_path, ca
     assert start(tmp_path, with_list(tmp_path, LIST))[1] is None
     assert "a channel list" in caplog.messages[0]
     assert "over REST: everything up to revision 7" in caplog.messages[1]
+
+
+@pytest.mark.parametrize(
+    ("text", "released"),
+    [
+        (
+            "Name,MHz,Mode\na,118.605,AM\nt,118.705,AM\nc,118.805,AM\n",
+            {"a": 118_605_000, "t": 118_705_000, "c": 118_805_000},
+        ),
+        (
+            "id,airport_ident,description,frequency_mhz\n1,X,a,118.605\n2,X,t,118.7\n3,X,c,118.8\n",
+            {"1": 118_605_000, "2": 118_700_000, "3": 118_800_000},
+        ),
+    ],
+)
+def test_released_state_outlives_a_better_reading_of_its_list(tmp_path, text, released):
+    """Over REST, the first tuner was deleted, the second changed, and one added."""
+    tuners = {name: {"center": center, "bandwidth": "12.5k"} for name, center in released.items()}
+    _, second, third = tuners
+    edits = {second: tuners[second] | {"gain_db": 6.0}, "mine": {"center": "119M", "rate": "16k"}}
+    state, _ = start(tmp_path, load_plan(PLAN | {"tuners": tuners}))
+    state.save(load_plan(PLAN | {"tuners": edits | {third: tuners[third]}, "banks": {"b": {"count": 32}}}), 5)
+    saved = json.loads(state.path.read_text())
+    state.path.write_text(json.dumps({key: saved[key] for key in json.loads(FORMAT_1.read_text())}))
+
+    plan, revision = start(tmp_path, with_list(tmp_path, text))[1]
+    assert plan.written()["tuners"] == edits | {"c": {"center": 118_800_000, "bandwidth": "12.5k"}}
+    assert (plan.banks["b"].count, revision) == (32, 5)
+    assert start(tmp_path, with_list(tmp_path, text.replace("118.8", "118.9")))[1] is None
