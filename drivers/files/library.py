@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from fractions import Fraction
 from typing import Any, Self, SupportsFloat, SupportsIndex
 
@@ -20,7 +20,8 @@ from chanbank.drivers.files.recording import StoredRecording
 from chanbank.drivers.files.samples import SampleReader
 from chanbank.dsp.kernels.arrays import sample_type
 
-Moment = SupportsFloat | str | datetime | np.datetime64
+Duration = SupportsFloat | timedelta | np.timedelta64
+Moment = Duration | str | datetime | np.datetime64
 """Seconds from the first sample, or UTC."""
 _BLOCK = 2**18
 _FLAG = re.compile(r"(?<= )--(format|rate|center)\b(?: \(source\.\w+ in a plan\)| (?=[cr][fiu]\d))?")
@@ -125,9 +126,7 @@ class RecordingFile:
     def index_at(self, moment: Moment) -> int:
         """The index nearest to a number of seconds from the first sample, or to a time. With no zone, it is UTC."""
         if not isinstance(moment, str | datetime | np.datetime64):
-            if not math.isfinite(seconds := float(moment)):
-                raise ValueError(f"{seconds} is not a number of seconds")
-            return round(Fraction(seconds) * self._rate())
+            return self._samples_in(moment)
         if (time_ns := times.from_iso(str(moment))) is None:
             raise ValueError(f"{str(moment)[:40]!r} is not a time after 1970, such as '2024-03-09T14:05:07Z'")
         return self._recording.index_at(time_ns)
@@ -159,10 +158,10 @@ class RecordingFile:
         return samples[:filled]
 
     def read_seconds(
-        self, start: Moment = 0, seconds: SupportsFloat | None = None, *, fill: complex | None = None
+        self, start: Moment = 0, seconds: Duration | None = None, *, fill: complex | None = None
     ) -> NDArray[Any]:
         """As `read`, from a number of seconds after the first sample, or from a time."""
-        return self.read(self.index_at(start), None if seconds is None else self.index_at(seconds), fill=fill)
+        return self.read(self.index_at(start), None if seconds is None else self._samples_in(seconds), fill=fill)
 
     def blocks(
         self, size: SupportsIndex = _BLOCK, start: SupportsIndex = 0, count: SupportsIndex | None = None
@@ -188,6 +187,13 @@ class RecordingFile:
         if self._recording.rate is None:
             raise SourceError(f"{self._recording.name} does not state its sample rate; give rate= to open_recording")
         return self._recording.rate
+
+    def _samples_in(self, duration: Duration) -> int:
+        if isinstance(duration, timedelta | np.timedelta64):
+            duration = np.timedelta64(duration) / np.timedelta64(1, "s")
+        if not math.isfinite(seconds := float(duration)):
+            raise ValueError(f"{seconds} is not a number of seconds")
+        return round(Fraction(seconds) * self._rate())
 
     def _range(self, start: SupportsIndex, count: SupportsIndex | None) -> tuple[int, int | None]:
         first = _whole(start, "start", 0)

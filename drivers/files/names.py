@@ -38,9 +38,9 @@ _PROGRAMS = {
         "gqrx": r"gqrx_\d{8}_\d{6}_(?P<center>\d+)_(?P<rate>\d+)_fc",
         "kiwi": r"\d{8}T\d{6}Z_(?P<center>\d+)(?:_.*)?_iq\.wav$",
         "urh": r"-(?P<center>\d+(?:[_.,]\d+)?[kmg]?)Hz-(?P<rate>\d+(?:[_.,]\d+)?[kmg]?)Sps",
-        "satdump": r"(?<![\d.,])(?P<rate>\d+)SPS_(?P<center>\d+)Hz",
+        "satdump": r"(?<![\d.,])(?P<rate>\d+)SPS_(?P<center>\d+(?:\.\d+)?)Hz",
         "sigdigger": r"sigdigger_(?:\d{8}_\d{6}Z_)?(?P<rate>\d+)_(?P<center>-?\d+)_(?P<format>[a-z]+\d+)_iq",
-        "osmocom_fft": rf"-f(?P<center>{_EXPONENT}|\d+)-s(?P<rate>{_EXPONENT}|\d+(?=-t\d{{14}}))",
+        "osmocom_fft": rf"-f(?P<center>-?{_EXPONENT}|\d+)-s(?P<rate>{_EXPONENT}|\d+(?=-t\d{{14}}))",
         "sdrtrunk channel": r"(?<!\d)\d{8}_\d{6}(?:\.\d+)?_(?P<center>\d{6,})_(?:.*_)?baseband.*\.wav$",
         "sdrtrunk tuner": r"_(?P<center>\d{6,})_baseband_\d{8}_\d{6}.*\.wav$",
     }.items()
@@ -54,7 +54,7 @@ _RTL_433 = re.compile(r"g(?:file)?\d+", _FLAGS)
 _AUDIO = re.compile(r"^audio_|_AF\.wav$", _FLAGS)
 _UTC_CLOCKS = (
     re.compile(r"gqrx_(\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d)_", _FLAGS),
-    re.compile(r"(\d{4})-(\d\d)-(\d\d)_(\d\d)-(\d\d)-(\d\d)(?:-(\d{3}))?_\d+SPS_\d+Hz", _FLAGS),
+    re.compile(r"(\d{4})-(\d\d)-(\d\d)_(\d\d)-(\d\d)-(\d\d)(?:-(\d{3}))?_\d+SPS_[\d.]+Hz", _FLAGS),
     re.compile(r"(\d{4})(\d\d)(\d\d)[_T](\d\d)(\d\d)(\d\d)Z", re.ASCII),
     re.compile(r"(\d{4})-(\d\d)-(\d\d)T(\d\d)_(\d\d)_(\d\d)_(\d{3})", re.ASCII),
 )

@@ -1,6 +1,7 @@
 """Midas BLUE files: a header of 512 bytes, the samples, and keywords."""
 
 import contextlib
+import dataclasses
 import functools
 import math
 import os
@@ -22,7 +23,7 @@ _MOST_KEYWORD_BYTES = 2**20
 _DETACHED_SUFFIX = ".det"
 _ORDERS = {b"EEEI": "<", b"IEEE": ">"}
 _DOMAINS = {"C": "c", "S": "r"}
-_VALUES = {"B": "i8", "O": "u8", "I": "i16", "U": "u16", "L": "i32", "F": "f32", "D": "f64"}
+_VALUES = {"B": "i8", "O": "u8", "I": "i16", "U": "u16", "L": "i32", "V": "u32", "F": "f32", "D": "f64"}
 _KEYWORD_NUMBERS = {b"D": "d", b"F": "f", b"L": "i", b"X": "q", b"I": "h"}
 _NO_UNIT, _SECONDS = 0, 1
 _EPOCH = -631_152_000
@@ -42,10 +43,17 @@ def read(candidate: Candidate) -> Preamble | None:
     detached, block, keyword_bytes, offset, length, kind, code, clock = struct.unpack_from(
         f"{order}i8x2i2di2s2xd", start, 12
     )
+    if path != candidate.path and not detached:
+        return None
     first, step, unit, frame, _, frame_step = struct.unpack_from(f"{order}2d2i2d", start, 256)
     unbroken = kind // 1000 == 1 or (kind // 1000 == 2 and frame > 0 and math.isclose(frame * step, frame_step))
-    if not unbroken or unit not in (_NO_UNIT, _SECONDS):
-        raise SourceError(f"{name} is a BLUE file of type {kind} and unit {unit}, which is not one signal over time")
+    timed = unit in (_NO_UNIT, _SECONDS)
+    if not ((unbroken and timed) or candidate.given):
+        raise SourceError(
+            f"{name} is a BLUE file of type {kind} and unit {unit}, which may not be one signal over time; "
+            "if it is, give its encoding with --format"
+        )
+    first, step = (first, step) if timed and kind // 1000 in (1, 2) else (0, 0)
     if not (0 <= offset < 2**62 and 0 <= length < 2**62) or (offset < _BLOCK and not detached):
         raise SourceError(f"{name} has a damaged BLUE header: it gives no place for the samples")
     data_path = _samples_beside(path) if detached else path
@@ -58,7 +66,7 @@ def read(candidate: Candidate) -> Preamble | None:
         end = min(end, block * _BLOCK)
     header.extents = [_extent(int(offset), int(length), end, header.warnings)]
     keywords = dict(_main_keywords(start, order)) | dict(_extended_keywords(path, block, keyword_bytes, order))
-    header.center = frequency(keywords.get("RF_FREQ", keywords.get("COL_RF")))
+    header.center = _center(keywords, header)
     fine = first + keywords.get("TC_PREC", 0)
     if clock and math.isfinite(clock + fine):
         # The double holds microseconds, and TC_PREC the rest.
@@ -83,7 +91,10 @@ def _samples_beside(path: Path) -> Path:
 
 def _encoding(code: str, order: str, candidate: Candidate) -> Encoding | None:
     if code[0] in _DOMAINS and (value := _VALUES.get(code[1])):
-        return encoding_named(_DOMAINS[code[0]] + value + ("" if value[1] == "8" else "_le" if order == "<" else "_be"))
+        ending = "" if value[1] == "8" else "_le" if order == "<" else "_be"
+        encoding = encoding_named(_DOMAINS[code[0]] + value + ending)
+        # An offset byte is 0 at exactly 128, unlike a dongle's.
+        return dataclasses.replace(encoding, zero=128.0) if code[1] == "O" else encoding
     if candidate.given:
         return None
     raise SourceError(
@@ -98,6 +109,17 @@ def _rate(step: float) -> Fraction | None:
     # Taking the inverse twice can change a double's last digit.
     simple = rate.limit_denominator(1000)
     return simple if math.isclose(simple, rate, rel_tol=1e-14) else rate
+
+
+def _center(keywords: dict[str, float], header: Preamble) -> Fraction | None:
+    """REDHAWK's COL_RF is the radio's tuning, and CHAN_RF that of the channel which was cut from it."""
+    if center := frequency(keywords.get("RF_FREQ")):
+        return center
+    middle = frequency(keywords.get("CHAN_RF")) or frequency(keywords.get("COL_RF"))
+    if middle and header.rate and header.encoding and header.encoding.real:
+        # They give the middle of the band, and a real signal's centre is its lower edge.
+        return middle - header.rate / 4
+    return middle
 
 
 def _extent(offset: int, length: int, end: int, warnings: list[str]) -> Extent:

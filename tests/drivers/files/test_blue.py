@@ -70,3 +70,27 @@ def test_what_is_no_signal_is_refused(path, fields, message):
     path.write_bytes(blue(bytes(8), **fields))
     with pytest.raises(SourceError, match=message):
         open_recording(str(path))
+
+
+def test_frames_are_read_once_the_user_says_that_they_are_one_signal(path, ramp):
+    path.write_bytes(blue(ramp.tobytes(), kind=2000))
+    recording = open_recording(f"cf32:{path}")
+    assert (recording.samples, recording.rate) == (len(ramp), 1000)
+
+
+@pytest.mark.parametrize(("code", "center"), [("CF", 100_200_000), ("SF", 100_199_750)])
+def test_a_channel_lies_at_its_own_frequency_and_not_the_radios(path, code, center):
+    path.write_bytes(blue(bytes(8), code, COL_RF=100e6, CHAN_RF=100.2e6))
+    assert open_recording(str(path)).center == center
+
+
+@pytest.mark.parametrize(("code", "dtype", "half"), [("CO", "u1", 2**7), ("CV", "<u4", 2**31)])
+def test_unsigned_values(path, samples_of, code, dtype, half):
+    path.write_bytes(blue(np.array([half, half // 2], dtype).tobytes(), code))
+    np.testing.assert_allclose(samples_of(path), [-0.5j], atol=1e-9)
+
+
+def test_a_header_with_samples_of_its_own_does_not_stand_in_for_a_det_file(path):
+    path.write_bytes(blue(bytes(8)))
+    path.with_suffix(".det").write_bytes(bytes(80))
+    assert open_recording(f"cf32:{path.with_suffix('.det')}").samples == 10

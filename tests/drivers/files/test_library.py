@@ -112,3 +112,8 @@ def test_integers_are_read_as_the_service_reads_them_and_without_numba(tmp_path,
         "sys.stdout.buffer.write(open_recording(sys.argv[1]).read().tobytes()); sys.exit('numba' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", program, path]) == samples_of(path).tobytes()
+
+
+@pytest.mark.parametrize("ms", [timedelta(milliseconds=1), np.timedelta64(10**6, "ns"), np.float32(0.001)])
+def test_a_duration_keeps_its_unit(recording, whole, ms):
+    np.testing.assert_array_equal(recording.read_seconds(5 * ms, 3 * ms), whole[5:8])

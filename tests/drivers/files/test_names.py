@@ -73,3 +73,9 @@ def test_the_last_of_two_figures_is_taken_with_a_doubt():
     hints = read_name("x_100M_2.4M.cu8", has_header=False)
     assert hints.center == 2_400_000
     assert "100 MHz or 2.4 MHz" in hints.doubts["center"]
+
+
+def test_satdump_with_decimals_in_its_centre():
+    hints = read_name("2024-01-02_03-04-05_1024000SPS_137000000.000000Hz.s16", has_header=False)
+    assert (hints.format, hints.rate, hints.center) == ("cs16", 1_024_000, 137_000_000)
+    assert to_iso(hints.start_time_ns) == "2024-01-02T03:04:05.000000Z"
