@@ -19,6 +19,7 @@ _SYNONYMS = {
     "spacing": ("step",),
     "label": ("name", "description"),
     "kind": ("type",),
+    "args": ("driver", "device"),
     "mode": ("modulation", "demod"),
     "path": ("file", "filename"),
 }
@@ -41,8 +42,8 @@ def key_hint(key: str, table: type[BaseModel]) -> str:
     key = re.sub(r"[\s.-]+", "_", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", key.strip()).lower())
     others = _other_tables(table)
     known, foreign = list(table.model_fields), [each for other in others.values() for each in other.model_fields]
-    near = _misspelt(key, known)
-    moved = key if key in foreign and key not in known else None
+    near = _misspelt(key, known) or next((name for name in known if key in _SYNONYMS.get(name, ())), None)
+    moved = key if key in foreign and key not in (*known, *_SYNONYMS.get(near or "", ())) else None
     if not near and not moved:
         near = _related(key, known)
         moved = None if near else _misspelt(key, foreign)

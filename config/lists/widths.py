@@ -34,7 +34,8 @@ class ListWidths:
 
     def notes(self) -> Iterator[ListError]:
         modes = some_of([repr(mode[:30]) for mode in dict.fromkeys(entry.mode for entry in self._guessed)])
-        cause = f"no width is known for the mode {modes}" if self._listing.has_modes else "the list gives no width"
+        named = any(entry.mode for entry in self._guessed)
+        cause = f"no width is known for the mode {modes}" if named else "the list gives no width"
         yield from remark(self._guessed, f"{cause}, so it is {show(self._usual)}")
         words = "the width is centred on the dial frequency, which cuts off part of the sideband"
         yield from remark(self._cut, words, "set {} to 6.4k, with a rate of 8k or more", "bandwidth")

@@ -22,6 +22,8 @@ def hint(key):
         ("tuners.t.centre", "center"),
         ("tuners.t.Center", "center"),
         ("tuners.t.freq", "center"),
+        ("tuners.t.frequency", "center"),
+        ("source.driver", "args"),
         ("tuners.t.bw", "bandwidth"),
         ("tuners.t.stop-bandwidth", "stop_bandwidth"),
         ("banks.b.atten", "attenuation_db"),

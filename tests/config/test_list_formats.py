@@ -183,3 +183,36 @@ def test_each_format_gives_audio(tuners, name, audio):
 def test_a_fault_is_named(tuners, text, words):
     with pytest.raises(PlanError, match=words):
         tuners(text)
+
+
+def test_a_point_in_json_is_a_decimal_point(tuners):
+    text = json.dumps({"bookmarks": {"cw": {"frequency": 7.03e6, "bandwidth": 200.125, "mode": 5}}})
+    assert hertz(tuners(text)["cw"]["bandwidth"]) == Fraction("200.125")
+
+
+def test_a_note_that_looks_like_a_portapack_field_does_not_claim_a_table(tuners):
+    assert tuners("# f=145 calls\nb=band\nName,MHz\na,145.5\n", rate=8000) == {
+        "a": {"center": 145_500_000, "rate": 8000}
+    }
+
+
+@pytest.mark.parametrize(
+    ("headings", "names"),
+    [("Rx Name,Tx Name", ["a", "b"]), ("Tx Power,Comment", ["x", "y"]), ("Tx Power,Bell", ["14230000", "29600000"])],
+)
+def test_rt_systems_with_other_names_and_mixed_widths(tuners, headings, names):
+    found = tuners(f",Receive Frequency,Operating Mode,Width,{headings}\n1,14.23,AM,6 kHz,a,x\n2,29.6,FM,Wide,b,y\n")
+    assert {name: each["bandwidth"] for name, each in found.items()} == dict(zip(names, (6000, 20_000), strict=True))
+
+
+def test_a_scanner_width_that_a_given_rate_has_no_room_for_is_not_used(tuners):
+    found = tuners("Freq (Hz),Enable,Notes,Ch BW (Hz)\n145000000,true,a,12500\n146000000,true,b,8000\n", rate="12.5k")
+    assert [each.get("bandwidth") for each in found.values()] == [None, 8000]
+
+
+def test_an_airband_value_that_lacks_its_last_digit_gets_a_warning(tuners, caplog):
+    found = tuners("Name,MHz,Mode\na,119.72,AM\nb,119.725,AM\nc,119.77,FM\nd,119.77,AM\n")
+    assert found["a"]["center"] == 119_720_000
+    (warning,) = caplog.messages
+    assert "lines 2, 5: taken as written" in warning
+    assert "short for 119.725" in warning

@@ -7,7 +7,7 @@ from chanbank.config.lists.rows import clean_cell
 from chanbank.config.lists.settings import ListError
 from chanbank.config.text import some_of
 
-_FIRST_FIELD = re.compile(r'^[ \t",;]*+([abcdflmrst]|bw) *+=', re.MULTILINE | re.IGNORECASE)
+_FIRST_FIELD = re.compile(r'^[ \t",;]*+([abcdflmrst]|bw) *+=', re.IGNORECASE)
 _FREQUENCY = re.compile(r"\b[frla] *+= *+\d", re.IGNORECASE)
 # A spreadsheet may have changed the commas, and added quotes.
 _FIELD = re.compile(r'(?:^|[,;\t])[ "]*+([a-z]{1,2}) *+=', re.IGNORECASE)
@@ -16,7 +16,7 @@ _MODES = {"AMFM": "USB", "FMAM": "APT"}
 
 
 def read(file: ListFile) -> ListContents | None:
-    if not (_FIRST_FIELD.search(file.text) and _FREQUENCY.search(file.text)):
+    if not _is_freqman(file.text):
         return None
     entries, ranges, left_out = [], [], []
     mode = width = ""
@@ -24,7 +24,7 @@ def read(file: ListFile) -> ListContents | None:
         fields = _fields(line)
         # One frequency, or the receiving one of a pair.
         frequency = fields.get("f") or fields.get("r") or fields.get("l")
-        if line.lstrip(' \t"').startswith("#"):
+        if _is_comment(line):
             left_out += [number] * bool(_FREQUENCY.search(line))
             continue
         # A line with no mode or width has those of the line before.
@@ -42,6 +42,17 @@ def read(file: ListFile) -> ListContents | None:
         lines = f"line{'s' * (len(ranges) > 1)} {some_of(ranges)}"
         notes.append(ListError(f"{lines}: a range gives no tuner, and a bank can cover it"))
     return ListContents(entries, notes, has_modes=any(entry.mode for entry in entries), sideband_gap=0)
+
+
+def _is_freqman(text: str) -> bool:
+    """A note or a name in someone's table may look like a field too, so most lines with a number must."""
+    lines = [line for line in text.split("\n") if re.search(r"\d", line) and not _is_comment(line)]
+    fielded = [line for line in lines if _FIRST_FIELD.match(line)]
+    return 2 * len(fielded) >= len(lines) and any(map(_FREQUENCY.search, fielded))
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith("#")
 
 
 def _fields(line: str) -> dict[str, str]:

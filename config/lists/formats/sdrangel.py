@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
-from chanbank.config.lists.entries import ListContents, ListFile
+from chanbank.config.lists.entries import ListContents, ListEntry, ListFile
 from chanbank.config.lists.headings import headed
 from chanbank.config.lists.sheets import header_with, sheet_listing, sheet_of
+from chanbank.config.units import Written, hertz
 
 _SCANNER_WIDTH = 25_000
 """What the scanner starts with. A row's empty width stands for that setting, which is not in the file."""
@@ -18,4 +19,12 @@ def read(file: ListFile) -> ListContents | None:
     widths = {"bandwidth": found[0]} if (found := headed(header, "^ch bw")) else {}
     annotation = next(iter(headed(header, "^annotation$")), None)
     listing = sheet_listing(file, replace(sheet, unit="Hz", widths=sheet.widths | widths, second_name=annotation))
-    return replace(listing, omits_disabled=True, usual_width=_SCANNER_WIDTH)
+    entries = [_fitted(entry, file.settings.rate) for entry in listing.entries]
+    return replace(listing, entries=entries, omits_disabled=True, usual_width=_SCANNER_WIDTH)
+
+
+def _fitted(entry: ListEntry, rate: Written | None) -> ListEntry:
+    """The scanner's width is often the channels' spacing, and a rate that is given may have no room for it."""
+    if rate and hertz(entry.keys.get("bandwidth", 0)) >= hertz(entry.keys.get("rate", rate)):
+        return replace(entry, keys={key: value for key, value in entry.keys.items() if key != "bandwidth"})
+    return entry

@@ -26,6 +26,8 @@ def read(file: ListFile) -> ListContents | None:
         raise ListError("this JSON is nested too deeply") from None
     if not isinstance(document, dict) or not document.keys() & {"lists", "bookmarks"}:
         raise ListError("this is JSON with no `lists` or `bookmarks`; of JSON, only SDR++'s bookmarks are read")
+    # 200.125 is no thousands in JSON.
+    file = ListFile(file.text, file.settings.model_copy(update={"decimal": "point"}))
     return ListContents([_entry(file, name, bookmark) for name, bookmark in _bookmarks(document)], sideband_gap=0)
 
 
