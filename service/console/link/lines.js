@@ -10,17 +10,19 @@ export async function* linesOf(path, query, signal) {
   const stopper = new AbortController();
   const stop = () => stopper.abort();
   signal.addEventListener("abort", stop, { signal: stopper.signal });
+  const patiently = (promise) => {
+    const timer = setTimeout(stop, SILENCE_MILLISECONDS);
+    return promise.finally(() => clearTimeout(timer));
+  };
   try {
     if (signal.aborted) stop();
-    const reply = await send("GET", path, { query, signal: stopper.signal });
+    const reply = await patiently(send("GET", path, { query, signal: stopper.signal }));
     if (!reply.ok) throw await refusalIn(reply);
     const reader = reply.body.getReader();
     const decoder = new TextDecoder();
     let rest = "";
     for (;;) {
-      const timer = setTimeout(stop, SILENCE_MILLISECONDS);
-      const piece = await reader.read().catch(() => null);
-      clearTimeout(timer);
+      const piece = await patiently(reader.read()).catch(() => null);
       if (!piece || signal.aborted) throw new Refusal(0, "the stream was cut off");
       if (piece.done) return;
       const lines = (rest + decoder.decode(piece.value, { stream: true })).split("\n");
