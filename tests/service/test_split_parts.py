@@ -250,6 +250,14 @@ def test_audio_that_starts_in_a_gap_starts_with_its_silence(tmp_path):
         assert not sound.read(2400).any()
 
 
+def test_audio_after_a_long_gap_is_named_by_its_time(tmp_path):
+    later = {"core:sample_start": RATE // 2, "core:global_index": 120 * RATE}
+    path = recording(tmp_path, tone(-19_000, RATE, RATE), later)
+    cut(path, tmp_path / "out", VOICES, audio="wav", only=["steady"], start="10")
+    (file,) = tmp_path.rglob("*.wav")
+    assert file.match("out/steady/20260301T120200.0*Z.wav")
+
+
 @pytest.mark.parametrize(("mode", "note"), [("usb", 2500), ("lsb", -2500)])
 def test_the_width_of_a_tuned_sideband_lies_on_its_side(tmp_path, mode, note):
     plan = plan_of(None, CutFlags(tune="100.02M", bandwidth="3k"), ListFlags(bandwidth="3k", channel_mode=mode), [])

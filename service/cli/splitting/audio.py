@@ -68,7 +68,7 @@ class AudioWriter(SplitWriter):
         self._count, self._entered = 0, False
         self._cutters: dict[str, Cutter] = {}
         self._unsplit: set[str] = set()
-        """Channels with no squelch, until their first file is written."""
+        """Channels with no squelch. Only a file that begins where the part does has the plain name."""
         for name, chosen in members.items():
             for channel in map(layout.groups[name].channel_id, chosen):
                 self._add(channel, bool(layout.audio[name].squelch_rules))
@@ -150,7 +150,9 @@ class AudioWriter(SplitWriter):
             return
         heading, draft = found[0], spool.path.with_suffix(f".{self._format}")
         name = channel = heading.facts.channel
-        if channel not in self._unsplit:
+        rate = Fraction(heading.rate)
+        begins_ns = self._ring.time_ns(self._part.indices(rate).start, rate)
+        if channel not in self._unsplit or heading.facts.time_ns != begins_ns:
             name += "/" + (
                 stamp_of(heading.facts) if self._dated else f"{heading.facts.time_ns // 10**6 / 1000:010.3f}s"
             )
@@ -161,5 +163,4 @@ class AudioWriter(SplitWriter):
             path.parent.mkdir(parents=True, exist_ok=True)
             os.replace(draft, path)
         spool.path.unlink()
-        self._unsplit.discard(channel)
         self._count += 1

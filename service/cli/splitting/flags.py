@@ -16,7 +16,6 @@ from chanbank.config.errors import PlanError
 from chanbank.config.loading import load_plan
 from chanbank.config.plan import Plan
 from chanbank.config.text import printable
-from chanbank.config.units import as_written
 from chanbank.service.cli.options import ListFlags, hertz_of, width_of
 
 AudioFormat = Literal["wav", "flac", "opus"]
@@ -88,9 +87,7 @@ def plan_of(plan: str | None, cut: CutFlags, listed: ListFlags, assignments: Seq
         if mode in ("usb", "lsb") and (width := width_of("--bandwidth", cut.bandwidth)):
             # The signal lies all to one side of the dial's frequency.
             del keys["bandwidth"]
-            keys["low"], keys["high"] = map(
-                as_written, (Fraction(0), width) if mode == "usb" else (-width, Fraction(0))
-            )
+            keys |= {"low": "0", "high": str(width)} if mode == "usb" else {"low": str(-width), "high": "0"}
     else:
         place, keys = "banks.band", raster | shape if raster or not table else {}
         if keys and not (raster or assignments or plan):
