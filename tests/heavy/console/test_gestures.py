@@ -108,6 +108,22 @@ def test_a_double_click_is_one_action(hands, service):
         (take,) = service.get("/v1/recordings")["recordings"]
         assert (take["state"] == "recording") == (ended == "false")
 
+    # A quick service has answered the first click before the second comes.
+    def click_again():
+        hands.mouse.down(click_count=2)
+        hands.mouse.up(click_count=2)
+
+    hands.pull(99.95e6, 100e6)
+    hands.undo()
+    click_again()
+    assert hands.tuners().keys() == {"door", "tuner1"}
+    record.click()
+    expect(record).to_have_attribute("aria-pressed", "true")
+    click_again()
+    record.click()
+    expect(record).to_have_attribute("aria-pressed", "false")
+    assert ["recording" in take["state"] for take in service.get("/v1/recordings")["recordings"]] == [False, False]
+
     hands.page.locator("#zoom-in").dblclick()
     assert hands.view() == (99.975e6, 100.025e6)
 
