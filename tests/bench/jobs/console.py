@@ -6,6 +6,8 @@ import shutil
 import statistics
 import time
 
+import numpy as np
+
 from bench.harness.plans import played, some_topics, steep_bank
 from bench.harness.results import Result
 from bench.harness.serving import Listener, serve, watch
@@ -18,6 +20,13 @@ _RATE, _CHANNELS, _WEEK = 20_480_000, 4096, 7 * 86_400
 _LIMIT_PERCENT = 10
 # What feels immediate, and what a search may take.
 _INPUT_MS, _REQUEST_MS = 100, 300
+_WAITS = 3
+_READY = {
+    "files": "#files .file",
+    "survey": "#survey-count:not(:empty)",
+    "decoders": "#decoders *",
+    "listen": ".station",
+}
 _SCREEN = {"viewport": {"width": 1920, "height": 1080}}
 _NOTE_DELAYS = """() => {
   window.longest = 0;
@@ -49,32 +58,26 @@ def measure(session):
         raise UnavailableError("it needs chromium and playwright; run deploy/install.sh bench")
     from heavy.console.browsing import Console, chromium
 
-    files, folder = 2000 if session.quick else 100_000, session.folder / "recordings"
-    with Kept(folder) as kept:
-        for call in range(files):
-            kept.give(f"b/{call % 50}", call * _WEEK / 100_000, 0.01, "wav", "A label")
-        kept.settle()
+    files, folder = 900 if session.quick else 100_000, session.folder / "recordings"
     with chromium() as browser:
 
         def visit(service, view):
             return contextlib.closing(Console(browser, f"{service.url}/#{view}", **_SCREEN))
 
-        plan = played(steep_bank(_CHANNELS, _RATE), session.folder) | {"server": {"recordings_dir": str(folder)}}
-        with serve(plan, session.folder) as service:
-            until(lambda: service.get("/v1/files", limit=1)["complete"])
-            yield from _large_site(session, service, visit, files)
-        with serve(_busy_plan(session.folder), session.folder) as service:
-            until(lambda: _has_caught_up(service.get("/v1/status")))
-            yield from _other_views(session, service, visit)
+        plan = played(steep_bank(_CHANNELS, _RATE), session.folder)
+        with Kept(folder) as kept, serve(plan, session.folder) as service:
+            shares = iter(np.array_split(range(files), _WAITS))
+            yield from _spectrum_costs(session, service, visit, lambda: _outlast_meters(session, kept, next(shares)))
+        with serve(_with_all_views(plan, folder), session.folder) as service:
+            until(lambda: service.get("/v1/files", limit=1)["complete"] and _has_caught_up(service.get("/v1/status")))
+            yield from _other_costs(session, service, visit)
+            yield from _responsiveness(service, visit, f"{_CHANNELS:,} channels and {files:,} files")
 
 
-def _busy_plan(folder):
-    """One that turns on what the other views show."""
-    plan = played(steep_bank(1024, _RATE), folder)
-    plan["banks"]["b"]["audio"] = {"mode": "fm"}
-    decoder = {"channels": ["b/1"], "command": ["sh", "-c", "cat > /dev/null"]}
-    survey = {"interval_seconds": 1}
-    return plan | {"server": {"recordings_dir": str(folder / "survey"), "survey": survey, "decoders": {"d": decoder}}}
+def _with_all_views(plan, folder):
+    decoder = {"channels": ["voices/1"], "command": ["sh", "-c", "cat > /dev/null"]}
+    server = {"recordings_dir": str(folder), "survey": {"interval_seconds": 1}, "decoders": {"d": decoder}}
+    return plan | {"banks": plan["banks"] | {"voices": {"count": 1024, "audio": {"mode": "fm"}}}, "server": server}
 
 
 def _has_caught_up(status):
@@ -92,39 +95,67 @@ def _cost(title, opened, closed, **more):
     return Result.of_turns(title, added, "limit", _LIMIT_PERCENT, "% of a core", at_most=1, **more)
 
 
-def _large_site(session, service, visit, files):
+def _spectrum_costs(session, service, visit, outlast_meters):
     closed = _percents(session, service)
-    with visit(service, "files") as console:
-        console.page.locator("#files .file").first.wait_for()
-        yield _cost(f"Files, {files:,} of them", _percents(session, service), closed)
-        older = console.page.locator("#file-pages").get_by_role("button", name="Older")
-        yield from _answers(console.page, "Files", {"the next page": ("#files", lambda _: older.click(), _REQUEST_MS)})
     with visit(service, "spectrum") as console:
-        page = console.wait_for_spectrum().page
-        page.locator("#verdict.good").wait_for()
-        page.locator("#peaks").check()
+        page = _settled(console)
         yield _cost(f"Spectrum, {_CHANNELS:,} channels", _percents(session, service), closed)
         # The finest bins that keep 5 ms bursts at their level, and the finest of all.
         for zooms, title in ((3, "8"), (5, "256")):
             for _ in range(zooms):
                 page.locator("#plot").press("+")
-            _outlast_meters(session)
+            outlast_meters()
             yield _cost(f"Spectrum, zoomed in {title} times", _percents(session, service), closed)
-        page.locator("#plot").press("0")
-        yield from _answers(page, f"Spectrum, {_CHANNELS:,} channels", _spectrum_inputs(page))
         with Listener(service, some_topics(_CHANNELS)) as listener:
             watch(service, session.live_seconds)
             jumps = listener.report()["jumps"]
-    _outlast_meters(session)
+    outlast_meters()
     lost = sum(service.get("/v1/status")["lost"]["source_samples"].values())
     note = f"{lost:,} source samples lost in all, and {jumps} jumps in 16 subscribed channels"
     more = {"at_most": 1.25, "note": note, "sound": not (lost or jumps)}
     yield Result.of_turns("closed again", _percents(session, service), "never opened", closed, "% of a core", **more)
 
 
-def _outlast_meters(session):
-    """The service goes on for a while with a spectrum that is no longer asked for. Quick figures include that."""
-    time.sleep(1 if session.quick else KEPT_SECONDS + 1)
+def _settled(console):
+    page = console.wait_for_spectrum().page
+    page.locator("#verdict.good").wait_for()
+    page.locator("#peaks").check()
+    return page
+
+
+def _outlast_meters(session, kept, calls):
+    """The service goes on for a while with a spectrum that is no longer asked for, and quick figures include that.
+
+    The time is used for making files.
+    """
+    end = time.monotonic() + (0 if session.quick else KEPT_SECONDS + 1)
+    for call in calls.tolist():
+        kept.give(f"b/{call % 50}", call * _WEEK / 100_000, 0.01, "wav", "A label")
+    kept.settle()
+    time.sleep(max(0, end - time.monotonic()))
+
+
+def _other_costs(session, service, visit):
+    closed, opened = _percents(session, service), {}
+    for view, ready in _READY.items():
+        with visit(service, view) as console:
+            console.page.locator(ready).first.wait_for()
+            opened[view] = _percents(session, service)
+    closed += _percents(session, service)
+    note = f"With no page open, the service took {min(closed):.1f}% to {max(closed):.1f}%."
+    for view, percents in opened.items():
+        yield _cost(view.capitalize(), percents, closed, note=note)
+
+
+def _responsiveness(service, visit, title):
+    with visit(service, "files") as console:
+        console.page.locator(_READY["files"]).first.wait_for()
+        older = console.page.locator("#file-pages").get_by_role("button", name="Older")
+        inputs = {"the next page": ("#files", lambda _: older.click(), _REQUEST_MS)}
+        yield from _answers(console.page, f"Files, with {title}", inputs)
+    with visit(service, "spectrum") as console:
+        page = _settled(console)
+        yield from _answers(page, f"Spectrum, with {title}", _spectrum_inputs(page))
 
 
 def _spectrum_inputs(page):
@@ -149,15 +180,3 @@ def _answers(page, title, inputs):
             assert spent[-1] is not None, f"{name} changed nothing"
         yield Result.of_turns(f"{title}: to show {name}", spent, "allowed", allowed, "ms", at_most=1)
     yield Result(f"{title}: the page's longest stall", page.evaluate("longest"), "allowed", _INPUT_MS, "ms", at_most=1)
-
-
-def _other_views(session, service, visit):
-    closed, opened = _percents(session, service), {}
-    for view, ready in (("survey", "#survey-count:not(:empty)"), ("decoders", "#decoders *"), ("listen", ".station")):
-        with visit(service, view) as console:
-            console.page.locator(ready).first.wait_for()
-            opened[view] = _percents(session, service)
-    closed += _percents(session, service)
-    note = f"With no page open, the service took {min(closed):.1f}% to {max(closed):.1f}%."
-    for view, percents in opened.items():
-        yield _cost(view.capitalize(), percents, closed, note=note)
