@@ -45,6 +45,7 @@ class Publisher(Outlet):
         self._activity = Activity(server.activity)
         self._own_tuners: set[str] = set()
         self._refused_at = 0.0
+        self._owes_begun = False
         self._most_samples = most_samples(listener.queue_length, server.queue_bytes)
         self._patient_until = 0.0
         self._fresh: collections.deque[bytes] = collections.deque()
@@ -58,6 +59,10 @@ class Publisher(Outlet):
         fresh = {self._fresh.popleft() for _ in range(len(self._fresh))}
         # Once the source has ended, only newcomers have yet to be told.
         self._asking = fresh if ended else self.listener.prefixes
+        # One whose own tuner is still to be made stays a newcomer until then.
+        self._fresh.extend(
+            prefix for prefix in fresh & self.listener.prefixes if private_channels([prefix]) - layout.private.keys()
+        )
         return Demands(self._asking, {name: route.group for name, route in layout.routes.items()})
 
     def audio_share(self, layout: Layout, ended: bool) -> SampleDemands:
@@ -74,7 +79,7 @@ class Publisher(Outlet):
         return len(answered) < MOST_PRIVATE_TUNERS and not self._own_tuners <= answered
 
     def _patience(self) -> int | None:
-        return 100 if self._own_tuners else None
+        return 100 if self._own_tuners or self._owes_begun else None
 
     def _attend(self, ready: dict[Any, int]) -> None:
         changed, fresh = self.listener.update(ready)
@@ -85,8 +90,10 @@ class Publisher(Outlet):
                 self._wishes.want(channel, wire.private_tuner(channel) if channel in asked else None)
             self._own_tuners = asked
             self._wishes.demand_changed()
-            if wire.BEGUN_TOPIC in fresh and self._engine.lossless and self._engine.begun:
-                self._tell_begun()
+            self._owes_begun |= wire.BEGUN_TOPIC in fresh and self._engine.lossless and self._engine.begun
+        # It cannot go while an earlier tap's queue is full, which is usual when that one sets the pace.
+        if self._owes_begun and self._tell_begun():
+            self._owes_begun = False
         # Repeated, for a subscriber that comes later.
         if self._own_tuners and time.monotonic() > self._refused_at + _REFUSAL_SECONDS:
             refusals = self._wishes.refusals
@@ -95,11 +102,11 @@ class Publisher(Outlet):
                 self._send_one([wire.topic(wire.REFUSED, channel).encode() + header, refusals[channel].encode()], 0)
                 self._refused_at = time.monotonic()
 
-    def _tell_begun(self) -> None:
+    def _tell_begun(self) -> int:
         ring, index = self._engine.now()
         span = ring.span
         header = wire.VERSION, 0, 0, ring.run, index, ring.time_ns(index, span.rate), span.rate, span.center
-        self._send_one([wire.BEGUN_TOPIC + wire.HEADER.pack(*header), b""], 0)
+        return self._send_one([wire.BEGUN_TOPIC + wire.HEADER.pack(*header), b""], 0)
 
     def _take(self, batches: Sequence[Batch], born: float) -> None:
         # A burst may outrun even a healthy subscriber's queue, which is worth a part of the block's own time.

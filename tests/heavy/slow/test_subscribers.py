@@ -1,5 +1,6 @@
 """An unpaced source waits for its `subscribers`, and a tap that comes too late says so."""
 
+import collections
 import contextlib
 import socket
 import subprocess
@@ -10,6 +11,7 @@ import pytest
 import chanbank
 from chanbank.config.loading import load_plan
 from chanbank.drivers.zmq.curve import make_keys
+from chanbank.service.cli.tap import _TapSubscription
 from support.contract import run_whole, simulated
 from support.in_process import client_of, running
 from support.service import COMMAND, PATIENCE, until
@@ -67,6 +69,41 @@ def test_a_tap_that_joins_in_the_middle_says_so_unless_the_source_is_live(pace):
             process.stdout.close()
             report = complaints(process.stderr.read())
     assert ["joined late" in line and "`subscribers`" in line for line in report] == [True] * (not pace)
+
+
+def test_a_late_tap_is_told_while_a_slow_one_holds_the_source_up(monkeypatch, caplog):
+    plan = {
+        "source": simulated(rate=64_000, pace=False),
+        "server": {"queue_messages": 16},
+        "banks": {"b": {"count": 2}},
+    }
+    with running(plan) as receiver:
+        publisher, turns = receiver.publisher, collections.Counter()
+        attend, endpoints = publisher._attend, [publisher.listener.endpoint]
+        monkeypatch.setattr(
+            publisher, "_attend", lambda ready: (turns.update([receiver.engine.position]), attend(ready))
+        )
+        with _TapSubscription(endpoints, ["b/0"], PATIENCE) as slow:
+            until(lambda: (position := receiver.engine.position) and turns[position] > 100)
+            with _TapSubscription(endpoints, ["b/1"], 0) as late:
+                until(lambda: b"cf32/b/1/" in publisher.listener.prefixes)
+                assert next(slow).index == 0
+                heard = 0
+                while heard < 100 and "joined late" not in caplog.text:
+                    assert not next(slow).lost
+                    with contextlib.suppress(TimeoutError):
+                        heard += bool(next(late))
+    assert caplog.text.count("joined late") == 1
+
+
+def test_a_tuner_of_ones_own_is_told_that_the_file_has_ended(tmp_path, caplog):
+    np.zeros(6400, np.complex64).tofile(path := tmp_path / "silence.cf32")
+    with running({"source": {"kind": "file", "path": str(path), "rate": "64k", "pace": False}, **BANK}) as receiver:
+        endpoint = receiver.publisher.listener.endpoint
+        assert list(chanbank.subscribe(endpoint, "b/0", timeout=PATIENCE))[-1].ended
+        for _ in range(2):
+            assert [block.ended for block in _TapSubscription([endpoint], ["@3k,4k"], PATIENCE)] == [True]
+    assert caplog.text.count("joined late, and missed the first 400 samples") == 2
 
 
 def test_only_those_who_have_subscribed_and_are_still_there_count(tmp_path):
