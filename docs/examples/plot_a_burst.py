@@ -16,7 +16,6 @@ burst = max(bursts, key=lambda each: each.power_db)
 # %% Cut the time around it into channels, 32 kHz apart.
 start = recording.index_at(max(0, burst.start_seconds - 0.05))
 samples = recording.read(start, recording.index_at(burst.seconds + 0.1), fill=0)
-recording.close()
 
 source = {"rate": recording.rate, "center": recording.center}
 channelizer = chanbank.Channelizer({"source": source, "banks": {"band": {"spacing": "32k"}}}, start=start)
@@ -30,3 +29,6 @@ figure, axes = plt.subplots()
 axes.plot(seconds, np.abs(rows[row]))
 axes.set(title=f"{channel.id} at {channel.center / 1e6:.3f} MHz", xlabel="Seconds", ylabel="Amplitude")
 figure.savefig("burst.png")
+
+# %% Close the file, once no cell needs to run again.
+recording.close()

@@ -14,6 +14,8 @@ from chanbank.drivers.zmq import sockets, wire
 from chanbank.drivers.zmq.curve import KeyFile, secure_client
 
 _QUEUED_MESSAGES = 1000
+# ZeroMQ counts a wait in 32 bits of milliseconds.
+_LONGEST_POLL_SECONDS = 86_400
 Item = TypeVar("Item", covariant=True)
 
 
@@ -31,7 +33,7 @@ class BaseSubscription(Iterator[Item]):
         follow: bool,
         keys: tuple[KeyFile | None, KeyFile | None],
     ) -> None:
-        self._timeout, self._follow = None if timeout is None else float(timeout), follow
+        self._timeout, self._follow = math.inf if timeout is None else float(timeout), follow
         self._awaited = set(channels)
         self._private = {channel for channel in channels if channel.startswith(wire.PRIVATE)}
         self._open: set[str] = set()
@@ -57,14 +59,14 @@ class BaseSubscription(Iterator[Item]):
         """What a message says, or None if it is not for the caller."""
 
     def __next__(self) -> Item:
-        deadline = None if self._timeout is None else time.monotonic() + self._timeout
+        deadline = time.monotonic() + self._timeout
         while not self._socket.closed and (self._follow or self._awaited or self._open):
             try:
                 if (item := self._unpack(self._socket.recv_multipart(zmq.DONTWAIT, copy=False))) is not None:
                     return item
             except zmq.Again:
-                wait = None if deadline is None else max(0, math.ceil(1000 * (deadline - time.monotonic())))
-                if not self._socket.poll(wait):
+                wait = min(max(0, deadline - time.monotonic()), _LONGEST_POLL_SECONDS)
+                if not self._socket.poll(math.ceil(1000 * wait)) and wait < _LONGEST_POLL_SECONDS:
                     raise TimeoutError(f"{self._silence} in {self._timeout:g} s") from None
         self.close()
         raise StopIteration

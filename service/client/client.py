@@ -1,6 +1,7 @@
 """`chanbank.Client`."""
 
 import json
+import math
 import os
 import tarfile
 from collections.abc import Iterable, Mapping
@@ -14,17 +15,8 @@ from chanbank.service.client.events import EventStream
 from chanbank.service.client.remote import Remote
 from chanbank.service.client.replies import Rewound, Snapshot, rewound
 
-_REWIND_KEYS = (
-    "center",
-    "rate",
-    "bandwidth",
-    "low",
-    "high",
-    "stop_bandwidth",
-    "ripple_db",
-    "attenuation_db",
-    "gain_db",
-)
+_FREQUENCIES = ("center", "rate", "bandwidth", "low", "high", "stop_bandwidth")
+_REWIND_KEYS = (*_FREQUENCIES, "ripple_db", "attenuation_db", "gain_db")
 
 
 class Client:
@@ -133,11 +125,10 @@ class Client:
         for key in sorted(tuner.keys() - set(_REWIND_KEYS)):
             # The route would pass it over in silence.
             raise PlanError(f"is not a key of a rewind; there are {', '.join(_REWIND_KEYS)}", key)
-        times = {"seconds": seconds, "ago": ago} | {key: tuner.pop(key) for key in list(tuner) if key.endswith("_db")}
-        values = {key: float(plain(value)) for key, value in times.items() if value is not None}
-        named = {key: plain(value) for key, value in {"channel": channel, "start_ns": start_ns, **tuner}.items()}
-        query = urlencode(values | {key: value for key, value in named.items() if value is not None}, errors="replace")
-        archive, _ = self._remote.fetch("GET", f"/v1/rewind?{query}", {})
+        given = {"channel": channel, "seconds": seconds, "ago": ago, "start_ns": start_ns, **tuner}
+        values = {key: _in_query(key, plain(value)) for key, value in given.items() if value is not None}
+        fill = complex(fill)
+        archive, _ = self._remote.fetch("GET", f"/v1/rewind?{urlencode(values, errors='replace')}", {})
         try:
             return rewound(archive, fill)
         except (tarfile.TarError, ValueError, LookupError, TypeError):
@@ -192,9 +183,16 @@ def _several(names: str | Iterable[str] | None) -> list[str]:
 
 def _route(table: str, name: str) -> str:
     """Servers and proxies read these as other paths however they are quoted. The service judges the rest."""
-    if name in ("", ".", "..") or "/" in name:
-        raise PlanError(f"{name[:80]!r} is not a name: use letters, digits, - and _", table)
+    if not isinstance(name, str) or name in ("", ".", "..") or "/" in name:
+        raise PlanError(f"{name!r:.80} is not a name: use a string of letters, digits, - and _", table)
     return f"/v1/{table}/{quote(name, errors='replace')}"
+
+
+def _in_query(key: str, value: object) -> object:
+    """A query is text. A frequency in text is exactly what it says, and nothing else may be a fraction."""
+    if key in _FREQUENCIES:
+        return meant(value) if isinstance(value, float) and math.isfinite(value) else value
+    return float(value) if isinstance(value, Fraction) else value
 
 
 def _as_json(value: object) -> object:

@@ -67,7 +67,7 @@ class Remote:
             if reply.status in (200, 201):
                 return reply, link
             with reply:
-                refusal = self._refusal(reply.status, reply.read(2**16))
+                refusal = self._refusal(route, reply.status, reply.read(2**16))
         except ssl.SSLCertVerificationError as error:
             hint = "SSL_CERT_FILE names the authority to trust"
             refusal = ChanbankError(f"the certificate of {self.name} is refused: {error.verify_message}; {hint}")
@@ -77,7 +77,7 @@ class Remote:
         connection.close()
         raise refusal
 
-    def _refusal(self, status: int, body: bytes) -> ChanbankError:
+    def _refusal(self, route: str, status: int, body: bytes) -> ChanbankError:
         if status == 401:
             return ChanbankError(f"{self.name} {'refuses the token' if self._headers else 'needs a token'}")
         try:
@@ -85,6 +85,10 @@ class Remote:
             detail, field = printable(told["detail"], _LONGEST_QUOTE), printable(told["field"], _LONGEST_QUOTE)
         except (ValueError, LookupError, TypeError, RecursionError):
             detail, field = f"status {status}", None
+        # The framework's own words, which are no verdict on the plan: it must not pass for "no such tuner".
+        if (status, detail) == (404, "Not Found"):
+            hint = "check the address's path, and that the service is no older than this library"
+            return ChanbankError(f"{self.name} has no route {route.partition('?')[0]}; {hint}")
         if field is not None and status in (404, 412, 413, 422):
             return (ConflictError if status == 412 else PlanError)(detail.removeprefix(f"{field}: "), field)
         passing = status >= 500 or status == 429

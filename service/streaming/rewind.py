@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Generator
-from fractions import Fraction
 
 from chanbank.config.errors import PlanError, UnavailableError
 from chanbank.config.plan import Plan, Tuner
+from chanbank.config.scalars import meant
 from chanbank.drivers.files.metadata import Description
 from chanbank.drivers.files.writing import archive
 from chanbank.dsp.graph.ready import output_limit
@@ -47,11 +47,11 @@ def rewind_route(
     if ring.span != span:
         raise UnavailableError("the source was retuned meanwhile")
     rate, ended = route.group.rate, contents.ended and now == contents.head
-    count, newest = math.ceil(Fraction(repr(seconds)) * rate), output_limit(route.reach, now, ended)
+    count, newest = math.ceil(meant(seconds) * rate), output_limit(route.reach, now, ended)
     if count > MOST_SAMPLES:
         raise PlanError(f"that is {count:,} samples, and the limit is {MOST_SAMPLES:,}", "seconds")
     if start_ns is None:
-        start = newest - (count if ago is None else math.ceil(Fraction(repr(ago)) * rate))
+        start = newest - (count if ago is None else math.ceil(meant(ago) * rate))
     else:
         # A header's time is rounded down to the nanosecond, and should find its own sample.
         start = math.ceil((start_ns - ring.start_time_ns) * rate / 10**9)
@@ -66,7 +66,9 @@ def rewind_route(
     if start < oldest or start + count > newest:
         times = f"start_ns {ring.time_ns(oldest, rate)} to {ring.time_ns(newest, rate)}"
         held = f"the ring holds the last {float((newest - oldest) / rate):.6g} s of this channel ({times})"
-        raise PlanError(f"{held}; history_seconds sets how much", "seconds" if start_ns is None else "start_ns")
+        beyond = f"{seconds:g} s from that start reach {float((start + count - newest) / rate):.6g} s past the newest"
+        cause = "history_seconds sets how much" if start < oldest else beyond
+        raise PlanError(f"{held}; {cause}", "seconds" if start_ns is None else "start_ns")
     wanted = range(start, start + count)
     pieces = [(index, rows[0]) for index, rows in past.recall(ring, route, [demand], wanted)]
     whole = sum(len(outputs) for _, outputs in past.between_gaps(contents, route, wanted))

@@ -109,7 +109,7 @@ def test_a_refusal_names_its_field(client):
         assert refusal.value.field == field
 
 
-@pytest.mark.parametrize("name", ["t?x", "t#x", "../tuners/t", "t/", "..", "", "%74", "t\n", "t ", "é\udc80"])
+@pytest.mark.parametrize("name", ["t?x", "t#x", "../tuners/t", "t/", "..", "", "%74", "t\n", "t ", "é\udc80", 7])
 def test_a_name_stays_a_name(client, name):
     plan = client.plan()
     for call in (client.delete_tuner, functools.partial(client.set_tuner, center="100M", rate="8k")):
@@ -139,10 +139,39 @@ def test_a_channels_past_is_what_was_sent_even_after_a_move(service, client, cha
     np.testing.assert_allclose(past.samples[: len(block.samples)], block.samples, atol=1e-5)
 
 
-def test_any_tuner_has_a_past(client):
-    past = client.rewind(center=np.float64(100.016e6), rate=Fraction(20_000, 3), gain_db=Fraction(0), seconds=0.03)
-    assert (len(past.samples), past.samples.flags.writeable) == (200, True)
-    assert_tone(past.samples, past.index, Fraction(20_000, 3), 500)
+@pytest.mark.parametrize("rate", [Fraction(25_000, 3), 25e3 / 3, np.float32(25e3 / 3)])
+def test_any_tuner_has_a_past(client, rate):
+    past = client.rewind(center=np.float64(100.016e6), rate=rate, gain_db=Fraction(1, 10**6), seconds=0.03)
+    assert (len(past.samples), past.samples.flags.writeable) == (250, True)
+    assert_tone(past.samples, past.index, Fraction(25_000, 3), 500)
+
+
+def test_a_rewind_is_as_long_as_was_meant(client):
+    lengths = [
+        len(client.rewind(center=1e8, rate=6000, seconds=each).samples) for each in (Fraction(1, 15), 0.1 + 0.05)
+    ]
+    assert lengths == [400, 900]
+
+
+def test_a_rewind_that_fails_blames_the_right_thing(client):
+    with pytest.raises(chanbank.PlanError, match=r"1 s from that start reach 0\.95 s past the newest$"):
+        client.rewind("t", ago=0.05)
+    with pytest.raises(chanbank.PlanError, match="history_seconds"):
+        client.rewind("t", ago=1000)
+    with pytest.raises(ValueError, match="complex"):
+        client.rewind("t", seconds=0.01, fill="none")
+
+
+def test_a_wrong_path_does_not_pass_for_a_missing_tuner(service):
+    with pytest.raises(chanbank.ChanbankError, match="/v1 has no route /v1/tuners/t; check") as error:
+        chanbank.Client(str(service.http.base_url.join("/v1"))).delete_tuner("t")
+    assert not isinstance(error.value, chanbank.PlanError)
+
+
+@pytest.mark.parametrize("timeout", [np.inf, 1e9])
+def test_a_subscriber_may_be_patient_without_limit(service, client, timeout):
+    with chanbank.subscribe(service.zmq, "t", timeout=timeout) as blocks:
+        assert next(blocks).channel == "t"
 
 
 @pytest.mark.parametrize(("start", "seconds"), [(0.1, 0.6), (0.3, 0.4), (0.1, 0.3)])
