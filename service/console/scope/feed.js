@@ -102,7 +102,10 @@ export function startFeed(receive) {
     const frame = await nextFrame();
     if (frame) receive(frame);
   };
-  poll(task, (took) => Math.max(FRAME_MILLISECONDS / 5, FRAME_MILLISECONDS - took), "spectrum");
+  // A fast source's finest spectra come less often, which keeps the service's share of a core level.
+  const period = () =>
+    FRAME_MILLISECONDS * (question?.query.shortest && question.query.bins >= MOST_BINS / 2 ? 1.5 : 1);
+  poll(task, (took) => Math.max(FRAME_MILLISECONDS / 5, period() - took), "spectrum");
   watch(["view"], () => (movedAt = performance.now()));
   // All that happened meanwhile would come as one frame, with nothing to tell when.
   watch(["shown"], () => state.shown === "spectrum" || breakOff());

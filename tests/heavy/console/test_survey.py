@@ -217,7 +217,7 @@ def test_it_follows_the_present_until_it_is_scrolled_back(source, visit, tmp_pat
         expect(opened.count).to_have_text("2 bursts")
         # Rows that came one poll after another leave no seam.
         assert len(runs(no_data(opened.pixels()[20:, 100:-120]).all(axis=1))) == 1
-        opened.picture.press("ArrowDown")
+        opened.load(lambda: opened.picture.press("ArrowDown"))
         expect(opened.page.get_by_role("button", name="Now", exact=True)).to_have_attribute("aria-pressed", "false")
         before = opened.pixels()[:-40]
         player.play(6.5)
