@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from chanbank.config.recording import RecordingSettings
+from chanbank.config.scalars import meant
 from chanbank.service.layout.layout import Layout
 from chanbank.service.outputs.archive.archive import Archive, Shelf
 from chanbank.service.streaming.batches import Batch
@@ -42,7 +43,7 @@ class Interval:
         self.ring, self.start = ring, index / ring.span.rate
         self.after_loss = after_loss
         """All before the start has been counted as lost, so the count goes on from just there."""
-        self.stop = None if seconds is None else self.start + Fraction(repr(seconds))
+        self.stop = None if seconds is None else self.start + meant(seconds)
         self.seen = Fraction(0)
         """The latest time that any channel has reached. The take keeps it up to date."""
         self._last: tuple[int, Fraction] | None = None

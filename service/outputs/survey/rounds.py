@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 from typing import Protocol
 
+from chanbank.config.scalars import meant
 from chanbank.config.survey import SurveySettings
 from chanbank.config.units import hertz
 from chanbank.dsp.processors.survey.finder import BurstFinder
@@ -31,7 +31,7 @@ class Round:
         self.ring, self._settings, self._findings = ring, settings, findings
         self._finder = self._new_finder()
         self.trail = Trail(ring, 0, 0)
-        self._interval_ns = round(Fraction(repr(settings.interval_seconds)) * 10**9)
+        self._interval_ns = round(meant(settings.interval_seconds) * 10**9)
         self._row = range(0)
         self._row_times = 0, 0
         self._row_seen = 0

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from chanbank.config.recording import RecordingSettings
+from chanbank.config.scalars import meant
 from chanbank.config.text import some_of
 from chanbank.dsp.graph.steps import Step
 from chanbank.dsp.kernels.arrays import Samples
@@ -32,7 +33,7 @@ _JOINED_SAMPLES = 2**17
 
 def lead_of(settings: RecordingSettings) -> Fraction:
     usual = _SQUELCH_LEAD_SECONDS if settings.squelch_rules else 0
-    return Fraction(repr(usual if settings.lead_seconds is None else settings.lead_seconds))
+    return meant(usual if settings.lead_seconds is None else settings.lead_seconds)
 
 
 class Convoy:

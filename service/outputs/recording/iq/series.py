@@ -14,6 +14,7 @@ from typing import Protocol
 
 from chanbank.config.errors import ChanbankError
 from chanbank.config.recording import RecordingRequest, RecordingSettings
+from chanbank.config.scalars import meant
 from chanbank.drivers.files import times
 from chanbank.drivers.files.facts import Facts
 from chanbank.drivers.files.metadata import DATA_SUFFIX, META_SUFFIX, Capture, Description
@@ -66,7 +67,7 @@ class Rack:
         if split is None or not len(piece.samples):
             return NEVER
         if split == "transmission":
-            return piece.index + math.ceil(Fraction(repr(self.settings.max_seconds)) * piece.rate)
+            return piece.index + math.ceil(meant(self.settings.max_seconds) * piece.rate)
         period = round(split * times.SECOND)
         boundary = (time_ns // period + 1) * period
         return math.ceil((boundary - piece.ring.start_time_ns) * piece.rate / times.SECOND)
