@@ -5,6 +5,7 @@ import { state, update } from "../page/store.js";
 /** Longer than a refused poll waits, so that a lasting overload does not flicker. */
 const BUSY_MILLISECONDS = 2500;
 export const HOSTS_KEY = "server.allowed_hosts";
+export const isStarting = (detail) => detail.startsWith("waiting: ");
 
 const facts = {
   /** The latest good reply to GET /v1/status. */
@@ -35,7 +36,7 @@ const STATES = [
     stale: true,
   },
   {
-    holds: () => facts.failure?.status === 503 && facts.failure.message.startsWith("waiting: "),
+    holds: () => facts.failure && isStarting(facts.failure.message),
     word: "Starting",
     says: () => `The service is ${facts.failure.message}.`,
     tone: "warn",
@@ -93,7 +94,7 @@ export function learn(news) {
   if (readOnly !== state.readOnly) update({ readOnly });
 }
 
-/** Any request was refused, or had no reply. A 503 is left out: the service itself says that, and may well again. */
+/** Any request was refused, or had no reply. A 503 is left out: a running service says that, and may well again. */
 export function learnRefusal({ status, field }) {
   if (status === 429) learn({ busyAt: performance.now(), missed: true });
   else if ([0, 502, 504].includes(status)) learn({ missed: true });

@@ -1,13 +1,13 @@
 // One request to the service. Every URL is relative, so that a proxy may serve it under any path.
 
 import { show } from "../page/units.js";
-import { learnRefusal } from "./connection.js";
+import { isStarting, learnRefusal } from "./connection.js";
 
 const READ_MILLISECONDS = 6000;
 const CHANGE_MILLISECONDS = 120000;
 const PASSING = [0, 429, 502, 503, 504];
 
-/** `status` is 0 when no reply came. */
+/** `status` is 0 when no reply came, and 502 for any 503 that is not from the running service. */
 export class Refusal extends Error {
   constructor(status, detail, field = "") {
     super(detail);
@@ -53,7 +53,9 @@ export async function request(method, path, token, { query, body, headers, signa
 export async function refusalIn(reply) {
   const body = await reply.json().catch(() => null);
   const detail = body?.overload ? tooMuch(body.overload) : (body?.detail ?? `the reply was HTTP ${reply.status}`);
-  return Object.assign(new Refusal(reply.status, String(detail), body?.field), { overload: Boolean(body?.overload) });
+  const isAway = reply.status === 503 && (!body?.detail || isStarting(String(detail)));
+  const refusal = new Refusal(isAway ? 502 : reply.status, String(detail), body?.field);
+  return Object.assign(refusal, { overload: Boolean(body?.overload) });
 }
 
 /** The service's own words for this speak of `?force=true`, which means nothing on a page. */

@@ -32,11 +32,16 @@ def same_address(service):
 
 def test_an_unpaced_file_waits_runs_ends_and_is_replaced(serve, visit, tmp_path):
     np.ones(2**16, np.complex64).tofile(path := tmp_path / "short.cf32")
-    service = serve(
-        PLAN | {"source": {"kind": "file", "path": str(path), "rate": "100k", "center": "100M", "pace": False}}
-    )
+    source = {"kind": "file", "path": str(path), "rate": "100k", "center": "100M", "pace": False, "subscribers": 2}
+    service = serve(PLAN | {"source": source})
     console = visit(service.url)
     word(console).to_have_text("Waiting")
+    banner(console).to_contain_text("waits for 2 more subscribers")
+    with service.socket("cf32/t/"):
+        banner(console).to_contain_text("waits for 1 more subscriber.")
+        assert service.get("/v1/status")["awaited_subscribers"] == 1
+    banner(console).to_contain_text("waits for 2 more subscribers")
+    service.ask("PATCH", "/v1/source", {"subscribers": 1})
     banner(console).to_contain_text("waits for something to read a channel")
     assert service.get("/v1/status")["samples_out"] == 0
     assert list(service.subscribe("t"))
@@ -64,13 +69,24 @@ def test_a_429_is_busy_and_errors_clear_when_the_network_is_back(serve, visit):
     word(console).to_have_text("Disconnected")
     console.enter("rate", "12k")
     expect(page.locator("#editor")).to_contain_text("does not answer")
+    page.get_by_role("link", name="Files").click()
+    expect(page.locator("#files-view")).to_contain_text("will load when the service answers")
     service.ask("PUT", "/v1/tuners/meanwhile", {"center": "100M", "rate": "8k"})
     console.context.set_offline(False)
     word(console).to_have_text("Live")
+    expect(page.locator("#files-view .off")).to_contain_text("Nothing is being recorded")
+    page.get_by_role("link", name="Spectrum").click()
     expect(console.row("meanwhile")).to_be_visible()
     expect(page.get_by_text("does not answer").filter(visible=True)).to_have_count(0)
     console.press("Apply", "#editor")
     until(lambda: service.get("/v1/tuners/t")["rate"] == "12k")
+
+    # A proxy turns away only this, and so the status never fails.
+    page.route("**/v1/tuners/t?*", lambda asked: asked.fulfill(status=503, body="Service Unavailable"))
+    console.enter("rate", "16k")
+    expect(page.locator("#editor")).to_contain_text("HTTP 503")
+    page.unroute("**/v1/tuners/t?*")
+    expect(page.locator("#editor")).not_to_contain_text("HTTP 503")
 
 
 def test_a_fed_service_says_what_it_awaits_and_shows_another_plan_after_a_restart(serve, visit):

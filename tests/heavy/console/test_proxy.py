@@ -102,3 +102,11 @@ def test_a_proxy_that_is_not_allowed_is_told_the_setting(serve, visit, tmp_path)
         console.press("Apply", "#editor")
         expect(console.page.locator("#count")).to_have_text("10")
         assert service.get("/v1/banks/b")["count"] == 10
+
+    console.page.goto(service.url.replace("127.0.0.1", PROXY_HOST))
+    expect(console.page.locator("#connection")).to_have_text("Live")
+    service.stop()
+    service = serve(plan, "--http", service.url.removeprefix("http://"))
+    expect(console.page.locator("#connection")).to_have_text("Refused")
+    expect(console.page.locator("#trouble")).to_contain_text(setting)
+    service.expect("this Host is not allowed")
