@@ -2,6 +2,7 @@
 
 import { loadRights, startAccess } from "../link/access.js";
 import { get } from "../link/api.js";
+import { startClicks } from "../page/clicks.js";
 import { byId, element } from "../page/dom.js";
 import { startTheme } from "../page/theme.js";
 import { routeEntry } from "./route.js";
@@ -46,6 +47,7 @@ function load() {
 }
 
 startTheme();
+startClicks();
 startAccess();
 addEventListener("hashchange", openTarget);
 load();

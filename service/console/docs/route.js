@@ -17,7 +17,7 @@ async function textOf(method, reply) {
   const type = reply.headers.get("Content-Type") ?? "";
   const head = `${method} ${reply.url}\n${reply.status} ${type}\n\n`;
   // A stream has no end to wait for.
-  if (!/json|text|sdp/.test(type) || type.includes("event-stream")) {
+  if (!/json|text|sdp/.test(type) || /event-stream|jsonl/.test(type)) {
     await reply.body?.cancel();
     return head;
   }
@@ -46,11 +46,11 @@ function trial(method, path, { paths, components }) {
       ? null
       : path.slice(1).replace(/{(\w+)}/g, (_, name) => encodeURIComponent(inputs.get(name).value));
 
-  // A PUT of a value that was read earlier would undo whatever others have changed since.
+  // Sending a value that was read earlier would undo whatever others have changed since.
   let guard = "";
   const tagged = (etag) => {
     const input = inputs.get("if-match");
-    if (method === "PUT" && input?.value === guard) input.value = guard = etag ?? "";
+    if (input?.value === guard) input.value = guard = etag ?? "";
   };
   const { schema, example } = Object.values(requestBody?.content ?? {})[0] ?? {};
   const present = method !== "POST" && paths[path].get ? { url, tagged } : null;

@@ -42,6 +42,11 @@ def test_a_mistyped_token_loses_nothing_and_the_page_shows_its_rights(service, v
     answer(console, "not accepted", READER)
     word.to_have_text("Live")
 
+    with_room = page.viewport_size
+    page.set_viewport_size({"width": 1024, "height": 768})
+    assert page.locator("#access").bounding_box()["y"] < 20, "the token's buttons are on the header's first row"
+    page.set_viewport_size(with_room)
+
     console.press("Read-only")
     answer(console, "may only read", "mistyped")
     dialog.to_contain_text("The present one stays in use")
@@ -142,10 +147,24 @@ def test_a_prefilled_plan_does_not_undo_anothers_change_and_old_replies_go(servi
         entry.send(200)
         assert service.get("/v1/banks/b")["label"] == new
 
-    held = []
-    docs.route("**/v1/plan", lambda asked: held.append(asked))
-    entry.press("Send")
+    patch = Entry(docs, "PATCH", "/v1/banks/{name}")
+    patch.node.get_by_label("name", exact=True).fill("b")
+    expect(patch.body).to_have_value(re.compile("mine again"))
+    service.ask("PATCH", "/v1/banks/b", {"label": "theirs again"})
+    patch.send(412)
+    assert service.get("/v1/banks/b")["label"] == "theirs again"
+
+    # An endless reply is not waited for.
+    audio = Entry(docs, "GET", "/v1/audio")
+    for key, value in {"channel": "t", "format": "jsonl"}.items():
+        audio.node.get_by_label(key, exact=True).fill(value)
+    audio.send(200)
+
+    # Nothing answers now. A double-click is one request, since two could start two recordings.
+    docs.evaluate("() => { window.sent = 0; window.fetch = () => new Promise(() => (sent += 1)); }")
+    entry.node.get_by_role("button", name="Send").dblclick()
     expect(entry.result).to_be_empty()
+    assert docs.evaluate("sent") == 1
 
 
 def test_every_body_shows_its_example_and_units(service, docs):
