@@ -6,7 +6,7 @@ import { element, setText } from "../page/dom.js";
 import { state, watch } from "../page/store.js";
 import { howToTurnOn } from "./off.js";
 import { Shelf } from "./shelf.js";
-import { counted, plain } from "./text.js";
+import { counted, parts, plain } from "./text.js";
 
 const PAGE = 100;
 const POLL_MILLISECONDS = 2000;
@@ -44,16 +44,16 @@ function turnTo(next) {
   askNow();
 }
 
-/** People know a channel by its label too. */
-function channelNamed(text) {
-  const labelled = [...state.groups.values()].filter(({ label }) => label?.toLowerCase() === text.toLowerCase());
-  return labelled.length === 1 && !state.groups.has(text) ? labelled[0].name : text;
+/** People know a channel by its label too, and several may share one. An id goes first. */
+function namesLabelled(text) {
+  const has = ({ label }) => label?.trim().toLowerCase() === text.toLowerCase();
+  return text && !state.groups.has(text) ? [...state.groups.values()].filter(has).map(({ name }) => name) : [];
 }
 
 function search() {
   const moment = ({ value }) => (Number.isNaN(Date.parse(value)) ? "" : new Date(value).toISOString());
-  const channel = fields.channel.value.trim();
-  const query = { channel: channel && channelNamed(channel), from: moment(fields.from), to: moment(fields.to) };
+  const typed = fields.channel.value.trim();
+  const query = { channel: namesLabelled(typed)[0] ?? typed, from: moment(fields.from), to: moment(fields.to) };
   const pairs = Object.entries({ ...query, order: "newest", limit: PAGE, cursor: cursors.at(-1) });
   return pairs.filter(([, value]) => value);
 }
@@ -84,9 +84,11 @@ function take(reply) {
   fresh.disabled = !waiting.length;
   older.disabled = !latest.next;
   const none = isNarrowed() ? "No file matches." : "No file has been finished yet.";
-  const paged = cursors.length || latest.next;
-  const found = paged ? `Page ${cursors.length + 1}` : shelf.isEmpty ? none : counted(latest.files.length, "file");
-  say(reply.complete ? found : "The folder is being read, so files may be missing.");
+  const paged = cursors.length || latest.next || reply.next;
+  const found = paged ? `Page ${cursors.length + 1}` : shelf.isEmpty ? none : counted(reply.files.length, "file");
+  const [first, ...others] = namesLabelled(fields.channel.value.trim());
+  const whose = others.length > 0 && `Only of ${first}. That is also the label of ${others.join(", ")}.`;
+  say(reply.complete ? parts(found, whose) : "The folder is being read, so files may be missing.");
 }
 
 function refuse(error) {
@@ -94,6 +96,7 @@ function refuse(error) {
   latest = null;
   shelf.show([]);
   older.disabled = fresh.disabled = true;
+  if (error.field === "channel") return say("Channel: enter a whole id or label", true);
   const field = FIELDS[error.field];
   say(plain(field ? `${field}: ${error.reason.replace("`from`", FIELDS.from)}` : error.message), true);
 }

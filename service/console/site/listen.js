@@ -1,8 +1,9 @@
 // The Listen view: a scanner's display and keys, above its channels.
 
+import { matcher } from "../channels/filter.js";
 import { element, setText } from "../page/dom.js";
 import { state, watch } from "../page/store.js";
-import { parseNumber, show } from "../page/units.js";
+import { show } from "../page/units.js";
 import { existing, hold, isUnpaced, scan, scanner, skip } from "./audio.js";
 import { audibleGroups, isTicked } from "./choice.js";
 import { howToTurnOn } from "./off.js";
@@ -20,16 +21,6 @@ bandwidth = "8k"
 audio = { mode = "am" }`;
 
 const everyChannel = () => audibleGroups().flatMap(([, channels]) => channels);
-
-function matching(typed) {
-  const text = typed.trim().toLowerCase();
-  const frequency = text && parseNumber(text, "Hz");
-  const matches = ({ id, center, group }) =>
-    `${id} ${group.label ?? ""}`.toLowerCase().includes(text) ||
-    show(center).toLowerCase().startsWith(text) ||
-    (frequency && Math.abs(center - frequency) <= group.bandwidth / 2);
-  return text ? everyChannel().filter(matches) : everyChannel();
-}
 
 /** The display's two lines. */
 function display(ticked) {
@@ -60,7 +51,7 @@ export function start(root) {
   };
   const [heard, about] = [element("b", { id: "heard" }), element("span", { class: "faint" })];
   const [talking, count] = [element("p", { id: "talking", class: "body" }), element("span", { class: "faint" })];
-  const list = () => roster.list(matching(filter.value));
+  const list = () => roster.list(everyChannel().filter(matcher(filter.value)));
   const filter = element("input", { type: "search", placeholder: "Filter", "aria-label": "Filter", input: list });
   const on = element(
     "section",

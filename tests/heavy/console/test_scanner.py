@@ -93,6 +93,10 @@ def test_a_scan_plays_the_call_that_it_names_and_holds_and_skips(site, visit):
     expect(station(console, "tower")).to_contain_text("<img src=x>\\u202elong")
     # It has no squelch, so it would keep the scan for ever.
     expect(page.get_by_label("Scan hiss")).not_to_be_checked()
+    for typed, found in [("100,025M", 1), ("100.025M", 1), ("", 5)]:
+        page.locator("#listen-view").get_by_label("Filter").fill(typed)
+        expect(page.locator(".station")).to_have_count(found)
+        expect(station(console, "tower")).to_be_visible()
     console.press("Scan")
     until(lambda: listeners(site) == 1)
     assert notes_of_the_next_second(page) == {0}
