@@ -106,8 +106,9 @@ class Guard:
 
 def _refusal_reply(status: int, reason: str, path: str, headers: Headers) -> Response:
     field = _HOSTS_KEY if _HOSTS_KEY in reason else ""
-    if field and path in _PAGES and "text/html" in headers.get("accept", ""):
-        name = _host_name(headers.get("origin") or f"//{headers.get('host', '')}")
+    # A page comes with an Origin only when another site's form posts to it, and that site must not be recommended.
+    if field and path in _PAGES and "text/html" in headers.get("accept", "") and "origin" not in headers:
+        name = _host_name(f"//{headers.get('host', '')}")
         advice = "If this is your service's name or its proxy's, put it in the plan and restart the service:"
         text = f"chanbank: {reason}.\n\n{advice}\n\n[server]\nallowed_hosts = {json.dumps([name])}\n"
         return PlainTextResponse(text, status, {"X-Content-Type-Options": "nosniff"})

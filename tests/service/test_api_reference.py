@@ -89,3 +89,11 @@ def test_only_the_consoles_own_modules_pass_with_an_origin_that_is_not_allowed(s
     ]:
         headers = {"Origin": "https://radio.example", "Sec-Fetch-Site": site}
         assert service.http.get(path, headers=headers).status_code == status
+
+
+def test_a_page_is_told_to_allow_its_own_host_and_never_another_site(service):
+    html = {"Accept": "text/html"}
+    assert 'allowed_hosts = ["radio.example"]' in service.http.get("/", headers=html | {"Host": "radio.example"}).text
+    posted = service.http.post("/", headers=html | {"Origin": "https://other.example"})
+    assert posted.status_code == 403
+    assert "other.example" not in posted.text
