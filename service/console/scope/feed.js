@@ -23,6 +23,8 @@ const [FEW_ON_SCREEN, FINEST_SECONDS] = [256, 0.012];
 let cursor = null;
 let question = null;
 let previous = null;
+/** The query of the last glance. */
+let glanced = null;
 let movedAt = -Infinity;
 /** Counts the times that watching was broken off. */
 let breaks = 0;
@@ -72,8 +74,22 @@ function frameOf(reply, joined) {
   };
 }
 
+/** A source that stands still gives no frames, yet its newest samples show where to put a tuner. It has no times. */
+async function glance() {
+  const { shortest, ...query } = question.query;
+  if (glanced === JSON.stringify(query)) return;
+  const reply = await get("v1/spectrum", query).catch((error) => {
+    // It may have given too few samples for so many bins.
+    if (error.status !== 503) throw error;
+  });
+  glanced = JSON.stringify(query);
+  if (!reply) return;
+  const layers = [layerOf(reply, reply.power_db)];
+  return { run: reply.run, resolution: reply.noise_bandwidth, layers, means: layers };
+}
+
 function breakOff() {
-  cursor = previous = null;
+  cursor = previous = glanced = null;
   breaks += 1;
 }
 
@@ -94,12 +110,20 @@ async function nextFrame() {
   }
   if (begun !== breaks) return;
   cursor = reply.cursor;
-  if (since && reply.seconds) return (previous = frameOf(reply, Boolean(previous)));
+  if (!since) return;
+  if (reply.seconds) return (previous = frameOf(reply, Boolean(previous)));
+  const frame = previous ? null : await glance();
+  return begun === breaks ? frame : null;
 }
 
-export function startFeed(receive) {
+/** `tell` is given why the last request failed, or "". */
+export function startFeed(receive, tell) {
   const task = async () => {
-    const frame = await nextFrame();
+    const frame = await nextFrame().catch((error) => {
+      tell(error.message);
+      throw error;
+    });
+    tell("");
     if (frame) receive(frame);
   };
   // A fast source's finest spectra come less often, which keeps the service's share of a core level.

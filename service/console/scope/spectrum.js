@@ -10,7 +10,7 @@ import { HEADROOM_DB, columnsOf, highestIn, noiseIn, rangeFor } from "./frames.j
 import { heldLayers, holdPeaks, releasePeaks } from "./peaks.js";
 import { colourOf } from "./raster.js";
 import { decibels, followPointer, frequencyText } from "./readout.js";
-import { frequencyAt, pointerStep, viewWidth } from "./view.js";
+import { frequencyAt, pointerStep, viewMiddle, viewWidth } from "./view.js";
 import { addRow, colourWaterfall, highestInWaterfall, waterfallText } from "./waterfall.js";
 
 const KEY_WIDTH = 4;
@@ -18,22 +18,25 @@ const canvas = byId("spectrum");
 const repaint = painter(canvas, draw);
 let frame = null;
 let range = null;
+let trouble = "";
 let pointerIn;
 
 function receive(next) {
   if (next.run !== frame?.run) releasePeaks();
   frame = next;
   if (byId("peaks").checked) holdPeaks(frame);
-  addRow(frame);
+  if (frame.stop) addRow(frame);
   if (frame.layers.length) {
-    range = rangeFor(
-      noiseIn(frame.means.at(-1).levels),
-      Math.max(highestInWaterfall(), highestIn(heldLayers())),
-      range,
-    );
+    const highest = Math.max(frame.stop ? highestInWaterfall() : highestIn(frame.layers), highestIn(heldLayers()));
+    range = rangeFor(noiseIn(frame.means.at(-1).levels), highest, range);
     colourWaterfall(range);
   }
   repaint();
+}
+
+function noteTrouble(reason) {
+  if (reason !== trouble) repaint();
+  trouble = reason;
 }
 
 /** The stretches of columns, as [start, stop], that were measured or that were not. */
@@ -80,7 +83,10 @@ function drawTraces(pen, width, height, colours, { mean, peak, held }) {
 function draw(pen, width, fullHeight, colours) {
   if (!state.view) return;
   const height = fullHeight - AXIS_HEIGHT;
-  const [mean, peak, held] = [frame?.means ?? [], frame?.layers ?? [], heldLayers()].map((layers) =>
+  // While only the spectrum is refused the status line says Live, and the last trace would pass for the present.
+  const refused = trouble && !state.connection?.stale;
+  const shown = refused ? null : frame;
+  const [mean, peak, held] = [shown?.means ?? [], shown?.layers ?? [], heldLayers()].map((layers) =>
     columnsOf(layers, state.view, width),
   );
   drawFrequencies(pen, state.view, width, 0, height, colours);
@@ -89,7 +95,14 @@ function draw(pen, width, fullHeight, colours) {
     if (stop - start > 60) label(pen, colours.text, "No data", (start + stop) / 2, height / 2);
   }
   if (range) drawTraces(pen, width, height, colours, { mean, peak, held });
-  if (frame) setText(byId("readout"), readout({ mean, peak, held }));
+  setText(byId("readout"), refused ? `No spectrum: ${trouble}` : frame ? readout({ mean, peak, held }) : "");
+}
+
+/** What was off screen when it was measured has only the coarse layer. */
+function resolutionInView() {
+  const [{ step: coarse }, { first, step, levels }] = [frame.layers[0], frame.layers.at(-1)];
+  const bin = (viewMiddle() - first) / step;
+  return bin >= -1 && bin <= levels.length ? frame.resolution : Math.max(frame.resolution, coarse);
 }
 
 function readout({ mean, peak, held }) {
@@ -98,7 +111,7 @@ function readout({ mean, peak, held }) {
   if (x === undefined) {
     const hint = state.readOnly ? "" : " · click to add a tuner";
     const measured = peak.some((level) => !Number.isNaN(level));
-    return `Span ${show(viewWidth(), "Hz", 4)} · ${measured ? `RBW ${show(frame.resolution, "Hz", 3)}` : "no data"}${hint}`;
+    return `Span ${show(viewWidth(), "Hz", 4)} · ${measured ? `RBW ${show(resolutionInView(), "Hz", 3)}` : "no data"}${hint}`;
   }
   const frequency = frequencyText(frequencyAt(x + 0.5), pointerStep());
   if (below) return `${frequency} · ${waterfallText(x, y)}`;
@@ -108,8 +121,8 @@ function readout({ mean, peak, held }) {
 
 export function startSpectrum() {
   pointerIn = followPointer(byId("plot"), repaint);
-  startFeed(receive);
-  watch(["view", "readOnly"], repaint);
+  startFeed(receive, noteTrouble);
+  watch(["view", "readOnly", "connection"], repaint);
   byId("peaks").addEventListener("change", () => {
     releasePeaks();
     if (frame && byId("peaks").checked) holdPeaks(frame);

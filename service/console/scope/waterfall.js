@@ -28,6 +28,7 @@ function draw(pen, width, height) {
 
 /** The time and the level of a pixel. */
 export function waterfallText(x, y) {
+  if (end === null) return lineText(null, x);
   const line = linesOf(history, sceneOf(canvas.clientWidth, y + 1))[y];
   return `${clockTime(end - (y + 0.5) * LINE_MILLISECONDS, 1)} · ${lineText(line, x)}`;
 }

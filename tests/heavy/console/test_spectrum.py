@@ -11,6 +11,7 @@ from heavy.console.browsing import PHONE, SET_HIDDEN
 from heavy.console.pixels import loud, no_data, pixels_of, place, runs
 from playwright.sync_api import expect
 
+from chanbank.service.streaming.watching import watches
 from support.in_process import client_of, running
 from support.player import RATE, Player
 from support.scenes import CENTER, Scene
@@ -22,8 +23,8 @@ LEVELS_DB = -20, -32
 class Watched:
     """A page, and the file that it watches."""
 
-    def __init__(self, player, console):
-        self.player, self.console, self.page = player, console, console.page
+    def __init__(self, player, http, console):
+        self.player, self.http, self.console, self.page = player, http, console, console.page
         self.waterfall, self.spectrum, self.readout = map(self.page.locator, ("#waterfall", "#spectrum", "#readout"))
         self.now = self.play(0.4)
 
@@ -62,7 +63,7 @@ class Watched:
 def watch(visit, tmp_path):
     with contextlib.ExitStack() as stack:
 
-        def start(starts, seconds, source=(), rate=RATE, length=6, **options):
+        def start(starts, seconds, source=(), rate=RATE, length=6, held_at=0, **options):
             scene, player = Scene(length, rate), Player(rate)
             for number, begin in enumerate(starts):
                 during = slice(round(begin * rate), round((begin + seconds) * rate))
@@ -72,11 +73,18 @@ def watch(visit, tmp_path):
                 scene.samples = scene.samples.real
             plan = {"source": scene.source(tmp_path, **dict(source)), "server": {"history_seconds": 1}}
             http = stack.enter_context(client_of(stack.enter_context(running(plan, player.attach))))
+            if held_at:
+                player.play(held_at)
             console = visit(str(http.base_url), timezone_id="UTC", **options)
             stack.callback(console.page.goto, "about:blank")
-            return Watched(player, console)
+            return Watched(player, http, console)
 
         yield start
+
+
+def has_a_trace(spectrum):
+    pixels = pixels_of(spectrum)[:-18, 40:]
+    return ((pixels[..., 3] > 200) & (np.ptp(pixels[..., :3], axis=-1) > 100)).any()
 
 
 def level_in(text, word=""):
@@ -145,6 +153,11 @@ def test_a_burst_out_of_view_is_held_and_there_when_zooming_out(watch):
     watched.step_to(1.3)
     assert not loud(pixels_of(watched.waterfall)[:, 80:]).any()
     watched.page.locator("#pause").check()
+    # What was off screen came in 1,024 bins.
+    expect(watched.readout).to_contain_text("RBW 93.8 Hz")
+    for _ in range(10):
+        watched.page.locator("#plot").press("Shift+ArrowLeft")
+    expect(watched.readout).to_contain_text("RBW 250 Hz")
     watched.console.press("Full span")
     assert len(runs(loud(pixels_of(watched.waterfall)[:, watched.column()]))) == 1
     assert level_in(watched.read(watched.spectrum, watched.column(), 100), "held") == pytest.approx(-20, abs=0.5)
@@ -201,8 +214,7 @@ def test_another_zone_has_no_data_until_it_is_measured(watch):
     for _ in range(2):
         assert watched.read(watched.spectrum, mirrored, 100).endswith("no data")
         assert no_data(pixels_of(watched.waterfall)[:, 80:]).all()
-        trace = pixels_of(watched.spectrum)[:-18, 40:]
-        assert not ((trace[..., 3] > 200) & (np.ptp(trace[..., :3], axis=-1) > 100)).any()
+        assert not has_a_trace(watched.spectrum)
         page.locator("#plot").press("+")
         page.locator("#plot").press("Shift+ArrowLeft")
     watched.console.press("Full span")
@@ -214,9 +226,24 @@ def test_another_zone_has_no_data_until_it_is_measured(watch):
     assert [len(each) * LINE_SECONDS < 0.6 for each in shown] == [True]
 
 
-def test_a_touch_gives_a_readout(watch):
-    watched = watch([0.5], 7, **PHONE)
-    watched.step_to(0.8)
+def test_a_spectrum_that_is_refused_says_why_and_leaves_no_trace(watch, monkeypatch):
+    monkeypatch.setattr(watches, "MOST_METERS", 2)
+    monkeypatch.setattr(watches, "KEPT_SECONDS", 600)
+    watched = watch([0], 7)
+    # The page has one question, and would need another to zoom in.
+    watched.http.get("/v1/spectrum", params={"since": "now", "bins": 16}).raise_for_status()
+    watched.console.press("Zoom in")
+    expect(watched.readout).to_contain_text("No spectrum: at most 2 different")
+    assert not has_a_trace(watched.spectrum)
+    watched.console.press("Full span")
+    expect(watched.readout).to_contain_text("RBW")
+    assert has_a_trace(watched.spectrum)
+
+
+def test_a_file_that_waits_shows_its_spectrum_and_a_touch_gives_a_readout(watch):
+    watched = watch([0], 7, held_at=0.4, **PHONE)
+    expect(watched.readout).to_contain_text("RBW")
+    assert no_data(pixels_of(watched.waterfall)).all()
     watched.page.touchscreen.tap(*place(watched.spectrum, watched.column(), 100))
     expect(watched.readout).to_contain_text("dBFS")
     text = watched.readout.text_content()
