@@ -50,8 +50,6 @@ export const burstPanel = element(
   details,
 );
 
-/** The name of the tuner that was added, by the burst's id. */
-const tuned = new Map();
 let adding = false;
 
 /** Null if the source is no longer tuned to the burst. */
@@ -61,12 +59,20 @@ function tunerFor({ center, bandwidth }) {
   return band ? [snap(center, 100), Math.min(wanted, Math.floor(WIDEST_SHARE * (band[1] - band[0])))] : null;
 }
 
+/** One of the plan's that is much like the one that would be added. */
+function tunerOn(burst) {
+  const [center, wanted] = tunerFor(burst) ?? [];
+  const alike = ({ table, center: own, shift, bandwidth }) =>
+    table === "tuners" && Math.abs(own + shift - center) < wanted / 10 && Math.abs(bandwidth - wanted) < wanted / 5;
+  return [...state.groups.values()].find(alike);
+}
+
 async function putTuner() {
   const burst = outlook.chosen;
-  if (adding || state.groups.has(tuned.get(burst.id))) return;
+  if (adding || whyNoTuner(burst)) return;
   adding = true;
   try {
-    tuned.set(burst.id, await addTuner(...tunerFor(burst)));
+    await addTuner(...tunerFor(burst));
   } finally {
     adding = false;
     render();
@@ -76,12 +82,15 @@ async function putTuner() {
 function whyNoFile({ file, open }) {
   if (file) return "";
   const { captured, skipped } = state.status.survey ?? {};
-  if (!captured && !skipped) return "It has no file. Files need capture = true in [server.survey].";
+  // The status does not say whether capturing is on until it has done something.
+  const advice = "Files need capture = true in [server.survey].";
+  if (!captured && !skipped) return `It has no file${open ? " yet" : ""}. ${advice}`;
   return open ? "Its file is not finished." : "It has no file: it was skipped, or is still being written.";
 }
 
 function whyNoTuner(burst) {
-  if (state.groups.has(tuned.get(burst.id))) return `The tuner ${tuned.get(burst.id)} is on it.`;
+  const tuner = tunerOn(burst);
+  if (tuner) return `The tuner ${tuner.name} is on it.`;
   if (state.readOnly) return "This page may not change the plan.";
   return tunerFor(burst) ? "" : "The source is now tuned elsewhere.";
 }

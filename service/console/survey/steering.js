@@ -23,6 +23,9 @@ const KEYS = {
 /** Where each pointer that is down was last acted on. */
 const pointers = new Map();
 let dragging = false;
+/** Where the drag began, and whether it has gone far enough across, and up or down, to be meant that way. */
+let drag = null;
+const MEANT_PIXELS = 20;
 
 const reachOf = (event) => (event.pointerType === "touch" ? 16 : 6);
 const burstUnder = (event) => burstAt(event.offsetX, event.offsetY, reachOf(event));
@@ -32,6 +35,7 @@ function press(event) {
   canvas.setPointerCapture(event.pointerId);
   pointers.set(event.pointerId, [event.offsetX, event.offsetY]);
   dragging = pointers.size > 1;
+  drag = null;
 }
 
 function move(event) {
@@ -48,8 +52,11 @@ function move(event) {
   if (other !== undefined) {
     return zoom(Math.max(20, Math.abs(x - other)) / Math.max(20, Math.abs(fromX - other)), other / width);
   }
-  pan((fromX - x) / width);
-  scrollBack((fromY - y) / height);
+  // No hand pans quite level, and that must not stop the picture from following the present, or the reverse.
+  drag ??= { x: fromX, y: fromY };
+  const [across, down] = [(drag.across ? fromX : drag.x) - x, (drag.down ? fromY : drag.y) - y];
+  if ((drag.across ||= Math.abs(across) > MEANT_PIXELS)) pan(across / width);
+  if ((drag.down ||= Math.abs(down) > MEANT_PIXELS)) scrollBack(down / height);
 }
 
 function release(event) {

@@ -5,10 +5,11 @@ import io
 import os
 import re
 import tarfile
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import pytest
-from heavy.console.browsing import PHONE
+from heavy.console.browsing import PHONE, SET_HIDDEN
 from heavy.console.pixels import loud, no_data, pixels_of, place, runs
 from playwright.sync_api import expect
 
@@ -70,10 +71,11 @@ class SurveyView:
         self.panel, self.count = self.page.locator("#survey-burst"), self.page.locator("#survey-count")
 
     def load(self, action):
-        """Do something, and wait for the rows and the bursts that it calls for."""
-        with self.page.expect_response(lambda reply: "v1/survey" in reply.url and "min_hz" in reply.url):
+        """Do something, and wait for the rows and the bursts that it calls for. Returns the query for the rows."""
+        with self.page.expect_response(lambda reply: "v1/survey" in reply.url and "min_hz" in reply.url) as rows:
             action()
         self.page.wait_for_event("requestfinished", lambda request: "limit=1000" in request.url)
+        return dict(parse_qsl(urlsplit(rows.value.url).query))
 
     def span(self, text):
         self.load(lambda: self.page.get_by_label("Time shown").select_option(label=text))
@@ -136,6 +138,17 @@ def test_bursts_are_drawn_and_boxed_and_give_their_figures_their_file_and_a_tune
     (tuner,) = service.get("/v1/plan")["resolved"]["tuners"].values()
     assert tuner["center"] == pytest.approx(CENTER + CALLS[1][2], abs=500)
     assert burst["bandwidth"] < tuner["bandwidth"] < 3 * burst["bandwidth"]
+    # The name passes to another burst's tuner.
+    page.locator("#undo").click()
+    expect(opened.panel).not_to_contain_text("is on it")
+    opened.picture.press("n")
+    opened.console.press("Add a tuner")
+    expect(opened.panel).to_contain_text("tuner1 is on it")
+    assert service.get("/v1/plan")["resolved"]["tuners"]["tuner1"]["center"] == pytest.approx(
+        bursts[0]["center"], abs=50
+    )
+    opened.picture.press("p")
+    expect(opened.panel.get_by_role("button", name="Add a tuner")).to_be_enabled()
     service.ask("DELETE", "/v1/tuners/tuner1")
 
 
@@ -171,6 +184,23 @@ def test_it_scrolls_back_to_an_older_history_with_its_gaps_marked(service, view,
     opened.picture.press("Home")
     expect(opened.count).to_have_text("3 bursts")
 
+    def bounds_after(action):
+        """In minutes from the present, and in shares of the band."""
+        query = opened.load(action)
+        to = datetime.datetime.fromisoformat(query["to"]).timestamp()
+        return [(to - minute_ns / 1e9) / 60, *(0.5 + (int(query[key]) - CENTER) / RATE for key in ("min_hz", "max_hz"))]
+
+    entered = datetime.datetime.fromtimestamp(minute_ns // SECOND - 60 * 145, datetime.UTC)
+    field = page.get_by_label("The time at the top")
+    assert bounds_after(lambda: field.fill(f"{entered:%Y-%m-%dT%H:%M}")) == [-145, 0, 1]
+    field.blur()
+    page.mouse.move(*place(opened.picture, x, 100))
+    assert bounds_after(lambda: page.mouse.wheel(0, -len(pixels) / 4)) == pytest.approx([-130, 0, 1], abs=0.1)
+    assert (datetime.datetime.fromisoformat(f"{field.input_value()}Z") - entered).seconds == pytest.approx(900, abs=6)
+    page.keyboard.down("Control")
+    _, low, high = bounds_after(lambda: page.mouse.wheel(0, -200))
+    assert (high - low, (0.75 - low) / (high - low)) == pytest.approx((1 / np.e, 0.75), abs=0.01)
+
 
 def test_keys_choose_a_burst_and_zoom_on_it_but_a_reader_adds_no_tuner(service, view):
     opened = view("may-only-read")
@@ -180,6 +210,9 @@ def test_keys_choose_a_burst_and_zoom_on_it_but_a_reader_adds_no_tuner(service, 
         expect(opened.page.locator('#survey-bursts [aria-pressed="true"]')).to_have_attribute(
             "data-burst", bursts[number]["id"]
         )
+    opened.page.get_by_label("Time shown").select_option(label="1 day")
+    moment = datetime.datetime.fromtimestamp(bursts[0]["time_ns"] // SECOND, datetime.UTC)
+    expect(opened.page.locator("#survey-bursts button").first).to_contain_text(f"{moment:%m-%d %H:%M}")
     opened.picture.press("+")
     opened.picture.press("+")
     expect(opened.count).to_have_text("1 burst")
@@ -190,18 +223,34 @@ def test_keys_choose_a_burst_and_zoom_on_it_but_a_reader_adds_no_tuner(service, 
     assert fetched.value.path().read_bytes() == service.http.get(f"/v1/files/{bursts[1]['file']}").content
 
 
-def test_on_a_phone_a_tap_chooses_and_a_drag_scrolls_back(service, view):
+def test_on_a_phone_a_tap_chooses_a_drag_scrolls_back_and_a_pinch_zooms(service, view):
     opened = view(**PHONE)
     opened.span("10 s")
-    page, burst = opened.page, service.get("/v1/bursts")["bursts"][0]
+    page, bursts = opened.page, service.get("/v1/bursts")["bursts"]
+    burst = bursts[0]
     x, y = place(opened.picture, *middle_of(burst, end_of(service), 10, opened.pixels().shape))
     page.touchscreen.tap(x + 8, y + 8)
     expect(opened.panel).to_contain_text(f"{burst['power_db']:.1f} dBFS")
     touches = opened.console.context.new_cdp_session(page)
-    for kind, heights in [("Start", [y]), ("Move", [y - 50]), ("Move", [y - 170]), ("End", [])]:
-        points = [{"x": x, "y": height} for height in heights]
-        touches.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+
+    def touch(*steps):
+        for kind, places in zip(["Start", *["Move"] * (len(steps) - 1), "End"], [*steps, []], strict=True):
+            points = [{"x": across, "y": down, "id": finger} for finger, (across, down) in enumerate(places)]
+            touches.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+
+    touch([(x, y)], [(x, y - 50)], [(x, y - 170)])
     expect(opened.count).to_have_text(re.compile("^(1 burst|2 bursts)"))
+    now = page.get_by_role("button", name="Now", exact=True)
+    now.tap()
+    expect(opened.count).to_have_text("3 bursts")
+    # The finger that rests is on the oldest burst, which keeps its place.
+    touch(*([(x, y), (x - apart, y)] for apart in (40, 100, 160)))
+    expect(opened.count).to_have_text("2 bursts")
+    # A pan that is not quite level does not stop it from following the present.
+    touch([(100, y)], [(200, y - 4)], [(340, y - 8)])
+    expect(opened.count).to_have_text("1 burst")
+    expect(page.locator("#survey-bursts button")).to_have_attribute("data-burst", bursts[2]["id"])
+    expect(now).to_have_attribute("aria-pressed", "true")
     assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 
@@ -222,7 +271,9 @@ def test_it_follows_the_present_until_it_is_scrolled_back(source, visit, tmp_pat
         before = opened.pixels()[:-40]
         player.play(6.5)
         until(lambda: len(http.get("/v1/bursts").json()["bursts"]) == 3)
-        opened.page.wait_for_event("request", lambda request: "limit=1&" in f"{request.url}&")
+        # Being shown again makes it ask at once.
+        with opened.page.expect_request(lambda request: "limit=1&" in f"{request.url}&"):
+            opened.page.evaluate(SET_HIDDEN, False)
         opened.page.wait_for_event("requestfinished", lambda request: "limit=1000" in request.url)
         assert np.array_equal(no_data(opened.pixels()[:-40]), no_data(before))
         opened.console.press("Now")
