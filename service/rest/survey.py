@@ -65,6 +65,8 @@ def get_survey(
     """What was on the air between two times and two frequencies, reduced to the size asked for."""
     reader = reader_of(receiver)
     if form == "csv":
+        if only:
+            raise PlanError("is for JSON; CSV holds the mean, or the peak with peak=true", "only")
         from chanbank.service.outputs.survey.rtl_power import csv_lines
 
         grid = reader.grid(bounds, rows, bins or MOST_BINS, tight=True)

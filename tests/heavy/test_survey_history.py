@@ -89,6 +89,8 @@ def test_extreme_bounds_are_answered(service, path, form, query):
         ("survey?rows=0", "rows"),
         ("survey?rows=2048&bins=2048", "rows"),
         ("survey?format=png", "format"),
+        ("survey?only=peak", "only"),
+        ("survey?only=peak_db&format=csv", "only"),
         ("bursts?from=yesterday", "from"),
         ("bursts?max_hz=nan", "max_hz"),
         ("bursts?cursor=9999999999999999999-a", "cursor"),
