@@ -6,6 +6,7 @@ import { byId, element, setText } from "../page/dom.js";
 import { attempt, notify } from "../page/notice.js";
 import { state, update, watch } from "../page/store.js";
 import { show } from "../page/units.js";
+import { newQueue } from "../plan/turns.js";
 import { interruption, lack, outcome } from "./outcomes.js";
 
 const MOST_LISTED = 8;
@@ -17,7 +18,8 @@ const interrupted = new Map();
 const abandoned = new Set();
 /** Channels whose recording is being started or stopped. */
 const underWay = new Set();
-let latestTurn = Promise.resolve();
+/** Requests take turns, so that a list from before a start is never taken for that recording's end. */
+const inTurn = newQueue();
 
 const isRunning = (take) => take.state === "recording";
 const willRetry = (take) => take.state === "failed" && take.resume && !abandoned.has(take.name);
@@ -26,9 +28,6 @@ const isActive = (take) => isRunning(take) || willRetry(take);
 /** The running recording of just this channel. One of many channels is stopped from the list. */
 export const recordingOf = (id) =>
   state.recordings.recordings.find((take) => isRunning(take) && String(take.channels) === id);
-
-/** Requests take turns, so that a list from before a start is never taken for that recording's end. */
-const inTurn = (task) => (latestTurn = latestTurn.then(task, task));
 
 function tell(take) {
   const { text, bad } = outcome(take);
@@ -74,7 +73,7 @@ async function stop({ name }) {
 }
 
 export async function toggleRecording(id) {
-  if (underWay.has(id)) return;
+  if (underWay.has(id) || state.readOnly) return;
   underWay.add(id);
   const take = recordingOf(id);
   await attempt(() => inTurn(() => (take ? stop(take) : start(id)))).finally(() => underWay.delete(id));

@@ -80,7 +80,9 @@ export class Row {
       button.tabIndex = chosen ? 0 : -1;
     }
     buttons["Copy tap"].title = "Copy the chanbank tap command";
-    buttons.Record.disabled = !state.recordings.enabled || state.readOnly;
+    buttons.Record.disabled = state.readOnly;
+    // It can still be pressed, since a finger sees no tooltip, and the refusal names the setting.
+    buttons.Record.setAttribute("aria-disabled", !state.recordings.enabled);
     buttons.Record.title = state.recordings.enabled ? "" : "Set recordings_dir in [server] to record";
     for (const [button, on] of [
       [buttons.Listen, state.listening === id],

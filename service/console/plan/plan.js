@@ -2,8 +2,9 @@
 
 import { jsonOf, send } from "../link/api.js";
 import { state, update } from "../page/store.js";
+import { newQueue } from "./turns.js";
 
-let latestLoad = Promise.resolve();
+const afterEarlierLoads = newQueue();
 
 export function channelAt(group, member) {
   const id = group.table === "banks" ? `${group.name}/${group.first_id + member}` : group.name;
@@ -54,6 +55,5 @@ export function loadPlan() {
       : first && channelAt(first, Math.min(1, first.count - 1));
     update({ plan, groups, chosen: channel?.id ?? null });
   };
-  latestLoad = latestLoad.then(load, load);
-  return latestLoad;
+  return afterEarlierLoads(load);
 }

@@ -1,8 +1,10 @@
-// The page's changes are made one at a time, in the order in which they were asked for.
+// Actions that run one at a time, in the order in which they were asked for.
 
-let latest = Promise.resolve();
-
-export function inTurn(action) {
-  latest = latest.then(action, action);
-  return latest;
+/** Gives a function that runs an action once those before it have ended, well or not. */
+export function newQueue() {
+  let latest = Promise.resolve();
+  return (action) => (latest = latest.then(action, action));
 }
+
+/** The queue of the page's changes to the plan. */
+export const inTurn = newQueue();

@@ -17,6 +17,7 @@ from support.shell import running
 
 SOURCE = {"rate": "256k", "center": "100M"}
 LONG = "a-bank-with-a-name-as-long-as-any-that-a-plan-could-ever-be-give"
+CUT_OFF = "all => all.filter((it) => it.scrollWidth > it.clientWidth).map((it) => it.textContent)"
 NOTE_REQUESTS = "() => { window.asked = []; const f = fetch; fetch = (...all) => (asked.push(all[0]), f(...all)); }"
 
 
@@ -73,6 +74,8 @@ def test_the_levels_of_a_source_that_has_ended_grow_old_and_other_views_ask_for_
         with page.expect_response("**/v1/levels*"):
             page.clock.run_for(2000)
     expect(page.locator(".row.old .power")).to_have_text("-20.0")
+    page.get_by_role("button", name="Record t").click(force=True)
+    expect(page.locator("#notice")).to_contain_text("recordings_dir: is not set")
 
     page.get_by_role("link", name="Decoders").click()
     expect(page.locator("#table")).to_be_hidden()
@@ -101,6 +104,7 @@ def test_a_button_keeps_its_channel_while_the_table_sorts(service, visit):
 
 def test_a_phone_shows_each_rows_number_and_sorts_on_after_a_tap(service, visit):
     service.ask("PUT", "/v1/plan", {"banks": {LONG: {"count": 8, "first_id": 1000, "label": "A long label, too"}}})
+    service.ask("PUT", "/v1/tuners/fine", {"center": "100.0888888M", "rate": "4k"})
     transmit(service, "100.032M")
     console = visit(service.url, **PHONE)
     console.page.get_by_role("button", name="dBFS").tap()
@@ -113,6 +117,12 @@ def test_a_phone_shows_each_rows_number_and_sorts_on_after_a_tap(service, visit)
     transmit(service, "99.936M")
     expect(first_row(console)).to_have_attribute("data-channel", f"{LONG}/1002")
     assert service.channels()[f"{LONG}/1002"]["center"] == 99.936e6
+
+    console.page.locator("#filter").fill("fine")
+    expect(first_row(console).locator(".center")).to_have_text("100.0888888 MHz")
+    for width in (390, 961, 1024, 1201):
+        console.page.set_viewport_size({"width": width, "height": 844})
+        assert console.page.locator("#table, #rows .center, #rows .actions").evaluate_all(CUT_OFF) == [], width
 
 
 def test_the_filter_finds_a_frequency_however_it_is_written(service, visit):
