@@ -7,7 +7,7 @@ import { clamp, roundStep, snap } from "../page/units.js";
 import { choose, findChannel } from "../plan/plan.js";
 import { middleOf, moved, resized } from "../plan/shapes.js";
 import { addTuner, arrivingTuners, grip, remove, reshape, shapeOf } from "../plan/tuning.js";
-import { band, pan, pointerStep, reveal, showAll, viewMiddle, viewWidth, zoom, zoomOn } from "./view.js";
+import { band, pan, pointerStep, reveal, showAll, viewMiddle, viewWidth, zoomOnChosen } from "./view.js";
 
 const SERIES_PAUSE_MILLISECONDS = 5000;
 /** Presses of one pair of arrows on one tuner, which Undo takes back together. */
@@ -40,12 +40,6 @@ function widen(tuner, sign) {
   const step = Math.min(keyStep(), roundStep(shape.bandwidth / 10));
   const bandwidth = Math.min(shape.bandwidth + sign * step, Math.max(shape.bandwidth, high - low));
   reshape(grip(tuner), resized(tuner, shape, bandwidth, 0), seriesOf(tuner, "widen"));
-}
-
-function zoomOnChosen(factor) {
-  const channel = findChannel(state.chosen);
-  if (channel) zoomOn(factor, channel.center + channel.group.shift);
-  else zoom(factor);
 }
 
 const refuse = () => notify("This page may look, but not change the plan.", { bad: true });

@@ -3,6 +3,7 @@
 import { byId, element } from "../page/dom.js";
 import { state, update, watch } from "../page/store.js";
 import { clamp, roundStep, show } from "../page/units.js";
+import { findChannel } from "../plan/plan.js";
 
 const MOST_ZOOM = 1024;
 
@@ -36,8 +37,14 @@ export function zoom(factor, about = viewMiddle()) {
   setView(about - ((about - state.view.low) * width) / viewWidth(), width);
 }
 
-/** `frequency` comes as near to the middle as the band allows. */
-export function zoomOn(factor, frequency) {
+// Rounding may leave the view a hair short of the band's end.
+const isInView = (frequency) => Math.abs(frequency - viewMiddle()) <= viewWidth() * 0.500001;
+
+/** The chosen channel comes as near to the middle as the band allows. Only `fetching` goes to one out of view. */
+export function zoomOnChosen(factor, { fetching = true } = {}) {
+  const channel = findChannel(state.chosen);
+  const frequency = channel && channel.center + channel.group.shift;
+  if (!channel || !(fetching || isInView(frequency))) return zoom(factor);
   reveal(frequency);
   const width = zoomedWidth(factor);
   setView(frequency - width / 2, width);
@@ -61,8 +68,7 @@ export function reveal(frequency) {
     return true;
   }
   const nearest = clamp(frequency, ...band());
-  // Rounding may leave the view a hair short of the band's end.
-  if (Math.abs(nearest - viewMiddle()) <= viewWidth() * 0.500001) return false;
+  if (isInView(nearest)) return false;
   pan(nearest - viewMiddle());
   return true;
 }
@@ -81,7 +87,8 @@ export function startView() {
   byId("zone").addEventListener("change", (event) => showAll(Number(event.target.value)));
   for (const [id, factor] of Object.entries({ "zoom-in": 2, "zoom-out": 0.5 })) {
     byId(id).toggleAttribute("data-repeats", true);
-    byId(id).addEventListener("click", () => state.view && zoom(factor));
+    // Whoever has panned away from the chosen channel means to zoom on what they see.
+    byId(id).addEventListener("click", () => state.view && zoomOnChosen(factor, { fetching: false }));
   }
   byId("zoom-all").addEventListener("click", () => state.view && showAll());
 }

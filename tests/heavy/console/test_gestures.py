@@ -124,6 +124,7 @@ def test_a_double_click_is_one_action(hands, service):
     expect(record).to_have_attribute("aria-pressed", "false")
     assert ["recording" in take["state"] for take in service.get("/v1/recordings")["recordings"]] == [False, False]
 
+    hands.page.locator("#group").select_option("")
     hands.page.locator("#zoom-in").dblclick()
     assert hands.view() == (99.975e6, 100.025e6)
 
@@ -251,7 +252,7 @@ def test_a_run_of_arrow_keys_is_one_step(hands):
     assert hands.written() == before
 
 
-def test_keys_zoom_on_the_chosen_channel(hands, service):
+def test_keys_and_buttons_zoom_on_the_chosen_channel(hands, service):
     hands.begin({"door": DOOR}, {"b": {"count": 4}}, chosen="door")
     hands.keys("+", "+", "+")
     assert sum(hands.view()) / 2 == hands.resolved("door")["center"]
@@ -259,6 +260,15 @@ def test_keys_zoom_on_the_chosen_channel(hands, service):
     hands.page.locator("#plot").focus()
     hands.keys("0", "+", "ArrowUp", "+")
     assert sum(hands.view()) / 2 == pytest.approx(service.channels()["b/3"]["center"], abs=1)
+
+    hands.keys("0")
+    hands.page.locator("#zoom-in").click(click_count=3)
+    assert hands.view() == (100.0375e6, 100.0625e6)
+    # Once it is out of view, the buttons stay with what is on show.
+    hands.page.locator("#plot").focus()
+    hands.keys(*["Shift+ArrowLeft"] * 10)
+    hands.press("Zoom in")
+    assert hands.view() == (100.01875e6, 100.03125e6)
 
 
 def test_the_wheel_and_keys_move_nothing_during_a_drag(hands):
@@ -300,8 +310,9 @@ def test_a_page_that_may_only_read_sends_no_change(browser, service):
         assert (hands.written(), methods - {"GET"}) == (before, set())
 
 
-def test_undo_asks_before_it_overloads_the_machine(hands, service):
-    hands.begin()
+def test_undo_and_a_drag_ask_before_they_overload_the_machine(hands, service):
+    door = {"center": "99.95M", "bandwidth": "10k"}
+    hands.begin({"door": door})
     heavy = {"count": 4096, "rate": "1.6M", "bandwidth": 30}
     service.ask("PUT", "/v1/banks/heavy", heavy, params={"force": True})
     hands.page.locator("#group").select_option("heavy")
@@ -310,6 +321,13 @@ def test_undo_asks_before_it_overloads_the_machine(hands, service):
     assert hands.written()["banks"] == {}
     hands.press("Undo anyway", "#notice")
     assert hands.written()["banks"] == {"heavy": heavy}
+    hands.pull(99.955e6, 99.99e6)
+    hands.says("With every channel in use this needs about")
+    assert hands.tuners() == {"door": door}
+    hands.press("Apply anyway", "#notice")
+    assert hands.resolved("door")["bandwidth"] == near(80e3)
+    hands.undo()
+    assert hands.tuners() == {"door": door}
     hands.begin()
 
 
