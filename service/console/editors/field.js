@@ -11,7 +11,8 @@ let fieldsMade = 0;
 /**
  * `kind` is "number", "frequency", "text", "switch", "menu" or "reading", which only shows a value. A menu has
  * `options`, each a value and its words. The field is offered only `when` that holds for what the form has now.
- * Emptying one that is `required` takes out the table that it is in.
+ * Emptying one that is `required` takes out the table that it is in. It cannot be set together with its `rivals`, which
+ * are keys.
  */
 export class Field {
   /** The plan's value, as written and as the control would hold it. */
@@ -22,6 +23,8 @@ export class Field {
   #wasSent = false;
   /** The plan's value when the user began to edit this. */
   seen;
+  /** It was emptied for a rival. That counts as an edit, though it is left to the service to take the value out. */
+  displaced = false;
 
   constructor({ key, path = key.split("."), title, unit = "", kind, options, empty = "auto", fixed, ...rest }) {
     kind ??= options ? "menu" : IN_HERTZ.includes(unit) ? "frequency" : "number";
@@ -50,7 +53,7 @@ export class Field {
   }
 
   get edited() {
-    return this.entry !== this.#original;
+    return this.displaced || this.entry !== this.#original;
   }
 
   get typedSinceSent() {
@@ -98,7 +101,13 @@ export class Field {
     this.seen = this.#written;
   }
 
+  displace() {
+    this.displaced = true;
+    this.entry = this.#entryFor(null);
+  }
+
   revert() {
+    this.displaced = false;
     this.entry = this.#original;
     this.accept();
   }
@@ -115,6 +124,8 @@ export class Field {
   }
 
   #inWords(value) {
+    const option = this.options?.find(([each]) => each === value);
+    if (option) return option[1];
     if (typeof value === "boolean" || isTable(value)) return value ? "on" : "off";
     if (typeof value !== "number") return value;
     if (this.kind === "number") return `${Number(value.toPrecision(10))} ${this.unit}`.trim();

@@ -2,6 +2,7 @@
 
 import { Refusal } from "../link/api.js";
 import { element, setText } from "../page/dom.js";
+import { notify } from "../page/notice.js";
 import { show } from "../page/units.js";
 import { Stale } from "../plan/changes.js";
 import { isTable } from "../plan/patches.js";
@@ -51,7 +52,7 @@ export class Form {
       event.preventDefault();
       this.#send(false);
     };
-    this.node = element("form", { submit, input: () => this.#changed() }, this.controls);
+    this.node = element("form", { submit, input: (event) => this.#typed(event.target) }, this.controls);
   }
 
   get edited() {
@@ -64,7 +65,11 @@ export class Form {
 
   load(asWritten, resolved) {
     [this.#written, this.#resolved] = [asWritten, resolved];
+    const before = new Map(this.fields.map(({ key, entry, seen }) => [key, { entry, seen }]));
     for (const field of this.fields) field.load(valueAt(asWritten, field.path), valueAt(resolved, field.path));
+    // Someone else's choice, such as of a mode, must not sweep away what is being typed. It is contested instead.
+    const restored = (key) => Object.assign(this.field(key), before.get(key)).entry;
+    for (const field of this.fields) if (field.edited && !this.#offers(field)) field.when(restored);
     if (this.#outcome.stands && this.edited) this.#show();
     else this.#changed();
   }
@@ -83,10 +88,26 @@ export class Form {
       const field = this.field(before.key);
       if (!field) continue;
       if (old.#sending ? before.typedSinceSent : before.edited) field.entry = before.entry;
+      if (!old.#sending && before.edited) field.seen = before.seen;
       if (before.node.closest("details")?.open) field.node.closest("details").open = true;
     }
     this.#changed();
     this.field(focused?.key)?.input.focus();
+  }
+
+  #offers(field) {
+    return field.when?.((key) => this.field(key).entry) ?? true;
+  }
+
+  #rivalsOf({ key, rivals }) {
+    return this.fields.filter((other) => rivals?.includes(other.key) || other.rivals?.includes(key));
+  }
+
+  #typed(input) {
+    const field = this.fields.find((each) => each.input === input);
+    field.displaced = false;
+    if (field.entry) for (const rival of this.#rivalsOf(field)) if (!rival.displaced) rival.revert();
+    this.#changed();
   }
 
   #values() {
@@ -98,7 +119,7 @@ export class Form {
         const outer = path.map((_, depth) => valueAt(values, path.slice(0, depth)));
         const replaced = outer.some((value) => value !== undefined && !isTable(value));
         if (!replaced && valueAt(this.#written, path) !== undefined) values = withValue(values, path, null);
-      } else if (this.creating ? field.value !== null : field.edited) {
+      } else if (this.creating ? field.value !== null : field.edited && !field.displaced) {
         const { value } = field;
         values = withValue(values, value === null && field.required ? path.slice(0, -1) : path, value);
       }
@@ -112,7 +133,8 @@ export class Form {
   }
 
   #revert(wanted) {
-    for (const field of this.fields.filter(wanted)) field.revert();
+    const withCause = (field) => [field, ...(field.displaced ? this.#rivalsOf(field) : [])];
+    for (const field of this.fields.filter(wanted).flatMap(withCause)) field.revert();
     this.#changed();
   }
 
@@ -128,10 +150,10 @@ export class Form {
 
   #changed() {
     const turn = this.#nextTurn();
-    const entryOf = (key) => this.field(key).entry;
     for (const field of this.fields) {
-      field.node.hidden = !(field.when?.(entryOf) ?? true);
-      if (field.node.hidden) field.revert();
+      field.node.hidden = !this.#offers(field);
+      if (this.#rivalsOf(field).some((rival) => rival.edited && rival.entry)) field.displace();
+      else if (field.node.hidden || field.displaced) field.revert();
     }
     const pending = this.creating || this.edited;
     this.#outcome = pending ? { ...this.#outcome, stands: false } : {};
@@ -156,6 +178,8 @@ export class Form {
     });
     this.#sending = false;
     for (const field of this.fields) field.sent(!error);
+    // The user may have gone on to another channel or view meanwhile.
+    if (error && !this.node.offsetParent) notify(`Nothing was applied: ${error.message}`, { bad: true });
     if (error) return this.#settle({ error, stands: true });
     this.#outcome = {};
     this.#changed();

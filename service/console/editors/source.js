@@ -15,13 +15,20 @@ function fieldsFor(source, resolved) {
   const fixed = RECEIVED.includes(source.kind);
   const elements = Object.keys(resolved.gains ?? {});
   const antenna = resolved.antennas ? { options: resolved.antennas.map((name) => [name, name]) } : { kind: "text" };
+  const gains = (elements.length > 1 ? elements : []).map((name) => ({
+    key: `gains.${name}`,
+    path: ["gains", name],
+    title: name,
+    unit: "dB",
+  }));
+  const agc = { key: "agc", title: "AGC", kind: "switch", rivals: ["gain", ...gains.map(({ key }) => key)] };
   const section = (title, fields) => fields.filter(Boolean).map((field) => ({ ...field, section: title }));
   return [
     // A recording cannot be retuned, but a centre in the plan must move with a converter's offset.
     { key: "center", title: "Centre", unit: "Hz", fixed: fixed && !("center" in source) },
     { key: "rate", title: "Rate", unit: "S/s", fixed },
     radio && { key: "gain", title: "Gain", unit: "dB" },
-    (source.kind === "rtl_tcp" || "agc" in resolved) && { key: "agc", title: "AGC", kind: "switch" },
+    (source.kind === "rtl_tcp" || "agc" in resolved) && agc,
     source.pace === false && { key: "subscribers", title: "Wait for subs", empty: "1" },
     ...section("Converter", [
       { key: "offset", title: "Offset", unit: "Hz", empty: "none" },
@@ -30,12 +37,7 @@ function fieldsFor(source, resolved) {
       { key: "radio_center", title: "Radio is at", unit: "Hz", kind: "reading" },
     ]),
     ...section("More", [
-      ...(elements.length > 1 ? elements : []).map((name) => ({
-        key: `gains.${name}`,
-        path: ["gains", name],
-        title: name,
-        unit: "dB",
-      })),
+      ...gains,
       "antenna" in resolved && { key: "antenna", title: "Antenna", ...antenna },
       "bandwidth" in resolved && { key: "bandwidth", title: "Analogue filter", unit: "Hz" },
       radio && { key: "ppm", title: "Clock error", unit: "ppm" },

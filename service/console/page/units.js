@@ -50,14 +50,15 @@ export function readNumber(typed, unit = "") {
   const [, digits, exponent = 0, prefix, divisor = 1] = TYPED.exec(exact) ?? [];
   if (!digits && /[.,].*[.,]/.test(bare)) return refused("has separators for thousands: leave them out");
   if (inHertz && prefix === "m") return refused("has a small m: mega is a capital M");
-  if (!digits || (prefix && !(inHertz && prefix in EXPONENTS))) {
+  const scale = (inHertz ? EXPONENTS : unit === "s" ? { "": 0, m: -3 } : { "": 0 })[prefix];
+  if (!digits || scale === undefined) {
     return refused(inHertz ? "is not a frequency, such as 12.5k, 433.92M or 13M/24" : "is not a number, such as 0.5");
   }
   if (/(?<![\d.])[1-9]\d{0,2},\d{3}(?!\d)/.test(bare)) {
     return refused(`could mean two things: write ${exact} or ${bare.replace(",", "")}`);
   }
   if (!Number(divisor)) return refused("divides by zero");
-  return { number: Number(`${digits}e${Number(exponent) + EXPONENTS[prefix]}`) / Number(divisor), exact };
+  return { number: Number(`${digits}e${Number(exponent) + scale}`) / Number(divisor), exact };
 }
 
 /** The number alone, or null. */

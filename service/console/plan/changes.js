@@ -34,13 +34,21 @@ function writtenAt(path) {
   return Object.hasOwn(state.plan[kind], name) ? state.plan[kind][name] : null;
 }
 
+/** Asking for one way to set a radio's gain has the service take back the other. */
+function implied(path, current, { agc, gain, gains }) {
+  if (placeOf(path).kind !== "source") return {};
+  if (agc) return { gain: null, gains: null };
+  return current.agc && (gain != null || gains) ? { agc: null } : {};
+}
+
 /** What has happened to the table that forbids the edit, if anything. */
 function conflict({ path, seen = null, patch, table }) {
   const { name = "the source" } = placeOf(path);
   const current = writtenAt(path);
   if (seen === null) return current || state.groups.has(name) ? `the name ${name} is in use` : null;
   if (current === null) return table === null ? null : `${name} has been deleted`;
-  const keys = patch ? overwritten(seen, current, patch) : Object.keys(difference(seen, current));
+  const whole = patch && { ...implied(path, current, patch), ...patch };
+  const keys = whole ? overwritten(seen, current, whole) : Object.keys(difference(seen, current));
   return keys.length ? `the ${keys.join(", ")} of ${name} has been changed meanwhile` : null;
 }
 

@@ -18,6 +18,8 @@ export function difference(from, to) {
 
 /** The keys, such as "audio.mode", at which `patch` would overwrite something else than was `seen`. */
 export function overwritten(seen, current, patch, place = []) {
-  if (!isTable(patch)) return same(current, seen) || same(current, patch) ? [] : [place.join(".")];
+  // Merging into what is no longer a table, such as a squelch that was turned off, would replace it.
+  const merges = isTable(patch) && (isTable(current) || same(current, seen));
+  if (!merges) return same(current, seen) || same(current, patch) ? [] : [place.join(".")];
   return Object.keys(patch).flatMap((key) => overwritten(at(seen, key), at(current, key), patch[key], [...place, key]));
 }

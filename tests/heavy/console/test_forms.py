@@ -64,6 +64,18 @@ def test_two_pages_that_edit_one_field_are_asked_whose_value_stands(service, vis
         expect(first.field("label").locator("input")).to_have_value(answer)
         assert written(service) == TUNERS["t"] | {"bandwidth": kept, "label": answer}
 
+    # Their change would leave no place for what is being typed.
+    service.ask("PATCH", "/v1/tuners/t", {"audio": {"mode": "nfm"}})
+    unfold(second, "Audio")
+    second.enter("audio.ctcss", "88.5")
+    service.ask("PATCH", "/v1/tuners/t", {"audio": {"mode": "am"}})
+    expect(second.field("audio.mode")).to_contain_text("Someone else has changed this to AM.")
+    second.press("Apply", "#editor")
+    expect(second.page.locator("#editor")).to_contain_text("Mode to AM. Whose value should stand?")
+    assert written(service)["audio"] == {"mode": "am"}
+    second.press("Use mine")
+    until(lambda: written(service)["audio"] == {"mode": "nfm", "ctcss": 88.5})
+
 
 def test_a_source_that_would_leave_tuners_outside_is_refused_at_its_centre(service, visit):
     console = opened(visit, service)
@@ -104,6 +116,14 @@ def test_what_is_typed_while_a_change_is_under_way_is_kept(service, visit):
     type_during("Create", label="while it was made")
     type_during("Apply")
     assert written(service, "tuners/tuner1")["label"] == "while it was made"
+
+    console.enter("center", "145M")
+    console.press("Apply", "#editor")
+    until(lambda: console.page.evaluate("0") or held)
+    console.page.locator("#group").select_option("u")
+    held.pop().continue_()
+    expect(console.page.locator("#notice")).to_contain_text("Nothing was applied: tuners.tuner1.center: 145 MHz is")
+    assert service.get("/v1/tuners/tuner1")["resolved"]["center"] == 100e6
 
 
 def test_an_overload_is_told_plainly_and_can_be_forced(service, visit):
@@ -163,7 +183,8 @@ def test_audio_and_a_label_are_edited_on_a_phone(service, visit):
     console.enter("audio.ctcss", "88,5 Hz")
     unfold(console, "Squelch levels and times")
     console.enter("audio.squelch.open_db", "9 dB")
-    assert applied() == {"mode": "nfm", "ctcss": 88.5, "squelch": {"open_db": 9}}
+    console.enter("audio.squelch.hold_seconds", "500 ms")
+    assert applied() == {"mode": "nfm", "ctcss": 88.5, "squelch": {"open_db": 9, "hold_seconds": 0.5}}
     assert console.page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
     expect(console.row("t").locator(".id")).to_have_text("t · <b>Tour</b> à 1,500")
 

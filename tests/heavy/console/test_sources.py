@@ -31,11 +31,28 @@ def test_a_radio_takes_a_gain_then_agc_and_an_antenna_and_its_losses_show(serve,
     apply.click()
     expect(apply).to_be_disabled()
     assert service.get("/v1/source")["resolved"]["gain"] == 20
-    console.field("agc", "source-form").locator("input").check()
-    apply.click()
-    expect(console.field("gain", "source-form").locator("input")).to_have_value("")
+
+    # AGC and a gain each take the other out, so another client's choice of either is not overruled unasked.
+    agc, gain = (console.field(key, "source-form").locator("input") for key in ("agc", "gain"))
+
+    def contest(theirs, words, answer):
+        service.ask("PATCH", "/v1/source", theirs)
+        apply.click()
+        expect(console.page.locator("#source")).to_contain_text(f"has changed {words}. Whose value")
+        assert service.get("/v1/source").items() >= theirs.items()
+        console.press(answer)
+        expect(console.page.locator("#source").get_by_role("button", name="Revert")).to_be_disabled()
+        return {key: value for key, value in service.get("/v1/source").items() if key in ("gain", "gains", "agc")}
+
+    agc.check()
+    expect(gain).to_have_value("")
+    assert contest({"gain": 25}, "Gain to 25 dB", "Keep theirs") == {"gain": 25}
+    expect(agc).not_to_be_checked()
+    gain.fill("30")
+    assert contest({"agc": True}, "Gain to auto, AGC to on", "Use mine") == {"gain": 30}
+    agc.check()
+    assert contest({"gains": {"LNA": 8}}, "LNA to 8 dB", "Use mine") == {"agc": True}
     assert service.get("/v1/source")["resolved"]["agc"]
-    console.page.locator("#source").get_by_text("More").click()
     menu = console.field("antenna", "source-form").locator("select")
     expect(menu.locator("option")).to_have_text(["auto", "RX", "AUX"])
     menu.select_option("AUX")
