@@ -22,6 +22,7 @@ from chanbank.service.cli.shard import shard
 from chanbank.service.cli.split import split
 from chanbank.service.control.state import SavedState
 from chanbank.service.layout.sources import expected_span, open_source
+from chanbank.service.rest.frequencies import UNBOUNDED
 from chanbank.service.rest.spectrum import get_spectrum
 from support.contract import assert_block, assert_tone, run_whole, simulated, take_until
 from support.definitions import oscillator
@@ -75,7 +76,7 @@ def strongest(spectrum):
 
 
 def assert_seen(receiver, frequency, zone=None):
-    assert strongest(json.loads(get_spectrum(receiver, 400, zone).body)) == frequency
+    assert strongest(json.loads(get_spectrum(receiver, UNBOUNDED, bins=400, zone=zone).body)) == frequency
 
 
 @every_converter
