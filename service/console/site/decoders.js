@@ -7,7 +7,7 @@ import { state } from "../page/store.js";
 import { Log } from "./log.js";
 import { howToTurnOn } from "./off.js";
 import { watchSight } from "./pacing.js";
-import { arrange } from "./rows.js";
+import { arrange, numbered } from "./rows.js";
 import { counted, parts, plain } from "./text.js";
 import { feedOf } from "./transcript.js";
 
@@ -42,7 +42,8 @@ function choose(feed, title = "All lines") {
 function cardFor(decoder) {
   const [feed, title] = [feedOf(decoder), plain(`${decoder.decoder} on ${decoder.channel}`)];
   const click = () => (chosen === feed ? choose(null) : choose(feed, title));
-  const name = element("button", { click, "aria-pressed": false, title: `Show only the lines of ${title}` }, title);
+  const hints = { "aria-label": title, "aria-pressed": false, title: `Show only the lines of ${title}` };
+  const name = element("button", { click, ...hints }, numbered(title));
   const [word, counts, faults] = [
     element("b"),
     element("p", { class: "faint counts" }),

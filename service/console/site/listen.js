@@ -9,6 +9,7 @@ import { audibleGroups, isTicked } from "./choice.js";
 import { howToTurnOn } from "./off.js";
 import { paced, watchSight } from "./pacing.js";
 import { Roster } from "./roster.js";
+import { numbered } from "./rows.js";
 import { volumeSlider } from "./speaker.js";
 import { isOpen, squelches, watchSquelches } from "./squelches.js";
 import { counted, parts, plain } from "./text.js";
@@ -83,7 +84,7 @@ export function start(root) {
       const channels = everyChannel();
       const ticked = channels.filter(isTicked).length;
       const lines = display(ticked);
-      setText(heard, lines[0]);
+      if (heard.textContent !== lines[0]) heard.replaceChildren(numbered(lines[0]));
       setText(about, lines[1]);
       heard.className = scanner.heard ? "good" : "";
       setText(talking, talkers(channels));

@@ -5,7 +5,7 @@ import { state } from "../page/store.js";
 import { show } from "../page/units.js";
 import { hold, scan, scanner, steer, unskip } from "./audio.js";
 import { isTicked, tick } from "./choice.js";
-import { arrange, pair } from "./rows.js";
+import { arrange, numbered, pair } from "./rows.js";
 import { isOpen, squelches } from "./squelches.js";
 import { clockOf, lengthOf, parts, plain, toneOf } from "./text.js";
 
@@ -38,7 +38,7 @@ function rowFor(channel) {
   const node = element(
     "div",
     { class: "station", role: "listitem", "data-station": id },
-    element("label", { title: parts(id, label) }, box, pair({}, id, parts(show(center), label))),
+    element("label", { title: parts(id, label) }, box, pair({}, numbered(id), parts(show(center), label))),
     element("div", { class: "pair news" }, word, about),
     button,
   );

@@ -13,6 +13,12 @@ export function arrange(parent, nodes) {
   }
 }
 
+/** Text that ends in a channel's id. Where it is too long, the bank's name is cut short and not the number. */
+export function numbered(text) {
+  const pieces = text.split(/(?=\/\d+$)/).map((piece) => element("span", {}, piece));
+  return element("span", { class: "numbered" }, pieces);
+}
+
 /** A cell of two lines, of which the second is faint. */
 export const pair = (attributes, first, ...second) =>
   element(

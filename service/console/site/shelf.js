@@ -7,7 +7,7 @@ import { show } from "../page/units.js";
 import { deleteIfConfirmed } from "./deleting.js";
 import { download } from "./download.js";
 import { Playback } from "./playback.js";
-import { arrange, pair } from "./rows.js";
+import { arrange, numbered, pair } from "./rows.js";
 import { clockOf, counted, dayOf, lengthOf, parts, plain, toneOf } from "./text.js";
 
 export class Shelf {
@@ -84,7 +84,11 @@ export class Shelf {
         clockOf(file.time_ns),
         dayOf(file.time_ns),
       ),
-      pair({ class: "whose", title: parts(file.channel, label) }, plain(file.channel), parts(show(file.center), label)),
+      pair(
+        { class: "whose", title: parts(file.channel, label) },
+        numbered(plain(file.channel)),
+        parts(show(file.center), label),
+      ),
       pair({ class: "what", title: plain(file.file) }, lengthOf(file.seconds), row.note, about, more),
       element("div", { class: "keys" }, row.play, row.save, row.remove),
     );

@@ -215,16 +215,18 @@ def test_a_file_that_waits_is_not_run_through_by_looking_and_is_heard_whole(serv
 
 def test_a_list_of_4096_channels_holds_only_the_rows_on_screen(serve, visit):
     audio = {"mode": "cw", "rate": "4k", "squelch": False}
-    service = serve({"source": {"rate": "96k", "center": "100M"}, "banks": {"b": {"count": 4096, "audio": audio}}})
-    console = visit(f"{service.url}/#listen")
+    bank = "a_bank_whose_name_is_too_long"
+    service = serve({"source": {"rate": "96k", "center": "100M"}, "banks": {bank: {"count": 4096, "audio": audio}}})
+    console = visit(f"{service.url}/#listen", **PHONE)
     page = console.page
     console.press("None")
-    page.locator("#listen-view").get_by_label("Filter").fill("b/409")
+    page.locator("#listen-view").get_by_label("Filter").fill("long/409")
     console.press("All")
     expect(page.locator("#listen-view")).to_contain_text("7 of 4,096 ticked")
     page.locator("#listen-view").get_by_label("Filter").fill("")
     page.locator("#listen-view .scroller").evaluate("(list) => (list.scrollTop = 1e9)")
-    expect(page.get_by_label("Scan b/4095")).to_be_checked()
+    expect(page.get_by_label(f"Scan {bank}/4095")).to_be_checked()
+    expect(station(console, f"{bank}/4095").get_by_text("/4095", exact=True)).to_be_in_viewport(ratio=0.9)
     assert page.locator(".station").count() < 30
     console.press("Scan")
     until(lambda: service.get("/v1/status")["active_channels"] == 7)
