@@ -25,7 +25,8 @@ const QUIET_SHADES = 80;
 const WHOLLY_SEEN = 0.99;
 
 const sheet = document.createElement("canvas");
-const made = new WeakMap();
+const [made, coloured] = [new WeakMap(), new WeakMap()];
+let image = null;
 
 /** The levels of the darkest colour and of the brightest. */
 export const colourSpan = ({ noise, top }) => [noise - 8, top - HEADROOM_DB + 3];
@@ -65,23 +66,38 @@ export function linesOf(frames, scene) {
   return lines;
 }
 
+/** `whole` if every column was measured. A line is drawn again and again as it moves down, so its colours are kept. */
+function colouredRow(columns, range) {
+  const known = coloured.get(columns);
+  if (known && known.range === range) return known;
+  const [shadeOf, colours] = [range && shader(range), new Uint32Array(columns.length)];
+  const row = { range, colours, whole: true };
+  for (let x = 0; x < columns.length; x += 1) {
+    if (Number.isNaN(columns[x])) row.whole = false;
+    else colours[x] = PALETTE[shadeOf(columns[x])];
+  }
+  coloured.set(columns, row);
+  return row;
+}
+
 export function drawLines(pen, lines, width, range) {
-  if (sheet.width !== width || sheet.height !== lines.length) Object.assign(sheet, { width, height: lines.length });
-  const image = new ImageData(width, lines.length);
+  if (image?.width !== width || image.height !== lines.length) {
+    Object.assign(sheet, { width, height: lines.length });
+    image = new ImageData(width, lines.length);
+  }
   const pixels = new Uint32Array(image.data.buffer);
+  const stripes = Uint32Array.from({ length: width + 8 }, (_, x) => ((x & 7) < 2 ? STRIPE : GROUND));
   const shadeOf = range && shader(range);
   lines.forEach((line, y) => {
-    const partial = line && partlySeen(line);
-    for (let x = 0; x < width; x += 1) {
-      const level = line ? line.columns[x] : NaN;
-      const striped = ((x + y) & 7) < 2;
-      if (Number.isNaN(level)) {
-        pixels[y * width + x] = striped ? STRIPE : GROUND;
-      } else {
-        const shade = shadeOf(level);
-        pixels[y * width + x] = partial && striped && shade < QUIET_SHADES ? STRIPE : PALETTE[shade];
-      }
-    }
+    const blank = stripes.subarray(y & 7, (y & 7) + width);
+    if (!line) return pixels.set(blank, y * width);
+    const [{ colours, whole }, partial] = [colouredRow(line.columns, range), partlySeen(line)];
+    pixels.set(colours, y * width);
+    if (whole && !partial) return;
+    line.columns.forEach((level, x) => {
+      const crossed = partial && blank[x] === STRIPE && shadeOf?.(level) < QUIET_SHADES;
+      if (crossed || Number.isNaN(level)) pixels[y * width + x] = blank[x];
+    });
   });
   sheet.getContext("2d").putImageData(image, 0, 0);
   // A page that is zoomed out has fewer pixels than this, and must not drop the one that holds a burst.

@@ -25,7 +25,7 @@ CALLS = [(1.0, 1.05, 40_000), (2.6, 2.7, -70_000), (4.1, 5.1, 10_000)]
 AXIS_HEIGHT = 18
 OLD_AXIS = FrequencyAxis(CENTER - RATE / 2, 2000.0, 128, 6000.0)
 OLD_MINUTES = [*range(-170, -150), *range(-140, -130)]
-"""Before the present. A carrier is on in the five from -160."""
+"""Before the present. A carrier is on in the five from -160, of which only half was seen."""
 
 
 @pytest.fixture(scope="module")
@@ -47,9 +47,10 @@ def service(source, minute_ns, tmp_path_factory):
     with open_store(folder) as store:
         for minute in OLD_MINUTES:
             levels = np.full(OLD_AXIS.bins, 1e-7, np.float32)
-            levels[96] = 1e-3 if -160 <= minute < -155 else 1e-7
+            levels[96], seen = (1e-3, 0.5) if -160 <= minute < -155 else (1e-7, 1)
+            sighting = Sighting(OLD_AXIS, 1000, levels / 2, levels, 0 * levels)
             for start in range(minute_ns + 60 * minute * SECOND, minute_ns + 60 * (minute + 1) * SECOND, 10 * SECOND):
-                store.add_row(start, start + 10 * SECOND, Sighting(OLD_AXIS, 1000, levels / 2, levels, 0 * levels), 1)
+                store.add_row(start, start + 10 * SECOND, sighting, seen)
         store.flush()
     server = {"recordings_dir": str(folder), "survey": {"capture": True, "interval_seconds": 0.1}}
     plan = write_plan(tmp_path_factory.mktemp("plan") / "plan.toml", {"source": source, "server": server})
@@ -171,12 +172,15 @@ def test_it_scrolls_back_to_an_older_history_with_its_gaps_marked(service, view,
     until(lambda: loud(opened.pixels()[:-40]).any())
     pixels = opened.pixels()
     x = int(96 / 128 * pixels.shape[1])
-    measured = runs(~no_data(pixels[:, 300]))
+    striped = no_data(pixels[:, 300:316])
+    measured = runs(~striped.all(axis=1))
     np.testing.assert_allclose(minutes(measured, len(pixels)), [[-140, -130], [-170, -150]], atol=0.3)
     (carrier,) = runs(loud(pixels[:, x]))
     np.testing.assert_allclose(minutes([carrier], len(pixels)), [[-160, -155]], atol=0.3)
+    partly_seen = runs(striped.any(axis=1) & ~striped.all(axis=1))
+    np.testing.assert_allclose(minutes([max(partly_seen, key=len)], len(pixels)), [[-160, -155]], atol=0.3)
     page.mouse.move(*place(opened.picture, x, carrier.start + 9))
-    expect(opened.readout).to_contain_text("-30.0 dBFS")
+    expect(opened.readout).to_contain_text("-30.0 dBFS · 50% seen")
     page.get_by_label("Level shown").select_option(label="Mean")
     expect(opened.readout).to_contain_text("-33.0 dBFS")
     page.mouse.move(*place(opened.picture, x, measured[0].stop + 9))
