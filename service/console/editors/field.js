@@ -60,7 +60,7 @@ export class Field {
     return this.#sent !== undefined && this.entry !== this.#sent;
   }
 
-  /** Someone else has changed what the user is editing. */
+  /** What the user is editing has been changed, by someone else or by a drag. */
   get contested() {
     return this.edited && !same(this.seen ?? null, this.#written ?? null);
   }
@@ -143,7 +143,7 @@ export class Field {
     this.output.classList.toggle("changed", !same(resolved ?? null, inForce ?? null));
     if (!this.edited && this.#sent === undefined) this.accept();
     const contested = this.contested && this.#sent === undefined;
-    setText(this.other, contested ? `Someone else has changed this to ${this.theirs}.` : "");
+    setText(this.other, contested ? `This has been changed to ${this.theirs} meanwhile.` : "");
     setText(this.refusal, reason);
     this.input.setAttribute("aria-invalid", Boolean(reason));
     if (reason || contested) this.node.closest("details")?.setAttribute("open", "");

@@ -201,8 +201,8 @@ export class Form {
 
   #question() {
     const changes = this.fields.filter((field) => field.contested).map(({ title, theirs }) => `${title} to ${theirs}`);
-    const what = changes.join(", ") || "this meanwhile";
-    return `Nothing was applied, since someone else has changed ${what}. Whose value should stand?`;
+    const what = changes.length ? `: ${changes.join(", ")}` : "";
+    return `Nothing was applied, since this was changed meanwhile${what}. Whose value should stand?`;
   }
 
   #show() {

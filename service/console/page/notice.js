@@ -10,9 +10,13 @@ let lapses = false;
 
 const clear = () => byId("notice").replaceChildren();
 
-/** `actions` has a function for each button, by its label. A `passing` fault is cleared when the network is back. */
+/**
+ * `actions` has a function for each button, by its label. Bad news with actions is a question, and waits for its
+ * answer. A `passing` fault is cleared when the network is back.
+ */
 export function notify(text, { bad = false, passing = false, actions = {} } = {}) {
-  const buttons = Object.entries(actions).map(([label, action]) => {
+  const asks = bad && Object.keys(actions).length > 0;
+  const buttons = Object.entries(asks ? { ...actions, Dismiss: clear } : actions).map(([label, action]) => {
     const click = () => {
       clear();
       attempt(action);
@@ -22,7 +26,7 @@ export function notify(text, { bad = false, passing = false, actions = {} } = {}
   byId("notice").replaceChildren(element("p", { class: bad && "bad" }, element("span", {}, text), buttons));
   lapses = passing;
   clearTimeout(timer);
-  timer = setTimeout(clear, MILLISECONDS);
+  if (!asks) timer = setTimeout(clear, MILLISECONDS);
 }
 
 /** Run something that the user asked for, and tell them if it is refused. */

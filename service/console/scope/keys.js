@@ -42,6 +42,15 @@ function widen(tuner, sign) {
   reshape(grip(tuner), resized(tuner, shape, bandwidth, 0), seriesOf(tuner, "widen"));
 }
 
+/** A second Enter is a slip, like a double-click, so it chooses what the first one added. */
+function addInMiddle() {
+  const middle = snap(viewMiddle(), pointerStep());
+  const isThere = ({ center }) => center === middle;
+  const there = [...state.groups.values()].find((group) => group.table === "tuners" && isThere(group));
+  if (there) choose(there.name);
+  else if (!arrivingTuners().some(isThere)) addTuner(middle);
+}
+
 const refuse = () => notify("This page may look, but not change the plan.", { bad: true });
 
 const ON_TUNER = {
@@ -56,7 +65,7 @@ const ON_VIEW = {
   ArrowRight: () => pan(viewWidth() / 10),
   ArrowUp: () => zoomOnChosen(1.5),
   ArrowDown: () => zoomOnChosen(1 / 1.5),
-  Enter: () => (state.readOnly ? refuse() : addTuner(snap(viewMiddle(), pointerStep()))),
+  Enter: () => (state.readOnly ? refuse() : addInMiddle()),
   Delete: () => state.readOnly && refuse(),
   Escape: () => choose(null),
   "+": () => zoomOnChosen(2),

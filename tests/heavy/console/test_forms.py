@@ -55,7 +55,7 @@ def test_two_pages_that_edit_one_field_are_asked_whose_value_stands(service, vis
         apply(first)
         second.press("Apply", "#editor")
         expect(second.page.locator("#editor")).to_contain_text(f"Bandwidth to {theirs}. Whose value should stand?")
-        expect(second.field("bandwidth")).to_contain_text(f"Someone else has changed this to {theirs}.")
+        expect(second.field("bandwidth")).to_contain_text(f"This has been changed to {theirs} meanwhile.")
         expect(second.page.locator("#editor")).not_to_contain_text("revision")
         assert written(service)["bandwidth"] == theirs
         second.press(answer)
@@ -69,7 +69,7 @@ def test_two_pages_that_edit_one_field_are_asked_whose_value_stands(service, vis
     unfold(second, "Audio")
     second.enter("audio.ctcss", "88.5")
     service.ask("PATCH", "/v1/tuners/t", {"audio": {"mode": "am"}})
-    expect(second.field("audio.mode")).to_contain_text("Someone else has changed this to AM.")
+    expect(second.field("audio.mode")).to_contain_text("This has been changed to AM meanwhile.")
     second.press("Apply", "#editor")
     expect(second.page.locator("#editor")).to_contain_text("Mode to AM. Whose value should stand?")
     assert written(service)["audio"] == {"mode": "am"}

@@ -128,6 +128,12 @@ def test_a_double_click_is_one_action(hands, service):
     hands.page.locator("#zoom-in").dblclick()
     assert hands.view() == (99.975e6, 100.025e6)
 
+    hands.begin()
+    for _ in range(2):
+        hands.keys("Enter", "Enter")
+        assert (list(hands.tuners()), hands.chosen()) == (["tuner1"], "tuner1")
+        hands.keys("Escape")
+
 
 def test_quick_gestures_build_on_those_that_are_still_under_way(hands):
     hands.begin({"door": DOOR}, chosen="door")
@@ -153,6 +159,8 @@ def test_undo_says_why_not_and_works_once_the_name_is_free(hands, service):
     service.ask("PUT", "/v1/tuners/door", other)
     hands.undo()
     hands.says("Cannot undo “Deleted door”: the name door is in use")
+    hands.press("Dismiss", "#notice")
+    expect(hands.notice).to_be_empty()
     assert hands.tuners() == {"door": other}
     service.ask("DELETE", "/v1/tuners/door")
     hands.undo()

@@ -38,7 +38,7 @@ def test_a_radio_takes_a_gain_then_agc_and_an_antenna_and_its_losses_show(serve,
     def contest(theirs, words, answer):
         service.ask("PATCH", "/v1/source", theirs)
         apply.click()
-        expect(console.page.locator("#source")).to_contain_text(f"has changed {words}. Whose value")
+        expect(console.page.locator("#source")).to_contain_text(f"meanwhile: {words}. Whose value")
         assert service.get("/v1/source").items() >= theirs.items()
         console.press(answer)
         expect(console.page.locator("#source").get_by_role("button", name="Revert")).to_be_disabled()
