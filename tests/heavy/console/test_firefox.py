@@ -17,7 +17,8 @@ SIGNALS = [
 ]
 TUNERS = {
     "steady": {"center": "100.024M", "rate": "16k"},
-    "calls": {"center": "99.97M", "bandwidth": "8k", "audio": {"mode": "am"}},
+    # Narrower than any tuner for a burst, so that the survey offers one.
+    "calls": {"center": "99.97M", "bandwidth": "4k", "audio": {"mode": "am"}},
 }
 DECODER = "import sys\nwhile sys.stdin.buffer.read(64000): print('<b>heard</b>', flush=True)"
 KEEP_WHAT_IS_PLAYED = """() => {
