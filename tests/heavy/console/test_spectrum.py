@@ -15,6 +15,7 @@ from chanbank.service.streaming.watching import watches
 from support.in_process import client_of, running
 from support.player import RATE, Player
 from support.scenes import CENTER, Scene
+from support.service import until
 
 OFFSET, LINE_SECONDS, STEP = 6_333, 0.05, 0.1
 LEVELS_DB = -20, -32
@@ -41,8 +42,18 @@ class Watched:
         return self.now
 
     def step_to(self, seconds):
-        for each in np.arange(self.now + STEP, seconds + STEP, STEP):
-            self.play(each)
+        """A frame a step. Between them it is enough that the service has answered, which saves a poll each."""
+        *steps, last = np.arange(self.now + STEP, seconds + STEP, STEP)
+        meters = self.player.receiver.watches
+
+        def has_answered():
+            head = self.player.receiver.engine.ring.contents.head
+            return any(cursor.sample >= head for each in meters._watches for cursor in list(each.accounts))
+
+        for each in steps:
+            self.player.play(each)
+            until(has_answered)
+        self.play(last)
 
     def zoom(self, times):
         """About the middle. It waits until the page asks for the finest bins."""
