@@ -1,4 +1,7 @@
-"""What each view of an open console adds to the service's CPU at 20 MS/s, and how quickly a large page answers."""
+"""What each view of an open console adds to the service's CPU at 20 MS/s, and how quickly a large page answers.
+
+The target is for the service. The browser may be on another machine, and here has no GPU, so its CPU is only reported.
+"""
 
 import contextlib
 import importlib.util
@@ -90,28 +93,55 @@ def _percents(session, service):
     return [100 * watch(service, session.live_seconds).cores for _ in range(session.live_turns)]
 
 
-def _cost(title, opened, closed, **more):
-    added = [each - statistics.median(closed) for each in opened]
-    return Result.of_turns(title, added, "limit", _LIMIT_PERCENT, "% of a core", at_most=1, **more)
+def _browser_seconds(console):
+    """By process, since one that ends takes its time with it."""
+    link = console.context.browser.new_browser_cdp_session()
+    processes = link.send("SystemInfo.getProcessInfo")["processInfo"]
+    link.detach()
+    return {process["id"]: process["cpuTime"] for process in processes}
+
+
+def _turn_with(session, service, console):
+    """The service's percent of a core, the browser's, and the page's requests a second."""
+    before, asked, begun = _browser_seconds(console), len(console.requests), time.monotonic()
+    cores = watch(service, session.live_seconds).cores
+    spent = sum(seconds - before.get(process, 0) for process, seconds in _browser_seconds(console).items())
+    passed = time.monotonic() - begun
+    return 100 * cores, 100 * spent / passed, (len(console.requests) - asked) / passed
+
+
+def _while_open(session, service, console):
+    return np.transpose([_turn_with(session, service, console) for _ in range(session.live_turns)])
+
+
+def _costs(title, opened, closed, note=""):
+    percents, browser, requests = opened
+    # A page that is short of CPU asks less often, and so seems cheap.
+    note = f"The page made {np.median(requests):.1f} requests a second. {note}".strip()
+    added = percents - statistics.median(closed)
+    yield Result.of_turns(title, added, "limit", _LIMIT_PERCENT, "% of a core", at_most=1, note=note)
+    yield Result.of_turns(f"{title}: the browser itself, with no GPU", browser, "one core", 100, "% of a core")
 
 
 def _spectrum_costs(session, service, visit, outlast_meters):
     closed = _percents(session, service)
+    unlapsed = "A quick run also counts the spectra that were asked for before." if session.quick else ""
     with visit(service, "spectrum") as console:
         page = _settled(console)
-        yield _cost(f"Spectrum, {_CHANNELS:,} channels", _percents(session, service), closed)
+        yield from _costs(f"Spectrum, {_CHANNELS:,} channels", _while_open(session, service, console), closed)
         # The finest bins that keep 5 ms bursts at their level, and the finest of all.
         for zooms, title in ((3, "8"), (5, "256")):
             for _ in range(zooms):
                 page.locator("#plot").press("+")
             outlast_meters()
-            yield _cost(f"Spectrum, zoomed in {title} times", _percents(session, service), closed)
+            opened = _while_open(session, service, console)
+            yield from _costs(f"Spectrum, zoomed in {title} times", opened, closed, unlapsed)
         with Listener(service, some_topics(_CHANNELS)) as listener:
             watch(service, session.live_seconds)
             jumps = listener.report()["jumps"]
     outlast_meters()
     lost = sum(service.get("/v1/status")["lost"]["source_samples"].values())
-    note = f"{lost:,} source samples lost in all, and {jumps} jumps in 16 subscribed channels"
+    note = f"{lost:,} source samples lost in all, and {jumps} jumps in 16 subscribed channels. {unlapsed}".strip()
     more = {"at_most": 1.25, "note": note, "sound": not (lost or jumps)}
     yield Result.of_turns("closed again", _percents(session, service), "never opened", closed, "% of a core", **more)
 
@@ -136,15 +166,17 @@ def _outlast_meters(session, kept, calls):
 
 
 def _other_costs(session, service, visit):
-    closed, opened = _percents(session, service), {}
+    closed, opened, idle = _percents(session, service), {}, service.get("/v1/status")["active_channels"]
     for view, ready in _READY.items():
         with visit(service, view) as console:
             console.page.locator(ready).first.wait_for()
-            opened[view] = _percents(session, service)
+            opened[view] = _while_open(session, service, console)
+        # What a view set going must not count for the next one, or as the cost with none.
+        until(lambda: service.get("/v1/status")["active_channels"] == idle)
     closed += _percents(session, service)
     note = f"With no page open, the service took {min(closed):.1f}% to {max(closed):.1f}%."
-    for view, percents in opened.items():
-        yield _cost(view.capitalize(), percents, closed, note=note)
+    for view, figures in opened.items():
+        yield from _costs(view.capitalize(), figures, closed, note)
 
 
 def _responsiveness(service, visit, title):
