@@ -35,6 +35,8 @@ class SurveyFigures(Reply):
     """The source lost them, or the survey gave way."""
     bursts: int
     """Found since the start, open ones included."""
+    capture: bool
+    """Whether the plan has bursts kept as files."""
     captured: int
     skipped: int
     """Bursts that `capture` gave no file."""
@@ -75,6 +77,7 @@ def _of_survey(receiver: Receiver) -> SurveyFigures | None:
         seen_seconds=seen,
         missed_seconds=missed,
         bursts=surveyor.bursts,
+        capture=surveyor.captures,
         captured=capturer.captured if capturer else 0,
         skipped=surveyor.skipped,
         trouble=surveyor.trouble,

@@ -70,7 +70,7 @@ def test_an_unpaced_file_is_surveyed_and_captured_whole_with_no_subscriber(sourc
         (file,) = (file for file in files if file["file_id"] == burst["file"])
         assert file["time_ns"] < burst["time_ns"] - 0.09e9
         assert file["seconds"] > burst["seconds"] + 0.09
-    counts = {"bursts": 4, "captured": 4, "skipped": 0, "trouble": None}
+    counts = {"bursts": 4, "capture": True, "captured": 4, "skipped": 0, "trouble": None}
     assert status == {"seen": 1, "seen_seconds": pytest.approx(6), "missed_seconds": 0} | counts
     assert "chanbank_survey_captured_bursts_total 4.0" in metrics
     starts, stops, _, shares = zip(*rows, strict=True)

@@ -81,10 +81,7 @@ async function putTuner() {
 
 function whyNoFile({ file, open }) {
   if (file) return "";
-  const { captured, skipped } = state.status.survey ?? {};
-  // The status does not say whether capturing is on until it has done something.
-  const advice = "Files need capture = true in [server.survey].";
-  if (!captured && !skipped) return `It has no file${open ? " yet" : ""}. ${advice}`;
+  if (!state.status.survey?.capture) return "It has no file. Files need capture = true in [server.survey].";
   return open ? "Its file is not finished." : "It has no file: it was skipped, or is still being written.";
 }
 

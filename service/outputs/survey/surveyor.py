@@ -64,6 +64,10 @@ class Surveyor(Trailer):
         return self._refusal or self._fault or self.store.error or capturing
 
     @property
+    def captures(self) -> bool:
+        return self._settings.capture
+
+    @property
     def skipped(self) -> int:
         return self._unoffered + (self.capturer.skipped if self.capturer else 0)
 
