@@ -116,6 +116,12 @@ async function nextFrame() {
   return begun === breaks ? frame : null;
 }
 
+/** A fast source's spectra come less often, and its finest least, which keeps the service's share of a core level. */
+function period() {
+  const { shortest, bins } = question?.query ?? {};
+  return FRAME_MILLISECONDS * (!shortest ? 1 : bins < MOST_BINS / 2 ? 1.5 : 2.5);
+}
+
 /** `tell` is given why the last request failed, or "". */
 export function startFeed(receive, tell) {
   const task = async () => {
@@ -126,9 +132,6 @@ export function startFeed(receive, tell) {
     tell("");
     if (frame) receive(frame);
   };
-  // A fast source's finest spectra come less often, which keeps the service's share of a core level.
-  const period = () =>
-    FRAME_MILLISECONDS * (question?.query.shortest && question.query.bins >= MOST_BINS / 2 ? 1.5 : 1);
   poll(task, (took) => Math.max(FRAME_MILLISECONDS / 5, period() - took), "spectrum");
   watch(["view"], () => (movedAt = performance.now()));
   // All that happened meanwhile would come as one frame, with nothing to tell when.

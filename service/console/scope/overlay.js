@@ -21,6 +21,8 @@ let tags = [];
 
 const edgesOf = (shape, xOf) => [-0.5, 0.5].map((side) => xOf(middleOf(shape) + side * shape.bandwidth));
 const laneOf = (place) => LANE_HEIGHT * (place % MOST_LANES);
+/** The height of the banks' strips together. */
+export const lanesHeight = () => LANE_HEIGHT * Math.min(MOST_LANES, banks.length);
 
 function inLaneAt({ x, y }) {
   for (const [place, bank] of banks.entries()) {
@@ -75,7 +77,9 @@ function drawBank({ pen, width, colours, xOf }, bank, y) {
   for (let member = first; pitch >= 4 && member <= last; member += 1) {
     const { id, center } = channelAt(bank, member);
     fill(pen, colours.bank, 0.3, xOf(center) - size / 2, y + 1, size, LANE_HEIGHT - 2);
-    const text = size > 14 && [id, String(bank.first_id + member)].find((each) => pen.measureText(each).width < size);
+    // At the plot's edge, half of a number would pass for another.
+    const room = Math.min(size, 2 * xOf(center), 2 * (width - xOf(center)));
+    const text = size > 14 && [id, String(bank.first_id + member)].find((each) => pen.measureText(each).width < room);
     if (text) label(pen, colours.text, text, xOf(center), y + LANE_HEIGHT / 2);
   }
   if (size <= 14) {
@@ -106,7 +110,7 @@ function drawTag({ pen, colours }, tag) {
 
 function drawTuners(sheet, chosen) {
   const { pen, width, colours, xOf } = sheet;
-  const top = LANE_HEIGHT * Math.min(MOST_LANES, banks.length) + 2;
+  const top = lanesHeight() + 2;
   const placed = tuners.map((tuner) => ({ tuner, edges: edgesOf(shapeOf(tuner), xOf) }));
   const visible = placed.filter(({ edges: [left, right] }) => right >= 0 && left <= width);
   // A crowd of tuners narrower than this would hide the spectrum behind their edges, so it is drawn as one band.

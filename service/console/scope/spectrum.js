@@ -7,6 +7,7 @@ import { multiples, roundStep, show } from "../page/units.js";
 import { AXIS_HEIGHT, drawFrequencies } from "./axes.js";
 import { startFeed } from "./feed.js";
 import { HEADROOM_DB, columnsOf, highestIn, noiseIn, rangeFor } from "./frames.js";
+import { lanesHeight } from "./overlay.js";
 import { heldLayers, holdPeaks, releasePeaks } from "./peaks.js";
 import { colourOf } from "./raster.js";
 import { decibels, followPointer, frequencyText } from "./readout.js";
@@ -77,7 +78,9 @@ function drawTraces(pen, width, height, colours, { mean, peak, held }) {
   for (let y = Math.round(yOf(range.top - HEADROOM_DB)); y < height; y += 1) {
     fill(pen, colourOf(range.top - y / scale, range), 1, 0, y, KEY_WIDTH, 1);
   }
-  for (const level of levels) label(pen, colours.faint, String(level), KEY_WIDTH + 3, yOf(level) - 6, "left");
+  for (const level of levels.filter((each) => yOf(each) - 12 >= lanesHeight())) {
+    label(pen, colours.faint, String(level), KEY_WIDTH + 3, yOf(level) - 6, "left");
+  }
 }
 
 function draw(pen, width, fullHeight, colours) {
