@@ -18,6 +18,7 @@ from chanbank.service.streaming.watching.readings import SEEN, PowerMeter, Readi
 KEPT_SECONDS = 15
 MOST_METERS, MOST_CURSORS, _MOST_BYTES = 16, 128, 2**26
 _CATCH_UP_SECONDS, _FRESH_SECONDS, _PATIENCE_SECONDS = 1, 0.5, 20
+_TURNS_IN_RING, _LONGEST_REST_SECONDS = 3, 0.3
 
 
 class Statement(NamedTuple):
@@ -162,4 +163,10 @@ class Watches(Trailer):
             moved = sum(watch.advance(head) for watch in self._watches) > 0
         self._tidy()
         if not self._calls:
-            self._wait(TURN_SECONDS if self._watches else None)
+            self._wait(self._rest() if self._watches else None)
+
+    def _rest(self) -> float:
+        """Each turn begins with cold caches, so a live source gets as few as its ring allows."""
+        ring = self._ingest.ring
+        allowed = 0 if self._engine.lossless else ring.capacity / float(ring.span.rate) / _TURNS_IN_RING
+        return max(TURN_SECONDS, min(allowed, _LONGEST_REST_SECONDS))
