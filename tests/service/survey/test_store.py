@@ -274,5 +274,5 @@ def test_a_full_quota_is_told_once_deletes_nothing_and_lets_bursts_close(tmp_pat
         assert stored_bursts(store) == [burst("carrier", 0, 500)]
         (tmp_path / "recording").unlink()
         # A full quota is counted again only after a short rest.
-        until(lambda: add(store, wide_rows([51])) or not store.error)
+        until(lambda: add(store, wide_rows([51])) and not store.error)
         assert starts(store)[-1] == at(510)
