@@ -261,6 +261,14 @@ def test_on_a_phone_a_tap_chooses_a_drag_scrolls_back_and_a_pinch_zooms(service,
 def test_it_follows_the_present_until_it_is_scrolled_back(source, visit, tmp_path):
     server = {"recordings_dir": str(tmp_path), "history_seconds": 10, "survey": {"interval_seconds": 0.1}}
     player = Player()
+
+    def pixels_at_rest():
+        """The banner of a file that waits takes some of the picture's height. It comes once two polls agree."""
+        for _ in range(3):
+            opened.page.wait_for_event("request", lambda request: request.url.endswith("v1/status"))
+        expect(opened.page.locator("#connection")).to_have_text("Waiting")
+        return opened.pixels()[:-40]
+
     with running({"source": source, "server": server}, player.attach) as receiver, client_of(receiver) as http:
         player.play(2.2)
         opened = SurveyView(visit(f"{http.base_url}/#survey"))
@@ -272,14 +280,14 @@ def test_it_follows_the_present_until_it_is_scrolled_back(source, visit, tmp_pat
         assert len(runs(no_data(opened.pixels()[20:, 100:-120]).all(axis=1))) == 1
         opened.load(lambda: opened.picture.press("ArrowDown"))
         expect(opened.page.get_by_role("button", name="Now", exact=True)).to_have_attribute("aria-pressed", "false")
-        before = opened.pixels()[:-40]
+        before = pixels_at_rest()
         player.play(6.5)
         until(lambda: len(http.get("/v1/bursts").json()["bursts"]) == 3)
         # Being shown again makes it ask at once.
         with opened.page.expect_request(lambda request: "limit=1&" in f"{request.url}&"):
             opened.page.evaluate(SET_HIDDEN, False)
         opened.page.wait_for_event("requestfinished", lambda request: "limit=1000" in request.url)
-        assert np.array_equal(no_data(opened.pixels()[:-40]), no_data(before))
+        assert np.array_equal(no_data(pixels_at_rest()), no_data(before))
         opened.console.press("Now")
         expect(opened.count).to_have_text("3 bursts")
         opened.picture.press("n")
