@@ -14,8 +14,8 @@ from support.service import PATIENCE, Service, write_plan
 
 _LONGEST = [
     "tests/heavy/deploy/test_image",
-    "tests/shared/test_forced_routes",
-    "tests/heavy/test_routes_at_length",
+    "tests/heavy/test_install",
+    "tests/heavy/console/",
     "tests/heavy/slow/",
     ("tests/service/test_", "tests/drivers/soapy/"),
 ]
