@@ -33,8 +33,10 @@ def test_a_minute_has_no_gap_and_keeps_time(serve, tmp_path, driver, rate):
             late = time.time() - last.time_ns / 1e9 - len(last.samples) / last.rate
             lateness[second] = min(late, lateness.get(second, late))
         status = service.get("/v1/status")
+        # Before rtl_tcp is stopped, which the service rightly warns of.
+        warnings = [line for line in service.log if "warning" in line and "analogue filter" not in line]
     # The least in each whole second, since a sample also waits for its buffer to fill and for this test.
     assert all(abs(late) < 0.1 for late in list(lateness.values())[1:-1]), lateness
     assert (status["lost"]["gaps"], status["reopenings"], radio.record()["dropped"]) == (0, 0, 0)
     assert abs(status["clock"]["drift_ms"]) < 100
-    assert not any("warning" in line and "analogue filter" not in line for line in service.log)
+    assert not warnings
