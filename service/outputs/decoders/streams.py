@@ -2,6 +2,7 @@
 
 import collections
 import math
+import time
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -174,4 +175,5 @@ class StreamFeed(DecoderFeed):
 
     def _back_off(self, now: float) -> None:
         self._failures = 1 if now - self._started_at > _STEADY_SECONDS else self._failures + 1
-        self._start_after = now + min(_LONGEST_BACKOFF, _FIRST_BACKOFF * 2 ** min(16, self._failures - 1))
+        # From after the death's report, which is later than `now`.
+        self._start_after = time.monotonic() + min(_LONGEST_BACKOFF, _FIRST_BACKOFF * 2 ** min(16, self._failures - 1))
