@@ -245,7 +245,8 @@ def test_on_a_phone_a_tap_chooses_a_drag_scrolls_back_and_a_pinch_zooms(service,
     touch([(x, y)], [(x, y - 50)], [(x, y - 170)])
     expect(opened.count).to_have_text(re.compile("^(1 burst|2 bursts)"))
     now = page.get_by_role("button", name="Now", exact=True)
-    now.tap()
+    # Chromium may take a tap just after a quick drag as only stopping its fling.
+    now.click()
     expect(opened.count).to_have_text("3 bursts")
     # The finger that rests is on the oldest burst, which keeps its place.
     touch(*([(x, y), (x - apart, y)] for apart in (40, 100, 160)))
