@@ -258,6 +258,7 @@ def test_no_decoder_outlives_the_service(serve, number):
     everyone = set(working_in(root))
     service.stop(number)
     if number == signal.SIGKILL:
-        until(lambda: not root.exists())
+        # Another service that starts meanwhile may clear the folder before the warden is done.
+        until(lambda: not root.exists() and everyone.isdisjoint(processes()))
     assert not root.exists()
     assert everyone.isdisjoint(processes())
