@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from chanbank.config.errors import ChanbankError, PlanError
 from chanbank.config.plan import Plan, Tuner
 from chanbank.config.resolve import Span, resolve_tuner
+from chanbank.config.text import some_of
 from chanbank.config.units import hertz, show
 from chanbank.service.control.edits import Edit, edited
 from chanbank.service.layout.admission import admit
@@ -15,7 +16,7 @@ from chanbank.service.streaming.ingest import Ingest
 
 MOST_PRIVATE_TUNERS = 256
 _PRIVATE_RING_BYTES = 64_000_000
-_STRAYS_NAMED = 6
+_OTHERS_NAMED = 5
 _LAST_REVISION = 2**32 - 1
 
 
@@ -76,8 +77,7 @@ def _left_behind(plan: Plan, span: Span, running: Layout, error: PlanError) -> P
     strays = [name for name, tuner in plan.tuners.items() if not span.holds(hertz(tuner.center))]
     if len(strays) < 2 or error.field != f"tuners.{strays[0]}.center" or plan.tuners != running.plan.tuners:
         return None
-    others = ", ".join(strays[1:_STRAYS_NAMED])
-    others += f" and {len(strays) - _STRAYS_NAMED:,} more" * (len(strays) > _STRAYS_NAMED)
+    others = some_of(strays[1:], _OTHERS_NAMED)
     center = show(hertz(plan.tuners[strays[0]].center))
     return PlanError(f"{center} is outside the span, {span}; this also leaves out {others}", error.field)
 
